@@ -1,0 +1,138 @@
+!> Mode numbers where a Rayleigh branch runs backward.
+!>
+!> The count falls by one across a root of negative group velocity. Such a root and the forward one that is born
+!> with it therefore cancel, and bisection on the count cannot see them. Where a model can have them, the count is
+!> scanned up to the root that was found, and roots are numbered as they come, whichever way the count moves.
+!>
+!> They need a soft layer that resonates against much stiffer rock. The thresholds for that are empirical, with
+!> wide margins. docs/methods.md gives the evidence.
+module hpcdisp_backward
+   use hpcdisp_constants, only: dp, lanes, love, exists
+   use hpcdisp_secular, only: secular
+   use hpcdisp_stack, only: stack_t, root_of, velocity_of, u_cutoff
+   implicit none (type, external)
+   private
+
+   !> The least ratio of the greatest rigidity to the smallest, and of c to a soft layer's Vs.
+   real(dp), parameter :: least_contrast = 8, least_speed_ratio = 1.25_dp
+   !> The least square of omega over Dunkerley's estimate of the soft layers' first shear resonance.
+   real(dp), parameter :: least_resonance = 0.25_dp
+   !> The relative step in c of the scan. A pair of roots within one step is missed.
+   real(dp), parameter :: scan_step = 0.01_dp
+
+   public :: mind_backward_waves
+
+contains
+
+   !> Replace each root u, or its absence, by a slower root where backward waves make that the mode asked for.
+   pure subroutine mind_backward_waves(stack, mode, omega, u, sweeps)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: mode
+      real(dp), intent(in) :: omega(:)
+      real(dp), intent(inout) :: u(:)
+      integer, intent(inout) :: sweeps
+      real(dp) :: slowest, c
+      integer :: i
+
+      if (stack%wave == love) return
+      associate (solids => stack%layer(stack%solid:))
+         if (maxval(solids%mu) < least_contrast*minval(solids%mu)) return
+         slowest = least_speed_ratio*minval(solids%vs)
+      end associate
+      do i = 1, size(omega)
+         c = stack%b
+         if (exists(u(i))) c = velocity_of(stack%b, u(i))*(1 - 1.0e-6_dp)
+         if (c <= slowest) cycle
+         if (omega(i)**2*soft_compliance(stack, c) < least_resonance) cycle
+         call scan(stack, mode, omega(i), slowest, c, u(i), sweeps)
+      end do
+   end subroutine mind_backward_waves
+
+   !> The sum, over the layers that are soft for this c, of their shear compliance times the solid mass they carry.
+   pure real(dp) function soft_compliance(stack, c) result(total)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: c
+      real(dp) :: mass
+      integer :: j
+
+      total = 0
+      mass = 0
+      do j = stack%solid, stack%last - 1
+         associate (layer => stack%layer(j))
+            if (least_speed_ratio*layer%vs < c) total = total + (mass + layer%rho*layer%h/2)*layer%h/layer%mu
+            mass = mass + layer%rho*layer%h
+         end associate
+      end do
+   end function soft_compliance
+
+   pure subroutine count_at(stack, omega, u, counts, sweeps)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: omega, u(lanes)
+      integer, intent(out) :: counts(lanes)
+      integer, intent(inout) :: sweeps
+      real(dp) :: omegas(lanes), f(lanes), slower(lanes)
+
+      omegas = omega
+      call secular(stack, omegas, u, .true., f, slower)
+      counts = int(slower)
+      sweeps = sweeps + 1
+   end subroutine count_at
+
+   !> Walk from one phase velocity to another, and set the root if mode + 1 roots have passed on the way.
+   pure subroutine scan(stack, mode, omega, from, to, root, sweeps)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: mode
+      real(dp), intent(in) :: omega, from, to
+      real(dp), intent(inout) :: root
+      integer, intent(inout) :: sweeps
+      real(dp) :: u(lanes), c, last_u
+      integer :: counts(lanes), last_count, passed, l
+
+      c = from/(1 + scan_step)
+      last_u = stack%u_slowest
+      last_count = 0
+      passed = 0
+      do while (c < to)
+         do l = 1, lanes
+            c = min(c*(1 + scan_step), to)
+            u(l) = max(root_of(stack%b, c), u_cutoff)
+         end do
+         call count_at(stack, omega, u, counts, sweeps)
+         do l = 1, lanes
+            if (passed + abs(counts(l) - last_count) > mode) then
+               call refine(stack, omega, last_u, u(l), last_count, counts(l), mode + 1 - passed, root, sweeps)
+               return
+            end if
+            passed = passed + abs(counts(l) - last_count)
+            last_count = counts(l)
+            last_u = u(l)
+         end do
+      end do
+   end subroutine scan
+
+   !> Close in on the nth change of the count between two values of u, one trial a lane.
+   pure subroutine refine(stack, omega, slow_end, fast_end, at_slow, at_fast, nth, root, sweeps)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: omega, slow_end, fast_end
+      integer, intent(in) :: at_slow, at_fast, nth
+      real(dp), intent(out) :: root
+      integer, intent(inout) :: sweeps
+      real(dp) :: u(0:lanes + 1)
+      integer :: counts(lanes), l
+
+      u(0) = slow_end
+      u(lanes + 1) = fast_end
+      do while (u(0) - u(lanes + 1) > 4.0e-15_dp*(1 + u(0)))
+         do l = 1, lanes
+            u(l) = u(0) + (u(lanes + 1) - u(0))*l/(lanes + 1)
+         end do
+         call count_at(stack, omega, u(1:lanes), counts, sweeps)
+         do l = 1, lanes
+            if ((counts(l) - at_slow)*sign(1, at_fast - at_slow) >= nth) exit
+         end do
+         u([0, lanes + 1]) = u([l - 1, l])
+      end do
+      root = (u(0) + u(lanes + 1))/2
+   end subroutine refine
+
+end module hpcdisp_backward

@@ -1,0 +1,32 @@
+!> Kinds, sizes and codes that the whole core shares.
+module hpcdisp_constants
+   use, intrinsic :: iso_c_binding, only: c_double
+   use, intrinsic :: iso_fortran_env, only: int64
+   implicit none (type, external)
+   private
+
+   integer, parameter, public :: dp = c_double
+   real(dp), parameter, public :: pi = acos(-1.0_dp)
+   !> The quiet NaN, from its bits: using ieee_arithmetic makes gfortran save the FPU state at every call.
+   real(dp), parameter, public :: nan = transfer(9221120237041090560_int64, 1.0_dp)
+
+   !> Periods that are solved side by side. The same for every instruction set, so all take the same steps.
+   integer, parameter, public :: lanes = 8
+
+   integer, parameter, public :: rayleigh = 0, love = 1
+
+   !> Last index of an array of kernels.
+   integer, parameter, public :: by_thickness = 1, by_vp = 2, by_vs = 3, by_rho = 4, parameters = 4
+
+   public :: exists
+
+contains
+
+   !> False for NaN, which marks a mode that is not trapped. Velocities and roots are never huge.
+   elemental logical function exists(x)
+      real(dp), intent(in) :: x
+
+      exists = abs(x) < huge(x)
+   end function exists
+
+end module hpcdisp_constants

@@ -1,0 +1,133 @@
+!> One step of Herrmann's damped least squares, as in surf96 (Herrmann 2013).
+!>
+!> G and r are the Jacobian and the residual over the data's errors. S takes the difference of neighbouring
+!> parameters, D holds their weights, and B = G inv(S) D. The step x minimises
+!>     |r - G x|**2 + damping (|B|**2 / 100) |inv(D) S x|**2,    with the Frobenius norm of B.
+!>
+!> The algebra is written out, not left to BLAS: the matrices are small, and the order of every sum is then the
+!> same on every machine.
+module hpcdisp_damped_step
+   use hpcdisp_constants, only: dp
+   implicit none (type, external)
+   private
+
+   !> The regularisation, one entry a parameter.
+   type, public :: smoothing_t
+      real(dp), allocatable :: weight(:)
+      !> Whether S ties the parameter to the next. If not, its row of S is the parameter alone.
+      logical, allocatable :: tied(:)
+   end type smoothing_t
+
+   !> The damped inverse of one Jacobian, factorised in the smaller of the data and parameter spaces.
+   type, public :: inverse_t
+      private
+      real(dp), allocatable :: b(:, :), cholesky(:, :)
+      logical :: in_data_space
+   end type inverse_t
+
+   public :: factorise, apply, product_of
+
+contains
+
+   !> a x, summed column by column so that it vectorises without reordering.
+   pure function product_of(a, x) result(y)
+      real(dp), intent(in), contiguous :: a(:, :)
+      real(dp), intent(in) :: x(:)
+      real(dp) :: y(size(a, 1))
+      integer :: j
+
+      y = 0
+      do j = 1, size(x)
+         y = y + a(:, j)*x(j)
+      end do
+   end function product_of
+
+   !> g(datum, parameter) is G.
+   pure subroutine factorise(g, smoothing, damping, inverse)
+      real(dp), intent(in) :: g(:, :), damping
+      type(smoothing_t), intent(in) :: smoothing
+      type(inverse_t), intent(out) :: inverse
+      integer :: j
+
+      inverse%b = g
+      do j = 2, size(g, 2)
+         if (smoothing%tied(j - 1)) inverse%b(:, j) = inverse%b(:, j) + inverse%b(:, j - 1)
+      end do
+      do j = 1, size(g, 2)
+         inverse%b(:, j) = inverse%b(:, j)*smoothing%weight(j)
+      end do
+      inverse%in_data_space = size(g, 1) < size(g, 2)
+      if (inverse%in_data_space) then
+         call damped_cholesky(inverse%b, damping, inverse%cholesky)
+      else
+         call damped_cholesky(transpose(inverse%b), damping, inverse%cholesky)
+      end if
+   end subroutine factorise
+
+   !> The lower Cholesky factor of a a' + damping |a|**2 / 100.
+   pure subroutine damped_cholesky(a, damping, factor)
+      real(dp), intent(in), contiguous :: a(:, :)
+      real(dp), intent(in) :: damping
+      real(dp), intent(out), allocatable :: factor(:, :)
+      real(dp) :: shift
+      integer :: i, j, k, n
+
+      n = size(a, 1)
+      allocate (factor(n, n), source=0.0_dp)
+      shift = 0
+      do j = 1, n
+         do k = 1, size(a, 2)
+            factor(j:, j) = factor(j:, j) + a(j:, k)*a(j, k)
+         end do
+         shift = shift + factor(j, j)
+      end do
+      ! The floor makes the step zero, not NaN, when no datum feels any parameter.
+      shift = max(damping*shift/100, 1.0e-100_dp)
+      do j = 1, n
+         factor(j, j) = factor(j, j) + shift
+         do k = 1, j - 1
+            do i = j, n
+               factor(i, j) = factor(i, j) - factor(i, k)*factor(j, k)
+            end do
+         end do
+         factor(j:, j) = factor(j:, j)/sqrt(factor(j, j))
+      end do
+   end subroutine damped_cholesky
+
+   pure function solved(factor, b) result(x)
+      real(dp), intent(in), contiguous :: factor(:, :)
+      real(dp), intent(in) :: b(:)
+      real(dp) :: x(size(b))
+      integer :: j
+
+      x = b
+      do j = 1, size(x)
+         x(j) = x(j)/factor(j, j)
+         x(j + 1:) = x(j + 1:) - factor(j + 1:, j)*x(j)
+      end do
+      do j = size(x), 1, -1
+         x(j) = (x(j) - sum(factor(j + 1:, j)*x(j + 1:)))/factor(j, j)
+      end do
+   end function solved
+
+   !> The step for the residual r.
+   pure function apply(inverse, smoothing, r) result(x)
+      type(inverse_t), intent(in) :: inverse
+      type(smoothing_t), intent(in) :: smoothing
+      real(dp), intent(in) :: r(:)
+      real(dp) :: x(size(inverse%b, 2)), y(size(r))
+      integer :: j
+
+      y = r
+      if (inverse%in_data_space) y = solved(inverse%cholesky, r)
+      do j = 1, size(x)
+         x(j) = sum(inverse%b(:, j)*y)
+      end do
+      if (.not. inverse%in_data_space) x = solved(inverse%cholesky, x)
+      x = x*smoothing%weight
+      do j = size(x) - 1, 1, -1
+         if (smoothing%tied(j)) x(j) = x(j) + x(j + 1)
+      end do
+   end function apply
+
+end module hpcdisp_damped_step

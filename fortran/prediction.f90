@@ -1,0 +1,82 @@
+!> What a model predicts for a data set of any mix of waves, modes, and phase and group velocities.
+module hpcdisp_prediction
+   use hpcdisp_constants, only: dp, parameters
+   use hpcdisp_dispersion, only: branch_t, hint_t, dispersion
+   use hpcdisp_model, only: model_t
+   implicit none (type, external)
+   private
+
+   !> The data that lie on one branch.
+   type, public :: series_t
+      type(branch_t) :: branch
+      integer, allocatable :: members(:)
+      real(dp), allocatable :: periods(:)
+   end type series_t
+
+   public :: split_into_series, predict
+
+contains
+
+   pure function split_into_series(wave, mode, group, periods, flattened) result(series)
+      integer, intent(in) :: wave(:), mode(:)
+      logical, intent(in) :: group(:), flattened
+      real(dp), intent(in) :: periods(:)
+      type(series_t), allocatable :: series(:)
+      integer :: label(size(wave)), first, i, n
+
+      label = 0
+      n = 0
+      do first = 1, size(wave)
+         if (label(first) > 0) cycle
+         n = n + 1
+         where (wave == wave(first) .and. mode == mode(first) .and. (group .eqv. group(first))) label = n
+      end do
+      allocate (series(n))
+      do n = 1, size(series)
+         series(n)%members = pack([(i, i=1, size(wave))], label == n)
+         series(n)%periods = periods(series(n)%members)
+         first = series(n)%members(1)
+         series(n)%branch = branch_t(wave(first), mode(first), group(first), flattened)
+      end do
+   end function split_into_series
+
+   !> velocity(datum) and kernels(layer, datum, parameter), NaN where a datum's mode is not trapped.
+   pure subroutine predict(model, series, hints, velocity, kernels)
+      type(model_t), intent(in) :: model
+      type(series_t), intent(in) :: series(:)
+      type(hint_t), intent(inout) :: hints(:)
+      real(dp), intent(out) :: velocity(:)
+      real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
+      integer :: i
+
+      if (size(series) == 1) then
+         call dispersion(model, series(1)%branch, series(1)%periods, velocity, kernels, hints)
+      else
+         do i = 1, size(series)
+            call predict_part(model, series(i), hints, velocity, kernels)
+         end do
+      end if
+   end subroutine predict
+
+   pure subroutine predict_part(model, series, hints, velocity, kernels)
+      type(model_t), intent(in) :: model
+      type(series_t), intent(in) :: series
+      type(hint_t), intent(inout) :: hints(:)
+      real(dp), intent(inout) :: velocity(:)
+      real(dp), intent(inout), optional :: kernels(:, :, :)
+      type(hint_t) :: own_hints(size(series%members))
+      real(dp) :: own_velocity(size(series%members))
+      real(dp) :: own_kernels(size(model%vs), size(series%members), parameters)
+
+      own_hints = hints(series%members)
+      if (present(kernels)) then
+         call dispersion(model, series%branch, series%periods, own_velocity, own_kernels, own_hints)
+         kernels(:, series%members, :) = own_kernels
+      else
+         call dispersion(model, series%branch, series%periods, own_velocity, hints=own_hints)
+      end if
+      hints(series%members) = own_hints
+      velocity(series%members) = own_velocity
+   end subroutine predict_part
+
+end module hpcdisp_prediction

@@ -1,0 +1,99 @@
+!> An inverse problem: the Vs of the free layers, to a model, to predicted data and their derivatives.
+module hpcdisp_problem
+   use hpcdisp_constants, only: dp, exists, by_vp, by_vs, by_rho, parameters
+   use hpcdisp_dispersion, only: hint_t
+   use hpcdisp_model, only: model_t
+   use hpcdisp_prediction, only: series_t, predict
+   implicit none (type, external)
+   private
+
+   type, public :: problem_t
+      !> Gives the fixed layers, and every layer's thickness and Vp/Vs.
+      type(model_t) :: start
+      !> The layer of each parameter, and whether its density follows its Vp.
+      integer, allocatable :: layer(:)
+      logical, allocatable :: follows(:)
+      !> Density as a polynomial in Vp, from the constant term up.
+      real(dp), allocatable :: density_law(:)
+      !> The least Vs and the greatest Vp of a physical model.
+      real(dp) :: slowest, fastest
+      type(series_t), allocatable :: series(:)
+      real(dp), allocatable :: observed(:), error(:)
+   end type problem_t
+
+   !> A point in the parameter space, with what it predicts.
+   type, public :: trial_t
+      real(dp), allocatable :: x(:)
+      type(model_t) :: model
+      real(dp), allocatable :: predicted(:)
+      !> jacobian(datum, parameter) over the datum's error, and zero where its mode is not trapped.
+      real(dp), allocatable :: jacobian(:, :)
+      type(hint_t), allocatable :: hints(:)
+   end type trial_t
+
+   public :: evaluate, is_physical, residual
+
+contains
+
+   pure function vp_over_vs(problem) result(ratio)
+      type(problem_t), intent(in) :: problem
+      real(dp) :: ratio(size(problem%layer))
+
+      ratio = problem%start%vp(problem%layer)/problem%start%vs(problem%layer)
+   end function vp_over_vs
+
+   pure logical function is_physical(problem, x)
+      type(problem_t), intent(in) :: problem
+      real(dp), intent(in) :: x(:)
+
+      is_physical = all(x >= problem%slowest .and. x*vp_over_vs(problem) <= problem%fastest)
+   end function is_physical
+
+   !> Fill in the model and the prediction for trial%x. Vp and density move with Vs, in the Jacobian too.
+   pure subroutine evaluate(problem, trial, with_jacobian)
+      type(problem_t), intent(in) :: problem
+      type(trial_t), intent(inout) :: trial
+      logical, intent(in) :: with_jacobian
+      real(dp), dimension(size(trial%x)) :: ratio, vp, rho, rho_slope
+      real(dp), allocatable :: kernels(:, :, :)
+      integer :: i, j, n
+
+      n = size(problem%observed)
+      if (.not. allocated(trial%predicted)) then
+         trial%model = problem%start
+         allocate (trial%predicted(n), trial%jacobian(n, size(trial%x)))
+      end if
+      ratio = vp_over_vs(problem)
+      vp = ratio*trial%x
+      rho = 0
+      rho_slope = 0
+      do i = size(problem%density_law), 1, -1
+         rho_slope = rho_slope*vp + rho
+         rho = rho*vp + problem%density_law(i)
+      end do
+      trial%model%vs(problem%layer) = trial%x
+      trial%model%vp(problem%layer) = vp
+      trial%model%rho(problem%layer) = merge(rho, problem%start%rho(problem%layer), problem%follows)
+      rho_slope = merge(rho_slope, 0.0_dp, problem%follows)
+
+      if (with_jacobian) allocate (kernels(size(trial%model%vs), n, parameters))
+      call predict(trial%model, problem%series, trial%hints, trial%predicted, kernels)
+      if (.not. with_jacobian) return
+      do i = 1, size(trial%x)
+         j = problem%layer(i)
+         trial%jacobian(:, i) = (kernels(j, :, by_vs) &
+                                 + ratio(i)*(kernels(j, :, by_vp) + rho_slope(i)*kernels(j, :, by_rho)))/problem%error
+      end do
+      where (.not. exists(trial%jacobian)) trial%jacobian = 0
+   end subroutine evaluate
+
+   !> Observed less predicted over the error, and zero where the mode is not trapped.
+   pure function residual(problem, trial) result(r)
+      type(problem_t), intent(in) :: problem
+      type(trial_t), intent(in) :: trial
+      real(dp) :: r(size(problem%observed))
+
+      r = merge((problem%observed - trial%predicted)/problem%error, 0.0_dp, exists(trial%predicted))
+   end function residual
+
+end module hpcdisp_problem

@@ -1,0 +1,184 @@
+!> The root of one mode at a block of periods, found by interpolation and certified by the mode count.
+module hpcdisp_roots
+   use hpcdisp_constants, only: dp, lanes, nan, exists
+   use hpcdisp_secular, only: secular
+   use hpcdisp_stack, only: stack_t, fastest_roots, u_cutoff
+   implicit none (type, external)
+   private
+
+   !> A root is taken once the step to it is below the first figure, and the secant agrees with the rational
+   !> interpolant to the second. The error is then near 1e-13. All are relative to 1 + u.
+   real(dp), parameter :: last_step = 5.0e-8_dp, agreement = 2.0e-12_dp, resolution = 4.0e-15_dp
+   !> After this many rounds only bisection is used, which ends within as many again.
+   integer, parameter :: patience = 80
+   !> A guess is probed this often without counting: the root is seldom reached sooner.
+   integer, parameter :: uncounted_rounds = 2
+
+   !> The search in one lane. `slow` and `fast` bracket the root, so slow > u > fast.
+   type :: search_t
+      real(dp) :: slow, fast
+      !> The counts there, or -1 where none has been made.
+      integer :: at_slow = -1, at_fast = -1
+      real(dp) :: step = huge(1.0_dp), step_before = huge(1.0_dp)
+      logical :: done = .false.
+   end type search_t
+
+   public :: find_roots, extrapolate
+
+contains
+
+   !> On entry u holds guesses, NaN where there is none. On exit it holds roots, NaN where the mode is not trapped.
+   !> A guess changes the time taken, never the mode found.
+   pure subroutine find_roots(stack, mode, omega, u, slope, sweeps)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: mode
+      real(dp), intent(in) :: omega(lanes)
+      real(dp), intent(inout) :: u(lanes)
+      !> df/du at the roots. On entry an estimate, or NaN.
+      real(dp), intent(inout) :: slope(lanes)
+      integer, intent(inout) :: sweeps
+      type(search_t) :: search(lanes)
+      ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
+      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, d01, d12
+      logical :: guessed, counting
+      integer :: round, l
+
+      fastest = fastest_roots(stack, mode, omega)
+      guessed = all(u > fastest .and. u < stack%u_slowest)
+      do l = 1, lanes
+         search(l) = search_t(stack%u_slowest, fastest(l))
+         x0(l) = u(l)
+         if (.not. (u(l) > fastest(l) .and. u(l) < stack%u_slowest)) x0(l) = fastest(l)
+      end do
+      x1 = nan
+      x2 = nan
+      f1 = nan
+      f2 = nan
+      d12 = nan
+      counting = .not. guessed
+
+      do round = 1, 2*patience
+         call secular(stack, omega, x0, counting, f0, slower)
+         sweeps = sweeps + 1
+         !$omp simd
+         do l = 1, lanes
+            d01(l) = (f0(l) - f1(l))/(x0(l) - x1(l))
+            secant(l) = -f0(l)/d01(l)
+            step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
+         end do
+         if (round == 1) step = first_step(x0, f0, slope, guessed)
+         if (round == 2) step = secant
+         x2 = x1
+         f2 = f1
+         x1 = x0
+         f1 = f0
+         d12 = d01
+
+         if (guessed .and. round <= uncounted_rounds) then
+            x0 = blind_move(x0, step, fastest, stack%u_slowest)
+            counting = round == uncounted_rounds
+            cycle
+         end if
+         if (round == 2) secant = nan
+         if (round > patience) step = nan
+         do l = 1, lanes
+            if (search(l)%done) cycle
+            ! With the mode alone in its bracket, the sign of f tells the side.
+            if (.not. counting) slower(l) = mode + merge(1, 0, (f0(l) < 0) .neqv. btest(mode, 0))
+            call advance(search(l), mode, int(min(slower(l), mode + 2.0_dp)), step(l), secant(l), x0(l), u(l))
+            if (search(l)%done) slope(l) = d01(l)
+         end do
+         if (all(search%done)) return
+         counting = .not. all(search%done .or. (search%at_slow == mode .and. search%at_fast == mode + 1))
+      end do
+      where (.not. search%done) u = x0
+   end subroutine find_roots
+
+   !> Newton's step where a slope is known. Otherwise a guess gets a nudge that measures one.
+   elemental real(dp) function first_step(x, f, slope, guessed) result(step)
+      real(dp), intent(in) :: x, f, slope
+      logical, intent(in) :: guessed
+
+      step = -f/slope
+      if (guessed .and. .not. abs(step) < 0.1_dp*(1 + x)) step = 1.0e-5_dp*x
+   end function first_step
+
+   !> A step taken before any count: kept short and inside the bounds, yet long enough to give a slope.
+   elemental real(dp) function blind_move(x, step, fastest, slowest) result(moved)
+      real(dp), intent(in) :: x, step, fastest, slowest
+      real(dp) :: length
+
+      length = 0.1_dp*(1 + x)
+      if (abs(step) < length) length = max(abs(step), 1.0e-9_dp*(1 + x))
+      moved = min(max(merge(x - length, x + length, step < 0), (x + fastest)/2), (x + slowest)/2)
+   end function blind_move
+
+   !> Narrow the bracket by the count at x. Then either set the root, or move x to the next probe.
+   pure subroutine advance(search, mode, slower, step, secant, x, root)
+      type(search_t), intent(inout) :: search
+      integer, intent(in) :: mode, slower
+      real(dp), intent(in) :: step, secant
+      real(dp), intent(inout) :: x, root
+      real(dp) :: next, unit
+      logical :: adjacent
+
+      if (slower <= mode) then
+         search%slow = x
+         search%at_slow = slower
+      else
+         search%fast = x
+         search%at_fast = slower
+      end if
+      unit = 1 + x
+      search%done = .true.
+      if (search%slow <= u_cutoff) then
+         root = nan
+         return
+      end if
+
+      ! x is now an end of the bracket, so a step that stays inside heads for this mode and no other.
+      next = x + step
+      adjacent = slower == mode .or. slower == mode + 1
+      if (adjacent .and. next >= search%fast - resolution*unit .and. next <= search%slow + resolution*unit) then
+         if (abs(step) < last_step*unit .and. abs(step - secant) < agreement*unit) then
+            root = max(next, u_cutoff)
+            return
+         end if
+      end if
+      if (search%slow - search%fast < resolution*unit .and. search%at_fast >= 0) then
+         root = (search%slow + search%fast)/2
+         return
+      end if
+      search%done = .false.
+
+      if (adjacent .and. next > search%fast .and. next < search%slow .and. abs(step) < search%step_before/2) then
+         search%step_before = search%step
+      else
+         next = (search%slow + search%fast)/2
+         ! The mode may not exist at all, which only a count at the cut-off can show.
+         if (search%at_fast < 0) next = search%fast
+         search%step_before = abs(next - x)
+      end if
+      search%step = abs(next - x)
+      x = next
+   end subroutine advance
+
+   !> Guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
+   !> The abscissa acts as log(omega) nearby and is bounded, which tames a long reach.
+   pure function extrapolate(known_omega, known, omega) result(guess)
+      real(dp), intent(in) :: known_omega(lanes), known(lanes), omega(lanes)
+      real(dp) :: guess(lanes), s(lanes), s1, s2, d1, d2
+      integer, parameter :: near = lanes, middle = lanes - 1, far = lanes - 2
+
+      s = (omega - known_omega(near))/(omega + known_omega(near))
+      s1 = (known_omega(middle) - known_omega(near))/(known_omega(middle) + known_omega(near))
+      s2 = (known_omega(far) - known_omega(near))/(known_omega(far) + known_omega(near))
+      d1 = (known(middle) - known(near))/s1
+      d2 = ((known(far) - known(middle))/(s2 - s1) - d1)/s2
+      guess = known(near) + s*(d1 + (s - s1)*d2)
+      ! A curve that has just turned sharply says little about what follows.
+      where (.not. abs(guess - known(near)) < abs(known(near))/2) guess = known(near)
+      where (.not. exists(guess)) guess = nan
+   end function extrapolate
+
+end module hpcdisp_roots

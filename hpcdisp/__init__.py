@@ -1,0 +1,58 @@
+"""Surface-wave dispersion and inversion. Units are km, s, km/s and g/cm³.
+
+The names in `__all__` are the public interface. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hpcdisp.earth.curve import Curve
+    from hpcdisp.earth.model import Model
+    from hpcdisp.errors import InputError, InputWarning
+    from hpcdisp.formats.curves import read_curve
+    from hpcdisp.formats.models import read_model, write_model
+    from hpcdisp.forward.layered import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
+    from hpcdisp.invert.damped import Inversion, invert_damped
+
+__all__ = [
+    "Curve",
+    "Eigenfunctions",
+    "InputError",
+    "InputWarning",
+    "Inversion",
+    "Kernels",
+    "Model",
+    "dispersion",
+    "eigenfunctions",
+    "invert_damped",
+    "kernels",
+    "read_curve",
+    "read_model",
+    "write_model",
+]
+
+# Loaded on first use, so that the command can set its signal handlers and thread counts before NumPy starts.
+_HOMES = {
+    "earth.curve": ["Curve"],
+    "earth.model": ["Model"],
+    "errors": ["InputError", "InputWarning"],
+    "formats.curves": ["read_curve"],
+    "formats.models": ["read_model", "write_model"],
+    "forward.layered": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
+    "invert.damped": ["Inversion", "invert_damped"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("hpcdisp")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"hpcdisp.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'hpcdisp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Models, curves and the laws that relate their properties."""

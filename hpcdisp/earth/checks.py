@@ -1,0 +1,41 @@
+"""The ranges of valid values, and the checks that models and curves share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdisp.errors import InputError, RowError
+
+Floats = NDArray[np.float64]
+
+# The upper limits on speed and density are there to catch SI units.
+SLOWEST, FASTEST = 0.001, 20.0
+LIGHTEST, DENSEST = 0.001, 25.0
+THICKEST = 1e5
+SHORTEST_PERIOD, LONGEST_PERIOD = 1e-5, 1e6
+HIGHEST_MODE = 10_000
+# Below this the bulk modulus is negative.
+LEAST_VP_VS = (4 / 3) ** 0.5
+
+PERIOD_RANGE = f"periods must lie between {SHORTEST_PERIOD:g} and {LONGEST_PERIOD:g} s"
+
+
+def as_floats(name: str, values: ArrayLike) -> Floats:
+    """A number or a sequence of numbers as a 1-D array."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers ({error})") from None
+    if array.ndim > 1:
+        raise InputError(f"{name} must be one-dimensional, but has the shape {array.shape}")
+    return array if array.ndim else array.reshape(1)
+
+
+def check_rows(noun: str, rules: Iterable[tuple[NDArray[np.bool_], str]], **columns: NDArray[Any]) -> None:
+    """Raise for the first row that breaks a rule. A rule is a mask of bad rows and a message with {column} fields."""
+    broken = [(int(bad.argmax()), order, text) for order, (bad, text) in enumerate(rules) if bad.any()]
+    if broken:
+        row, _, text = min(broken)
+        raise RowError(noun, row, text.format(**{name: column[row].item() for name, column in columns.items()}))

@@ -1,0 +1,116 @@
+"""Dispersion data: any mix of waves, modes, and phase and group velocities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdisp.earth.checks import (
+    FASTEST,
+    HIGHEST_MODE,
+    LONGEST_PERIOD,
+    PERIOD_RANGE,
+    SHORTEST_PERIOD,
+    Floats,
+    as_floats,
+    check_rows,
+)
+from hpcdisp.errors import InputError
+
+# In the order of the core's codes.
+WAVES = ("rayleigh", "love")
+KINDS = ("phase", "group")
+LEAST_ERROR = 1e-12
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Curve:
+    """One datum a row, in any order. A period may occur more than once.
+
+    period: s. velocity, error: km/s, the error as one standard deviation.
+    wave: "rayleigh" or "love". mode: 0 is the fundamental. kind: "phase" or "group".
+    The error, wave, mode and kind may each be one value for all the data.
+    """
+
+    period: Floats
+    velocity: Floats
+    error: Floats
+    wave: NDArray[np.str_]
+    mode: NDArray[np.int64]
+    kind: NDArray[np.str_]
+
+    def __init__(
+        self,
+        period: ArrayLike,
+        velocity: ArrayLike,
+        error: ArrayLike,
+        *,
+        wave: ArrayLike = "rayleigh",
+        mode: ArrayLike = 0,
+        kind: ArrayLike = "phase",
+    ) -> None:
+        columns: dict[str, NDArray[Any]] = {
+            "period": as_floats("period", period),
+            "velocity": as_floats("velocity", velocity),
+            "error": as_floats("error", error),
+            "wave": np.atleast_1d(np.asarray(wave, dtype=str)),
+            "mode": as_floats("mode", mode),
+            "kind": np.atleast_1d(np.asarray(kind, dtype=str)),
+        }
+        size = len(columns["period"])
+        if not size:
+            raise InputError("a curve needs at least one datum")
+        for name, column in columns.items():
+            if column.shape != (size,) and (column.shape != (1,) or name == "velocity"):
+                raise InputError(f"{name} has {column.size} values for {size} periods")
+            columns[name] = np.broadcast_to(column, size).copy()
+        _check_data(columns)
+        columns["mode"] = columns["mode"].astype(np.int64)
+        for column in columns.values():
+            column.flags.writeable = False
+        vars(self).update(columns)
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+
+def join_curves(curves: Sequence[Curve]) -> Curve:
+    return Curve(**{f.name: np.concatenate([getattr(curve, f.name) for curve in curves]) for f in fields(Curve)})
+
+
+def branches(curve: Curve) -> dict[tuple[str, int, str], NDArray[np.intp]]:
+    """The rows of each (wave, mode, kind), by rising period."""
+    keys = dict.fromkeys(zip(curve.wave.tolist(), curve.mode.tolist(), curve.kind.tolist(), strict=True))
+    order = np.argsort(curve.period, kind="stable")
+    return {
+        (wave, mode, kind): order[((curve.wave == wave) & (curve.mode == mode) & (curve.kind == kind))[order]]
+        for wave, mode, kind in keys
+    }
+
+
+def branch_name(wave: str, mode: int, kind: str) -> str:
+    return f"{wave.capitalize()} {kind}, mode {mode}"
+
+
+def _check_data(columns: dict[str, NDArray[Any]]) -> None:
+    period, velocity, error, mode = (columns[name] for name in ("period", "velocity", "error", "mode"))
+    rules = [
+        (~np.isfinite(columns[name]), f"the {name} is {{{name}}}, not a finite number")
+        for name in ("period", "velocity", "error", "mode")
+    ]
+    rules += [
+        (~np.isin(columns["wave"], WAVES), "unknown wave {wave!r}; choose from rayleigh, love"),
+        (~np.isin(columns["kind"], KINDS), "unknown kind {kind!r}; choose from phase, group"),
+        (
+            (mode < 0) | (mode > HIGHEST_MODE) | (mode != np.floor(mode)),
+            f"the mode is {{mode:g}}, but must be a whole number from 0 to {HIGHEST_MODE}",
+        ),
+        ((period < SHORTEST_PERIOD) | (period > LONGEST_PERIOD), f"the period is {{period:g}}, but {PERIOD_RANGE}"),
+        (velocity <= 0, "the velocity is {velocity:g}, but must be positive"),
+        (velocity > FASTEST, f"the velocity {{velocity:g}} is above {FASTEST:g}: it must be in km/s, not m/s"),
+        (error < LEAST_ERROR, "the error is {error:g}, but must be positive: it weights the datum"),
+        (error > FASTEST, f"the error {{error:g}} is above {FASTEST:g}: it must be in km/s, not m/s"),
+    ]
+    check_rows("datum", rules, **columns)

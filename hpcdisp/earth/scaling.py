@@ -1,0 +1,20 @@
+"""Empirical laws between a rock's properties."""
+
+import numpy as np
+
+from hpcdisp.earth.model import Model
+
+# Density (g/cm³) as a polynomial in Vp (km/s), from the constant term up: the Nafe-Drake curve in the form of
+# Brocher (2005), and the range of Vp in which it holds.
+BROCHER_DENSITY = (0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106)
+BROCHER_RANGE = (1.5, 8.5)
+
+# The usual seismological definition of the mantle, in km/s.
+MANTLE_VP = 7.6
+
+
+def find_moho(model: Model) -> float | None:
+    """The depth at which Vp first reaches that of the mantle under a solid crust, if it does."""
+    present = np.flatnonzero((model.vs > 0) & np.append(model.thickness[:-1] > 0, True))
+    mantle = present[model.vp[present] >= MANTLE_VP]
+    return float(model.depth[mantle[0]]) if len(mantle) and mantle[0] != present[0] else None

@@ -1,0 +1,173 @@
+"""The one reader of plain tables, and their CSV writer.
+
+A table may have titles and comments, a header that is commented out or not, or no header at all. Its fields are
+set apart by commas, semicolons, tabs or spaces.
+"""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.errors import InputError
+from hpcdisp.formats.text import TextFile, is_number
+
+_COMMENT = re.compile(r"""^["']?\s*(#|%|!|//)+|\s+(#|!|//).*""")
+_UNIT_IN_BRACKETS = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]")
+# Rows that the delimiter is judged by.
+_SAMPLE = 200
+
+Splitter = Callable[[str], list[str]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """The names under which a column is known, and the spellings of the unit that may follow them."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...] = ()
+
+    def matches(self, heading: str) -> bool:
+        return any(heading == name + unit for name in self.names for unit in ("", *self.units))
+
+
+@dataclass(frozen=True)
+class Table:
+    file: TextFile
+    # The line number of each row, and its fields.
+    lines: list[int]
+    rows: list[list[str]]
+    # The place of each known column, and the headings as written. Both are empty where there is no header.
+    places: dict[str, int]
+    headings: list[str]
+    header_line: int
+
+    def require(self, names: Iterable[str], wanted: str) -> None:
+        for name in names:
+            if name not in self.places:
+                found = ", ".join(self.headings)
+                raise self.file.error(self.header_line, f"no column for {name} among {found}; expected {wanted}")
+
+    def words(self, name: str) -> list[str]:
+        return [row[self.places[name]].lower() for row in self.rows]
+
+    def numbers(self, name: str) -> Floats:
+        place = self.places[name]
+        return np.array(
+            [self.file.number(line, name, row[place]) for line, row in zip(self.lines, self.rows, strict=True)]
+        )
+
+
+def read_table(file: TextFile, columns: Mapping[str, Column], plain: Mapping[int, Sequence[str]]) -> Table:
+    """`plain` gives the columns of a table that has no header, for each number of fields that it may have."""
+    texts = [(number, line.strip(" ")) for number, line in enumerate(file.lines, 1) if line.strip(' \t,;"')]
+    split = _choose_splitter([text for _, text in texts[-_SAMPLE:]])
+    places: dict[str, int] = {}
+    headings: list[str] = []
+    header_line = 0
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    for number, text in texts:
+        commented = bool(_COMMENT.match(text.lstrip()))
+        fields = [] if commented else split(_COMMENT.sub("", text))
+        if rows or _is_data(fields, headed=bool(places)):
+            if not commented and fields != headings:
+                lines.append(number)
+                rows.append(fields)
+        elif header := _as_header(file, number, text, commented, split, columns):
+            (places, headings), header_line = header, number
+    if not rows:
+        raise InputError(f"{file.path}: there are no rows of numbers")
+
+    width = max(places.values()) + 1 if places else len(_trimmed(rows[0]))
+    if not places:
+        if width not in plain:
+            forms = " or ".join(", ".join(names) for names in plain.values())
+            raise file.error(lines[0], f"{width} columns and no header that names them; expected {forms}")
+        places = {name: place for place, name in enumerate(plain[width])}
+    expected = len(headings) or width
+    for number, row in zip(lines, rows, strict=True):
+        # With spaces alone, a gap anywhere shifts the fields after it, so none may be left out.
+        if not (expected if split is _by_spaces else width) <= len(row) or len(_trimmed(row)) > expected:
+            raise file.error(number, f"{len(_trimmed(row))} columns, where the table has {expected}")
+    return Table(file, lines, rows, places, headings, header_line)
+
+
+def write_csv(stream: TextIO, columns: Mapping[str, Iterable[Any]]) -> None:
+    """Numbers are written with the fewest digits that read back to the same bits."""
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True))
+
+
+def _trimmed(fields: list[str]) -> list[str]:
+    end = len(fields)
+    while end and not fields[end - 1]:
+        end -= 1
+    return fields[:end]
+
+
+def _by_spaces(text: str) -> list[str]:
+    return [field.strip('"') for field in text.split()]
+
+
+def _by(delimiter: str) -> Splitter:
+    def split(text: str) -> list[str]:
+        try:
+            fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
+        except csv.Error:
+            fields = None
+        return [field.strip() for field in fields or text.split(delimiter)]
+
+    return split
+
+
+_SPLITTERS = (_by(";"), _by("\t"), _by_spaces, _by(","))
+
+
+def _choose_splitter(texts: list[str]) -> Splitter:
+    """The one that gives the most numbers and the fewest fields that are part number, part something else."""
+
+    def score(split: Splitter) -> int:
+        fields = [field for text in rows for field in _trimmed(split(text))]
+        return sum(1 if is_number(field) else -(not field or field[0] in "0123456789") for field in fields)
+
+    rows = [_COMMENT.sub("", text) for text in texts if not _COMMENT.match(text.lstrip())]
+    return max(_SPLITTERS, key=score)
+
+
+def _is_data(fields: list[str], *, headed: bool) -> bool:
+    """A first row with a slip in it must count as data and be refused, not be passed over as a title."""
+    numbers = sum(map(is_number, fields))
+    if headed:
+        return numbers > 0
+    return numbers > 0 and (2 * numbers >= len(_trimmed(fields)) - 1) and (numbers > 1 or is_number(fields[0]))
+
+
+def _as_header(
+    file: TextFile, line: int, text: str, commented: bool, split: Splitter, columns: Mapping[str, Column]
+) -> tuple[dict[str, int], list[str]] | None:
+    """The places of the known columns and all the headings, if the line is a header and not a title."""
+    text = _UNIT_IN_BRACKETS.sub(lambda unit: f"({unit[1].replace(' ', '')})", _COMMENT.sub("", text.lstrip(" ")))
+    best: tuple[dict[str, int], list[str]] = ({}, [])
+    twice = None
+    for splitter in (split, *_SPLITTERS):
+        headings = _trimmed(splitter(text.strip() if commented else text))
+        keys = [re.sub(r"[^a-z0-9%]", "", heading.lower().replace("³", "3")) for heading in headings]
+        found = [(name, place) for place, key in enumerate(keys) for name in columns if columns[name].matches(key)]
+        # A heading with a unit that is not known still shows the line to be a header, which is then refused.
+        stems = [re.split(r"[^a-z0-9]", heading.lower())[0] for heading in headings]
+        likely = sum(any(stem in column.names for column in columns.values()) for stem in stems)
+        is_prose = splitter is _by_spaces and 2 * max(likely, len(found)) < len(headings)
+        if max(likely, len(found)) >= 2 and not is_prose and (len(dict(found)) > len(best[0]) or not best[1]):
+            best = (dict(found), headings)
+            twice = next((name for name, place in found if best[0][name] != place), None)
+    if twice:
+        raise file.error(line, f"two columns give the {twice}")
+    if best[1] and not best[0]:
+        raise file.error(line, f"no column of {', '.join(best[1])} has a known unit; use km, s, km/s and g/cm3")
+    return best if best[1] else None

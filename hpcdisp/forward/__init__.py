@@ -1,0 +1,1 @@
+"""Dispersion, kernels and eigenfunctions, computed by the Fortran core."""

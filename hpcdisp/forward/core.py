@@ -1,0 +1,48 @@
+"""The choice among the builds of the Fortran core, one for each instruction set."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+from hpcdisp.errors import InputError
+
+# From the most widely available to the fastest.
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+VARIABLE = "HPCDISP_ISA"
+
+_cpu: Any = import_module("hpcdisp.forward._cpu")
+_chosen: Any = None
+
+
+def supported() -> list[str]:
+    """The instruction sets that this machine can run, the fastest last."""
+    return [name for name in INSTRUCTION_SETS if getattr(_cpu, name)]
+
+
+def requested() -> str | None:
+    """The instruction set that the user asks for, if any."""
+    name = os.environ.get(VARIABLE, "").strip().lower()
+    if name and name not in supported():
+        raise InputError(f"{VARIABLE} is {name!r}, but this machine runs only {', '.join(supported())}")
+    return name or None
+
+
+def select(name: str) -> None:
+    """Use this instruction set from now on, in the whole process."""
+    global _chosen
+    if name not in supported():
+        raise InputError(f"this machine cannot run the instruction set {name}, only {', '.join(supported())}")
+    _chosen = import_module(f"hpcdisp.forward._core_{name}")
+
+
+def routines() -> Any:
+    """The extension module in use."""
+    if _chosen is None:
+        select(requested() or supported()[-1])
+    return _chosen
+
+
+def build_info() -> dict[str, str]:
+    """What the bits of a result depend on."""
+    name = routines().__name__.rpartition("_")[2]
+    return {"instruction_set": name, "compiler": _cpu.compiler, "compiler_flags": getattr(_cpu, f"{name}_flags")}

@@ -1,0 +1,113 @@
+"""The parameterisation by layers: which Vs are free, how they are smoothed, and what follows them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdisp.earth.checks import LEAST_VP_VS, Floats, as_floats
+from hpcdisp.earth.model import Model
+from hpcdisp.earth.scaling import BROCHER_RANGE, find_moho
+from hpcdisp.errors import InputError, suggestion
+
+DENSITY_RULES = ("brocher", "fixed")
+HEAVIEST_WEIGHT = 1e6
+# A discontinuity is the interface within this share of its depth, which allows for rounded depths.
+DEPTH_TOLERANCE = 0.01
+
+Moho = float | Literal["auto", "none"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """The arrays have one entry a layer of `start`."""
+
+    start: Model
+    free: NDArray[np.bool_]
+    weight: Floats
+    # Whether the smoothing ties the layer to the next free one.
+    tied: NDArray[np.bool_]
+    density_follows: NDArray[np.bool_]
+
+
+def parameterise(
+    model: Model,
+    *,
+    weights: ArrayLike = 1.0,
+    fixed: Sequence[Sequence[float]] = (),
+    moho: Moho = "auto",
+    discontinuities: ArrayLike = (),
+    vp_vs: ArrayLike | None = None,
+    density: str = "brocher",
+) -> Layers:
+    """The arguments are those of `invert_damped`."""
+    if density not in DENSITY_RULES:
+        raise InputError(f"unknown density rule {density!r}; {suggestion(str(density), DENSITY_RULES)}")
+    present = np.append(model.thickness[:-1] > 0, True)
+    free = present & (model.vs > 0) & ~_within(model, fixed)
+    if not free.any():
+        raise InputError("fixed: every layer is fixed or fluid, so there is nothing to invert for")
+
+    weight = _per_layer("weights", weights, model)
+    if not ((weight >= 0) & (weight <= HEAVIEST_WEIGHT)).all() or not weight[free].any():
+        raise InputError(f"weights must lie between 0 and {HEAVIEST_WEIGHT:g}, and not be 0 in every free layer")
+
+    if vp_vs is not None:
+        ratio = _per_layer("vp_vs", vp_vs, model)
+        if not (ratio[free] > LEAST_VP_VS).all():
+            raise InputError("vp_vs must be above 1.155 in every free layer, or the bulk modulus is negative")
+        try:
+            model = replace(model, vp=np.where(free, ratio * model.vs, model.vp))
+        except InputError as error:
+            raise InputError(f"vp_vs: {error}") from None
+
+    breaks = [_interface(model, "discontinuities", depth) for depth in as_floats("discontinuities", discontinuities)]
+    if (depth := moho_depth(model, moho)) is not None:
+        breaks.append(depth)
+    upper, lower = np.flatnonzero(present)[:-1], np.flatnonzero(present)[1:]
+    tied = np.zeros(len(model), dtype=bool)
+    tied[upper] = free[upper] & free[lower] & ~np.isin(model.depth[lower], breaks)
+
+    follows = free & (density == "brocher") & (model.vp >= BROCHER_RANGE[0]) & (model.vp <= BROCHER_RANGE[1])
+    return Layers(model, free, weight, tied, follows)
+
+
+def moho_depth(model: Model, moho: Moho) -> float | None:
+    if not isinstance(moho, str):
+        return _interface(model, "moho", moho)
+    if moho not in ("auto", "none"):
+        raise InputError(f"moho must be a depth in km, 'auto' or 'none', not {moho!r}")
+    return find_moho(model) if moho == "auto" else None
+
+
+def _per_layer(name: str, values: ArrayLike, model: Model) -> Floats:
+    array = as_floats(name, values)
+    if len(array) not in (1, len(model)):
+        raise InputError(f"{name} has {len(array)} values, but needs 1 or one for each of the {len(model)} layers")
+    return np.broadcast_to(array, len(model)).copy()
+
+
+def _within(model: Model, ranges: Sequence[Sequence[float]]) -> NDArray[np.bool_]:
+    """The layers whose middle lies in one of the depth ranges. The half-space counts from just under its top."""
+    middle = model.depth + model.thickness / 2
+    middle[-1] += 1e-6
+    inside = np.zeros(len(model), dtype=bool)
+    for limits in ranges:
+        pair = as_floats("fixed", limits)
+        if len(pair) != 2 or not pair[0] < pair[1]:
+            raise InputError(f"fixed needs ranges of depth as (top, bottom) in km, not {limits!r}")
+        chosen = (middle >= pair[0]) & (middle <= pair[1])
+        chosen[-1] = middle[-1] <= pair[1]
+        if not chosen.any():
+            raise InputError(f"fixed: no layer has its middle between {pair[0]:g} and {pair[1]:g} km")
+        inside |= chosen
+    return inside
+
+
+def _interface(model: Model, name: str, depth: float) -> float:
+    nearest = float(model.depth[np.argmin(np.abs(model.depth - depth))])
+    if not abs(nearest - depth) <= DEPTH_TOLERANCE * nearest:
+        raise InputError(f"{name}: the model has no interface at {depth:g} km; the nearest is at {nearest:g} km")
+    return nearest
