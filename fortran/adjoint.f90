@@ -19,7 +19,7 @@ module hpcdisp_adjoint_complex
 
    !> One wave type in one layer: c = cosh(r t), s = sinh(r t)/r and ds/dq, each times `one`, with r**2 = q.
    type :: crossing_t
-      complex(dp), dimension(lanes) :: q, t, c, s, s_q
+      complex(dp), dimension(lanes) :: q, k, t, c, s, s_q
       real(dp) :: one(lanes)
    end type crossing_t
 
@@ -121,6 +121,17 @@ contains
       wave%c = one + e
       wave%s = s*wave%t
       wave%s_q = g*wave%t*wave%t*wave%t
+      wave%k = point%k
+      if (doublings <= plain_doublings) return
+      ! Where only the growing exponential is left, divide F by it. Its derivative, times the rounding of the root,
+      ! would otherwise enter the kernels in proportion to the layer's thickness in wavelengths.
+      where (one < 1.0e-17_dp)
+         wave%c = 1
+         wave%s = 1/sqrt(wave%q)
+         wave%s_q = -wave%s/(2*wave%q)
+         wave%t = 0
+         wave%k = 0
+      end where
    end subroutine cross
 
    !> From F's derivatives for c, s and q s, add those for the wave's speed and the layer's thickness.
@@ -133,7 +144,7 @@ contains
 
       by_speed = by_speed + (by_c*wave%t*wave%s + 2*by_s*wave%s_q + by_qs*(wave%s + wave%t*wave%c)) &
                  *point%c2*(1/speed**3)
-      by_h = by_h + point%k*(wave%q*(by_c*wave%s + by_qs*wave%c) + by_s*wave%c)
+      by_h = by_h + wave%k*(wave%q*(by_c*wave%s + by_qs*wave%c) + by_s*wave%c)
    end subroutine add_crossing
 
    !> Carry (y, z) up through an SH or a fluid layer, as hpcdisp_secular does.

@@ -47,6 +47,7 @@ contains
       allocate (best, trial)
       allocate (history%misfit(0:iterations), history%step(0:iterations), history%missing(0:iterations))
       allocate (best%hints(size(problem%observed)))
+      allocate (best%active(size(problem%observed)), source=.false.)
       best%x = problem%start%vs(problem%layer)
       call evaluate(problem, best, .true.)
       call record(problem, best, 0.0_dp, 0, history)
@@ -85,7 +86,7 @@ contains
 
       used = count(exists(state%predicted))
       history%misfit(i:) = nan
-      if (used > 0) history%misfit(i:) = sqrt(sum(residual(problem, state)**2)/used)
+      if (used > 0) history%misfit(i:) = sqrt(sum(residual(problem, state)**2, exists(state%predicted))/used)
       history%missing(i:) = size(state%predicted) - used
       history%step(i:) = 0
       history%step(i) = length
@@ -99,7 +100,7 @@ contains
       logical, intent(in) :: with_jacobian
       type(trial_t), intent(inout) :: trial
       real(dp), intent(out) :: length
-      real(dp) :: change(size(problem%observed)), reached(size(problem%observed)), misfit
+      real(dp) :: change(size(problem%observed)), misfit
       integer :: halvings
 
       misfit = sum(residual(problem, from)**2)
@@ -112,14 +113,12 @@ contains
       do halvings = 0, most_halvings
          trial%x = from%x + length*step
          if (.not. is_physical(problem, trial%x)) exit
+         trial%active = from%active
          trial%hints = from%hints
          trial%hints%c = from%hints%c*(1 + length*change)
          call evaluate(problem, trial, with_jacobian)
-         ! Both misfits are over the same data. One whose mode is lost counts at its cut-off, where phase and group
-         ! velocity equal the half-space's Vs, so that losing data is no way to a better fit.
-         reached = merge(trial%predicted, trial%model%vs(size(trial%model%vs)), exists(trial%predicted))
-         if (any(exists(trial%predicted)) .and. &
-             sum(((problem%observed - reached)/problem%error)**2, mask=exists(from%predicted)) <= misfit) return
+         ! Both misfits are over the same data.
+         if (any(exists(trial%predicted)) .and. sum(residual(problem, trial)**2, mask=from%active) <= misfit) return
          length = length/2
       end do
       length = 0

@@ -6,6 +6,7 @@ module hpcdisp_dispersion
    use hpcdisp_constants, only: dp, pi, lanes, nan, exists, by_thickness, parameters
    use hpcdisp_flattening, only: flatten, curvature_term, unflatten_kernels
    use hpcdisp_model, only: model_t
+   use hpcdisp_polish, only: polish_roots
    use hpcdisp_roots, only: find_roots, extrapolate
    use hpcdisp_sorting, only: distinct_values
    use hpcdisp_stack, only: stack_t, prepare_stack, root_of, velocity_of
@@ -117,6 +118,7 @@ contains
          slope(first:last) = block_slope(:last - first + 1)
       end do
       call mind_backward_waves(stack, mode, omega, u, sweeps)
+      call polish_roots(stack, omega, u)
    end subroutine solve_roots
 
    !> The branch's velocity at the roots u and, if allocated, its kernels for the flat model's parameters.

@@ -34,6 +34,7 @@ sources = [
   'hyperbolic.f90',
   'interface.f90',
   'model.f90',
+  'polish.f90',
   'prediction.f90',
   'problem.f90',
   'roots.f90',

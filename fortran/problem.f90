@@ -1,7 +1,8 @@
 !> An inverse problem: the Vs of the free layers, to a model, to predicted data and their derivatives.
 module hpcdisp_problem
-   use hpcdisp_constants, only: dp, exists, by_vp, by_vs, by_rho, parameters
+   use hpcdisp_constants, only: dp, rayleigh, exists, by_vp, by_vs, by_rho, parameters
    use hpcdisp_dispersion, only: hint_t
+   use hpcdisp_flattening, only: flatten
    use hpcdisp_model, only: model_t
    use hpcdisp_prediction, only: series_t, predict
    implicit none (type, external)
@@ -26,7 +27,12 @@ module hpcdisp_problem
       real(dp), allocatable :: x(:)
       type(model_t) :: model
       real(dp), allocatable :: predicted(:)
-      !> jacobian(datum, parameter) over the datum's error, and zero where its mode is not trapped.
+      !> The data that take part: those whose mode is trapped in this model, or was in one that led to it.
+      logical, allocatable :: active(:)
+      !> The prediction, continued past a mode's cut-off by the half-space's Vs. Phase velocity and its kernels
+      !> are continuous there, so losing a datum is no way to a better fit, and a lost one can come back.
+      real(dp), allocatable :: continued(:)
+      !> jacobian(datum, parameter) of that, over the datum's error, and zero for data that take no part.
       real(dp), allocatable :: jacobian(:, :)
       type(hint_t), allocatable :: hints(:)
    end type trial_t
@@ -48,6 +54,16 @@ contains
 
       is_physical = all(x >= problem%slowest .and. x*vp_over_vs(problem) <= problem%fastest)
    end function is_physical
+
+   pure real(dp) function cutoff(problem, model)
+      type(problem_t), intent(in) :: problem
+      type(model_t), intent(in) :: model
+      type(model_t) :: flat
+
+      flat = model
+      if (problem%series(1)%branch%flattened) flat = flatten(model, rayleigh)
+      cutoff = flat%vs(size(flat%vs))
+   end function cutoff
 
    !> Fill in the model and the prediction for trial%x. Vp and density move with Vs, in the Jacobian too.
    pure subroutine evaluate(problem, trial, with_jacobian)
@@ -78,22 +94,31 @@ contains
 
       if (with_jacobian) allocate (kernels(size(trial%model%vs), n, parameters))
       call predict(trial%model, problem%series, trial%hints, trial%predicted, kernels)
+      trial%active = trial%active .or. exists(trial%predicted)
+      trial%continued = trial%predicted
+      if (.not. all(exists(trial%predicted))) then
+         where (.not. exists(trial%predicted)) trial%continued = cutoff(problem, trial%model)
+      end if
       if (.not. with_jacobian) return
       do i = 1, size(trial%x)
          j = problem%layer(i)
          trial%jacobian(:, i) = (kernels(j, :, by_vs) &
                                  + ratio(i)*(kernels(j, :, by_vp) + rho_slope(i)*kernels(j, :, by_rho)))/problem%error
       end do
-      where (.not. exists(trial%jacobian)) trial%jacobian = 0
+      do i = 1, n
+         if (exists(trial%predicted(i))) cycle
+         trial%jacobian(i, :) = merge(trial%continued(i)/(trial%x*problem%error(i)), 0.0_dp, &
+                                      trial%active(i) .and. problem%layer == size(trial%model%vs))
+      end do
    end subroutine evaluate
 
-   !> Observed less predicted over the error, and zero where the mode is not trapped.
+   !> Observed less predicted over the error, and zero for data that take no part.
    pure function residual(problem, trial) result(r)
       type(problem_t), intent(in) :: problem
       type(trial_t), intent(in) :: trial
       real(dp) :: r(size(problem%observed))
 
-      r = merge((problem%observed - trial%predicted)/problem%error, 0.0_dp, exists(trial%predicted))
+      r = merge((problem%observed - trial%continued)/problem%error, 0.0_dp, trial%active)
    end function residual
 
 end module hpcdisp_problem

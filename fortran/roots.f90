@@ -6,9 +6,9 @@ module hpcdisp_roots
    implicit none (type, external)
    private
 
-   !> A root is taken once the step to it is below the first figure, and the secant agrees with the rational
-   !> interpolant to the second. The error is then near 1e-13. All are relative to 1 + u.
-   real(dp), parameter :: last_step = 5.0e-8_dp, agreement = 2.0e-12_dp, resolution = 4.0e-15_dp
+   !> A root is taken once the step to it is below the first figure and its estimated error below the second, or
+   !> its bracket is narrower than the third. All are relative to 1 + u.
+   real(dp), parameter :: last_step = 1.0e-7_dp, accuracy = 2.0e-14_dp, resolution = 4.0e-15_dp
    !> After this many rounds only bisection is used, which ends within as many again.
    integer, parameter :: patience = 80
    !> A guess is probed this often without counting: the root is seldom reached sooner.
@@ -39,7 +39,7 @@ contains
       integer, intent(inout) :: sweeps
       type(search_t) :: search(lanes)
       ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
-      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, d01, d12
+      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, doubt, d01, d12
       logical :: guessed, counting
       integer :: round, l
 
@@ -65,6 +65,10 @@ contains
             d01(l) = (f0(l) - f1(l))/(x0(l) - x1(l))
             secant(l) = -f0(l)/d01(l)
             step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
+            ! The step is by a rational function through the three probes. Its error is a part of its difference
+            ! from the secant. The two can agree by chance, though, if the older probes lie where f has levelled off.
+            doubt(l) = 0.02_dp*abs(step(l) - secant(l)) &
+                       + abs(step(l))*(abs(f1(l)*f2(l)) + 10*abs((x0(l) - x1(l))*(x0(l) - x2(l))))
          end do
          if (round == 1) step = first_step(x0, f0, slope, guessed)
          if (round == 2) step = secant
@@ -79,13 +83,12 @@ contains
             counting = round == uncounted_rounds
             cycle
          end if
-         if (round == 2) secant = nan
          if (round > patience) step = nan
          do l = 1, lanes
             if (search(l)%done) cycle
             ! With the mode alone in its bracket, the sign of f tells the side.
             if (.not. counting) slower(l) = mode + merge(1, 0, (f0(l) < 0) .neqv. btest(mode, 0))
-            call advance(search(l), mode, int(min(slower(l), mode + 2.0_dp)), step(l), secant(l), x0(l), u(l))
+            call advance(search(l), mode, int(min(slower(l), mode + 2.0_dp)), step(l), doubt(l), x0(l), u(l))
             if (search(l)%done) slope(l) = d01(l)
          end do
          if (all(search%done)) return
@@ -114,10 +117,10 @@ contains
    end function blind_move
 
    !> Narrow the bracket by the count at x. Then either set the root, or move x to the next probe.
-   pure subroutine advance(search, mode, slower, step, secant, x, root)
+   pure subroutine advance(search, mode, slower, step, doubt, x, root)
       type(search_t), intent(inout) :: search
       integer, intent(in) :: mode, slower
-      real(dp), intent(in) :: step, secant
+      real(dp), intent(in) :: step, doubt
       real(dp), intent(inout) :: x, root
       real(dp) :: next, unit
       logical :: adjacent
@@ -140,7 +143,7 @@ contains
       next = x + step
       adjacent = slower == mode .or. slower == mode + 1
       if (adjacent .and. next >= search%fast - resolution*unit .and. next <= search%slow + resolution*unit) then
-         if (abs(step) < last_step*unit .and. abs(step - secant) < agreement*unit) then
+         if (abs(step) < last_step*unit .and. doubt < accuracy*unit) then
             root = max(next, u_cutoff)
             return
          end if

@@ -13,7 +13,7 @@ module hpcdisp_stack
    real(dp), parameter, public :: u_cutoff = 1.0e-10_dp
 
    !> The stack is cut where a mode's amplitude is down by exp(-this). Deeper layers move c by its square.
-   real(dp), parameter :: negligible_decay = 15.0_dp
+   real(dp), parameter :: negligible_decay = 16.0_dp
 
    type, public :: layer_t
       real(dp) :: h, vp, vs, rho, mu

@@ -44,13 +44,17 @@ class Model:
     def __init__(
         self, thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike, *, earth: str = "flat"
     ) -> None:
-        h, vp, vs, rho = as_floats("thickness", thickness), as_floats("vp", vp), as_floats("vs", vs), as_floats("rho", rho)
+        h, vp, vs, rho = (
+            as_floats("thickness", thickness),
+            as_floats("vp", vp),
+            as_floats("vs", vs),
+            as_floats("rho", rho),
+        )
         if not len(vp):
             raise InputError("a model needs at least its half-space")
         if not (len(vp) == len(vs) == len(rho) and 0 <= len(vp) - len(h) <= 1):
-            raise InputError(
-                f"thickness, vp, vs and rho need one value a layer, but have {len(h)}, {len(vp)}, {len(vs)} and {len(rho)}"
-            )
+            lengths = f"{len(h)}, {len(vp)}, {len(vs)} and {len(rho)}"
+            raise InputError(f"thickness, vp, vs and rho need one value a layer, but have {lengths}")
         table = np.zeros((4, len(vp)))
         table[0, : len(h)], table[1], table[2], table[3] = h, vp, vs, rho
         if table[0, -1] >= 0:

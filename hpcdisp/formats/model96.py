@@ -30,7 +30,9 @@ def parse_model96(file: TextFile) -> Model:
         if not header[place].startswith(allowed):
             raise file.error(start + place + 1, f"found {header[place]!r}, but can read only {' or '.join(allowed)}")
     if not header[-1].startswith("H"):
-        raise file.error(start + _HEADER_LINES, "expected the column names, H(KM) VP(KM/S) ..., as the last header line")
+        raise file.error(
+            start + _HEADER_LINES, "expected the column names, H(KM) VP(KM/S) ..., as the last header line"
+        )
 
     lines, rows = [], []
     for number, line in enumerate(file.lines[start + _HEADER_LINES :], start + _HEADER_LINES + 1):

@@ -63,7 +63,9 @@ def _parse_table(file: TextFile) -> Model:
         line = table.lines[int(np.argmax(model.depth > EARTH_RADIUS)) - 1]
         raise file.error(line, "the layers reach below the Earth's centre: thickness must be in km, not m")
     if len(vs) > 2 and thickness[0] == 0 and (np.diff(thickness) > 0).all():
-        raise file.error(table.lines[0], "the first column rises from 0 like a depth, but must be each layer's thickness")
+        raise file.error(
+            table.lines[0], "the first column rises from 0 like a depth, but must be each layer's thickness"
+        )
     return model
 
 
@@ -71,5 +73,6 @@ def _refuse_anisotropy(table: Table, isotropic: dict[str, Floats]) -> None:
     for name, values in isotropic.items():
         if name in table.places and (differs := np.abs(table.numbers(name) - values) > 0).any():
             raise table.file.error(
-                table.lines[int(differs.argmax())], f"{name} makes the layer anisotropic, which this version cannot compute"
+                table.lines[int(differs.argmax())],
+                f"{name} makes the layer anisotropic, which this version cannot compute",
             )

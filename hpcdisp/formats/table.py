@@ -97,10 +97,11 @@ def read_table(file: TextFile, columns: Mapping[str, Column], plain: Mapping[int
     return Table(file, lines, rows, places, headings, header_line)
 
 
-def write_csv(stream: TextIO, columns: Mapping[str, Iterable[Any]]) -> None:
+def write_csv(stream: TextIO, columns: Mapping[str, Iterable[Any]], *, header: bool = True) -> None:
     """Numbers are written with the fewest digits that read back to the same bits."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(columns)
+    if header:
+        writer.writerow(columns)
     writer.writerows(zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True))
 
 

@@ -10,7 +10,13 @@ from hpcdisp.errors import InputError
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 VARIABLE = "HPCDISP_ISA"
 
-_cpu: Any = import_module("hpcdisp.forward._cpu")
+try:
+    _cpu: Any = import_module("hpcdisp.forward._cpu")
+except ModuleNotFoundError:
+    # Python started in the checkout finds the sources first. The compiled modules are in the installed copy.
+    _installed = import_module("importlib.metadata").distribution("hpcdisp").locate_file("hpcdisp/forward")
+    import_module("hpcdisp.forward").__path__.append(str(_installed))  # type: ignore[attr-defined]
+    _cpu = import_module("hpcdisp.forward._cpu")
 _chosen: Any = None
 
 

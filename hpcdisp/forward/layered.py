@@ -70,8 +70,8 @@ def dispersion(
     periods = as_floats("periods", periods)
     if not len(periods):
         return np.empty(0)
-    velocity: Floats
-    velocity, refused = core.routines().dispersion(table, periods, *branch, SHORTEST_PERIOD, LONGEST_PERIOD)
+    result: tuple[Floats, int] = core.routines().dispersion(table, periods, *branch, SHORTEST_PERIOD, LONGEST_PERIOD)
+    velocity, refused = result
     if refused:
         _check_periods(periods)
     return velocity
@@ -119,8 +119,7 @@ def eigenfunctions(
         raise InputError(f"at {periods[0]:g} s the model is too many wavelengths deep for its eigenfunctions")
     if wave == "love":
         return Eigenfunctions(depths, w, u, p, s)
-    # The core's U and S go with -sin(kx - wt).
-    return Eigenfunctions(depths, -u, w, -s, p)
+    return Eigenfunctions(depths, u, w, s, p)
 
 
 def _branch(model: Model, wave: str, mode: int, kind: str, earth: str | None) -> tuple[int, int, int, bool]:

@@ -1,5 +1,6 @@
 """The parameterisation by layers: which Vs are free, how they are smoothed, and what follows them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -30,6 +31,12 @@ class Layers:
     # Whether the smoothing ties the layer to the next free one.
     tied: NDArray[np.bool_]
     density_follows: NDArray[np.bool_]
+
+    def roughness(self, vs: Floats) -> float:
+        """The norm that the damping penalises, of the whole change from the starting model, in km/s."""
+        change, weight = (vs - self.start.vs)[self.free], self.weight[self.free]
+        steps = change - np.append(change[1:], 0.0) * self.tied[self.free]
+        return math.hypot(*(steps[weight > 0] / weight[weight > 0]))
 
 
 def parameterise(

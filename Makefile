@@ -1,0 +1,51 @@
+# Every target does the set-up that it needs, in .venv.
+PYTHON ?= python3
+# On a cluster, `make install EXTRAS=` leaves out the embedded MPI.
+EXTRAS ?= [mpich]
+
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+PIP := .venv/bin/python -m pip install --quiet --disable-pip-version-check
+BUILD := $(PIP) --no-build-isolation --config-settings=build-dir=build
+SOURCES := pyproject.toml meson.build meson.options $(shell find fortran hpcdisp -type f -not -name '*.pyc')
+
+.PHONY: install demo test lint benchmarks clean
+
+install: .venv/installed
+
+demo: install
+	mkdir -p out
+	.venv/bin/mpiexec -n 2 .venv/bin/hpcdisp run inputs/east_pacific_rise.toml -o out/east_pacific_rise.h5 --force
+	.venv/bin/hpcdisp report out/east_pacific_rise.h5
+
+test: install .venv/extra-test
+	.venv/bin/pytest
+
+lint: install .venv/extra-lint
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+	.venv/bin/fortitude check fortran
+
+benchmarks: install .venv/extra-test
+	.venv/bin/python benchmarks/forward.py
+	.venv/bin/python benchmarks/inversion.py
+	.venv/bin/python benchmarks/ranks.py
+
+clean:
+	rm -rf .venv build out
+
+.venv/created:
+	sh scripts/prerequisites $(PYTHON)
+	$(PYTHON) -m venv .venv
+	$(PIP) 'pip>=23.1' 'meson-python>=0.16' ninja 'numpy>=2.0'
+	touch $@
+
+.venv/installed: .venv/created $(SOURCES)
+	$(BUILD) '.$(EXTRAS)'
+	touch $@
+
+.venv/extra-%: pyproject.toml | .venv/installed
+	$(BUILD) '.[$*]'
+	touch $@

@@ -1,0 +1,22 @@
+"""The command `hpcdisp`. Its commands import what they need when they run, so that help comes at once."""
+
+import click
+
+from hpcdisp.cli.compute import invert, run
+from hpcdisp.cli.forward import forward
+from hpcdisp.cli.results import export, report
+from hpcdisp.runtime import stop
+
+
+@click.group(commands=[forward, invert, run, export, report], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hpcdisp", message="%(prog)s %(version)s")
+@click.pass_context
+def hpcdisp(context: click.Context) -> None:
+    """Surface-wave dispersion to shear velocity, with uncertainties. Units are km, s, km/s and g/cm3.
+
+    `invert` and `run` work alone, under mpirun and under srun.
+
+    Exit status: 0 done, 2 bad input, 3 done but some tasks failed, 75 stopped early and resumable, 1 anything else.
+    """
+    if context.invoked_subcommand not in ("invert", "run"):
+        stop.stop_listening()

@@ -1,0 +1,127 @@
+"""The commands that compute under MPI: `run` for a job file, and `invert`, which builds a job of one stage."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hpcdisp.cli import values
+from hpcdisp.runtime.progress import STYLES
+from hpcdisp.runtime.units import parse_duration
+
+if TYPE_CHECKING:
+    from hpcdisp.stages.job import Job
+
+_NUMBERS = values.Parsed("numbers", values.numbers)
+
+data_option = click.option(
+    "--data",
+    type=values.PATH,
+    envvar="HPCDISP_DATA",
+    metavar="FOLDER",
+    help="What {data} stands for in the job. The default is $HPCDISP_DATA.",
+)
+_RUN_OPTIONS = (
+    click.option("-o", "--output", type=values.PATH, required=True, metavar="OUT.h5", help="The result file."),
+    click.option("--force", is_flag=True, help="Replace an existing result, or the saved work of another job."),
+    click.option("--skip-done", is_flag=True, help="Do nothing, without error, if the output already holds this job."),
+    click.option(
+        "--max-time",
+        type=values.Parsed("time", parse_duration),
+        help="Save and stop after this long, such as 90s, 30m or 12:00:00.",
+    ),
+    click.option(
+        "--shard", type=values.Parsed("I/N", values.shard), help="Compute only part I of N, from 0, as in a job array."
+    ),
+    click.option(
+        "--progress", type=click.Choice(STYLES), default="auto", help="The default is a bar on a terminal, else lines."
+    ),
+)
+
+
+def _run_options(command: Callable[..., int]) -> Callable[..., int]:
+    for option in reversed(_RUN_OPTIONS):
+        command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("job", type=values.PATH, metavar="JOB.toml")
+@data_option
+@_run_options
+def run(job: Path, data: Path | None, **options: Any) -> int:
+    """Run a job file. The same command again resumes it."""
+    from hpcdisp.stages.job import read_job
+
+    return _start(read_job(job), data, **options)
+
+
+@click.command()
+@click.argument("curves", nargs=-1, required=True, metavar="CURVE...")
+@click.option("--model", required=True, metavar="START", help="The starting model: a table or a model96 file.")
+@click.option("--method", metavar="damped", help="Herrmann's damped least squares.")
+@click.option("--realisations", type=int, help="Inversions of noise-perturbed data.  [default: 100]")
+@click.option("--seed", type=int, default=0, show_default=True, help="Seed of the noise.")
+@click.option("--damping", type=float, help="On the scale of surf96.  [default: 2]")
+@click.option("--iterations", type=int, help="Part of the regularisation, since only steps are damped.  [default: 20]")
+@click.option("--sweep", type=_NUMBERS, help="Dampings of the trade-off curve.  [default: 0.01 to 100 times --damping]")
+@click.option(
+    "--fixed",
+    type=values.Parsed("top:bottom", values.depth_range),
+    multiple=True,
+    help="Keep the layers between these depths. May be repeated.",
+)
+@click.option(
+    "--moho",
+    type=values.Parsed("km|auto|none", lambda text: text if text in ("auto", "none") else values.number(text)),
+    help="Where smoothing is released.  [default: auto]",
+)
+@click.option("--discontinuities", type=_NUMBERS, help="Further depths at which it is released.")
+@click.option("--weights", type=_NUMBERS, help="One a layer; a larger one lets it change more freely.")
+@click.option("--vp-vs", type=_NUMBERS, help="One ratio, or one a layer.  [default: the model's]")
+@click.option("--density", metavar="brocher|fixed", help="Whether density follows Vp.  [default: brocher]")
+@click.option("--earth", metavar="flat|flattened", help="The default is what the model's file declares, else flat.")
+@click.option(
+    "--wave", type=click.Choice(["rayleigh", "love"], case_sensitive=False), help="For tables without that column."
+)
+@click.option("--mode", type=click.IntRange(0), help="For tables without that column.")
+@click.option(
+    "--kind", type=click.Choice(["phase", "group"], case_sensitive=False), help="For tables without that column."
+)
+@click.option("--title", default="", help="The heading of the report.")
+@_run_options
+def invert(curves: tuple[str, ...], seed: int, title: str, fixed: tuple[list[float], ...], **options: Any) -> int:
+    """Invert curves for Vs, with uncertainties.
+
+    Each CURVE is a table (wave, mode, kind, period_s, velocity_km_s, error_km_s) or a SURF96 file. All are
+    fitted together. The same command again resumes.
+    """
+    from hpcdisp.stages.invert import InvertSettings
+    from hpcdisp.stages.job import Source, build_job
+
+    labels = {key: options.pop(key) for key in ("wave", "mode", "kind")}
+    given = {key: options.pop(key) for key in InvertSettings.model_fields if key in options}
+    stage = {key: value for key, value in given.items() if value is not None}
+    stage.update(kind="invert", fixed=list(fixed), curves=[{"file": file, **labels} for file in curves])
+    return _start(build_job({"title": title, "seed": seed, "stage": [stage]}, Source()), None, **options)
+
+
+def _start(
+    job: "Job",
+    data: Path | None,
+    *,
+    output: Path,
+    force: bool,
+    skip_done: bool,
+    max_time: float | None,
+    shard: tuple[int, int] | None,
+    progress: str,
+) -> int:
+    from hpcdisp.runtime.session import Options
+    from hpcdisp.stages.runner import run_job
+
+    process = click.get_current_context().obj
+    options = Options(force, skip_done, process.started + (max_time or math.inf), progress, shard)
+    return run_job(process.world, job, data, output, options)

@@ -1,0 +1,76 @@
+"""Start-up and shut-down: signals, threads, MPI, and errors turned into messages and exit statuses."""
+
+import os
+import sys
+import time
+import traceback
+import warnings
+from dataclasses import dataclass
+from typing import NoReturn
+
+from hpcdisp.errors import InputError, InputWarning
+from hpcdisp.runtime import launcher, stop
+from hpcdisp.runtime.progress import say
+from hpcdisp.runtime.status import OutputError, Status
+from hpcdisp.runtime.world import World, connect
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# How long the lone copies wait for the first to speak, since the launcher kills the rest when one fails.
+_COURTESY_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Process:
+    """What a command may need to know about the process that runs it."""
+
+    world: World
+    # On the clock of time.monotonic.
+    started: float
+
+
+def main() -> NoReturn:
+    started = time.monotonic()
+    stop.listen()
+    for name in _THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+    launch = launcher.detect()
+    try:
+        world = connect(launch)
+    except InputError as error:
+        if launch is not None and launch.rank > 0:
+            time.sleep(_COURTESY_SECONDS)
+        else:
+            say(f"hpcdisp: error: {error}")
+        sys.exit(Status.BAD_INPUT)
+    if world.rank > 0:
+        sys.exit(world.serve())
+    status = _run_command(Process(world, started))
+    world.dismiss(status)
+    sys.exit(status)
+
+
+def _run_command(process: Process) -> int:
+    import click
+
+    from hpcdisp.cli.commands import hpcdisp
+
+    warnings.showwarning = lambda message, *_: say(f"hpcdisp: warning: {message}")
+    warnings.simplefilter("default", InputWarning)
+    try:
+        status = hpcdisp.main(prog_name="hpcdisp", standalone_mode=False, obj=process)
+        sys.stdout.flush()
+        return int(status or Status.DONE)
+    except click.ClickException as error:
+        error.show()
+        return Status.BAD_INPUT
+    except InputError as error:
+        say(f"hpcdisp: error: {error}")
+        return Status.BAD_INPUT
+    except (BrokenPipeError, SystemExit):
+        # A reader such as `head` has closed the pipe, which click turns into SystemExit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OutputError, OSError, MemoryError) as error:
+        say(f"hpcdisp: error: {str(error) or 'out of memory'}")
+    except BaseException:
+        say(f"{traceback.format_exc()}hpcdisp: this is a fault in hpcdisp; please report it with the lines above")
+    return Status.ERROR

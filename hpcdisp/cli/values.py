@@ -1,0 +1,86 @@
+"""Parsers of the values of options. click reports their ValueError under the option's name."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hpcdisp.errors import suggestion
+
+# Whether a path can be used is for its reader to say, in the same words as for a path in a job file.
+PATH = click.Path(path_type=Path, readable=False)
+
+_LONGEST_RANGE = 1_000_000
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise ValueError(f"{text!r} is not a number")
+    return value
+
+
+def numbers(text: str) -> list[float]:
+    """As in "2,5,10", where an item may also be FROM:TO:STEP."""
+    values = []
+    for item in text.split(","):
+        parts = [number(part) for part in item.split(":")]
+        if len(parts) == 3 and 0 < parts[2] < math.inf and 0 <= (parts[1] - parts[0]) / parts[2] < _LONGEST_RANGE:
+            first, last, step = parts
+            values += [float(f"{first + i * step:.12g}") for i in range(int((last - first) / step + 1e-9) + 1)]
+        elif len(parts) == 1:
+            values += parts
+        else:
+            raise ValueError(f"{item!r} is neither a number nor a rising range FROM:TO:STEP")
+    return values
+
+
+def modes(text: str) -> list[int]:
+    """As in "0,1" or "0-3"."""
+    values: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", item.strip())
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise ValueError(f"{item!r} is neither a mode number nor a range such as 0-3")
+        values += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return values
+
+
+def waves(text: str) -> list[str]:
+    names = [name.strip().lower() for name in text.split(",")]
+    for name in names:
+        if name not in ("rayleigh", "love"):
+            raise ValueError(f"unknown wave {name!r}; {suggestion(name, ['rayleigh', 'love'])}")
+    return names
+
+
+def depth_range(text: str) -> list[float]:
+    """As in "0:10", or "400:" for all below."""
+    top, colon, bottom = text.partition(":")
+    if not colon:
+        raise ValueError(f"{text!r} is not a range of depths TOP:BOTTOM")
+    return [number(top or "0"), number(bottom or "inf")]
+
+
+def shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or int(match[1]) >= int(match[2]):
+        raise ValueError(f"{text!r} is not I/N with I from 0 to N - 1")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,217 @@
+"""The figures of one inversion, after figures 7 and 8 of Zhai et al. (2019)."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from hpcdisp.earth.curve import Curve, branch_name, branches
+from hpcdisp.earth.model import Model
+from hpcdisp.forward.layered import kernels
+from hpcdisp.invert.problem import describe_missing
+from hpcdisp.report import style
+from hpcdisp.report.style import Plate, Section, depth_axis, layer_edges, new_figure, plain_log_ticks, staircase
+from hpcdisp.runtime.store import Group
+from hpcdisp.stages.invert import describe_misfit
+from hpcdisp.stages.stored import load_curve, load_model
+
+_MEMBERS_DRAWN = 100
+_KERNEL_PERIODS, _KERNEL_BRANCHES = 5, 6
+_MEMBER_GREY = "0.72"
+
+
+def inversion_section(group: Group, settings: dict[str, Any], truth: Model | None) -> Section:
+    """`truth` is the model behind synthetic data."""
+    curve = load_curve(group)
+    facts = {
+        "Data": "; ".join(f"{branch_name(*branch)}: {len(rows)}" for branch, rows in branches(curve).items()),
+        "Method": f"damped least squares, damping {settings['damping']:g}, {group.attribute('earth')} Earth",
+        "RMS misfit": describe_misfit(group),
+    }
+    notes = ["The data are synthetic."] if group.attribute("synthetic") else []
+    if missing := describe_missing(curve, group["predicted"]):
+        notes.append(f"{missing}.")
+    if "member_vs" in group:
+        facts["Realisations"] = f"{group['members_used']}, and {group['members_lacking']} that failed"
+    model = load_model(group)
+    plates = [_fit(group, curve), _ensemble(group, truth), _kernels(group, curve, model), _resolution(group)]
+    return Section(f"Inversion ({group.name})", facts, notes, [*plates, _tradeoff(group, settings["damping"])])
+
+
+def _fit(group: Group, curve: Curve) -> Plate:
+    figure = new_figure(4.4)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    predicted = group["predicted"]
+    members = list(group.read("member_predicted", slice(_MEMBERS_DRAWN))) if "member_vs" in group else []
+    for (branch, rows), colour, marker in zip(branches(curve).items(), cycle(style.COLOURS), cycle(style.MARKERS)):
+        period, error = curve.period[rows], curve.error[rows]
+        look = {"marker": marker, "markersize": 3 if len(rows) < 100 else 1.5, "color": colour, "linestyle": ""}
+        lines = [np.column_stack([period, member[rows]]) for member in members]
+        top.add_collection(LineCollection(lines, colors=_MEMBER_GREY, linewidths=0.4, zorder=1))
+        top.errorbar(period, curve.velocity[rows], error, elinewidth=0.6, label=branch_name(*branch), zorder=2, **look)
+        (line,) = top.plot(period, predicted[rows], color="black", linewidth=0.8, zorder=3)
+        bottom.plot(period, (curve.velocity[rows] - predicted[rows]) / error, **look)
+    line.set_label("Final model")
+    if len(members):
+        top.plot([], [], color=_MEMBER_GREY, label="Realisations")
+    if (lost := np.isnan(predicted)).any():
+        top.plot(curve.period[lost], curve.velocity[lost], "x", color="black", label="Mode not trapped")
+    top.set(ylabel="Velocity (km/s)", xscale="log")
+    top.legend()
+    bottom.axhspan(-1, 1, color="0.92", zorder=0)
+    bottom.axhline(0, color="black", linewidth=0.5)
+    bottom.set(xlabel="Period (s)", ylabel="Residual / error")
+    plain_log_ticks(bottom.xaxis, curve.period.min(), curve.period.max())
+    data = "Synthetic" if group.attribute("synthetic") else "Observed"
+    return Plate("fit", f"{data} velocities with their errors, and the prediction of the final model.", figure)
+
+
+def _ensemble(group: Group, truth: Model | None) -> Plate:
+    figure = new_figure(4.8)
+    whole, deep, spread = figure.subplots(1, 3, sharey=True, width_ratios=[1.1, 1.6, 1])
+    edges = layer_edges(group["depth"])
+    vs, start = group["vs"], group["start_vs"]
+    drawn = [vs, start]
+    for axes in (whole, deep):
+        if "member_vs" in group:
+            members = group.read("member_vs", slice(_MEMBERS_DRAWN))
+            lines = [np.column_stack(staircase(member, edges)) for member in members]
+            axes.add_collection(LineCollection(lines, colors=_MEMBER_GREY, linewidths=0.4, label="Realisations"))
+            low, high = group["vs_percentile"][[0, -1]]
+            axes.plot(*staircase(low, edges), color="0.25", linewidth=0.6, label="2.5th and 97.5th percentiles")
+            axes.plot(*staircase(high, edges), color="0.25", linewidth=0.6)
+            drawn += [*members]
+        axes.plot(*staircase(start, edges), color=style.BLUE, linestyle="--", linewidth=1, label="Starting model")
+        if truth is not None:
+            true_edges = np.append(truth.depth, max(edges[-1], truth.depth[-1]))
+            axes.plot(*staircase(truth.vs, true_edges), color="black", linestyle=":", label="True model")
+        axes.plot(*staircase(vs, edges), color=style.VERMILION, label="Final model")
+        axes.set_xlabel("Vs (km/s)")
+    # The middle panel leaves out the slow layers at the top, which would squeeze all the rest.
+    below = (edges[:-1] >= group.attribute("moho_km", 0)) & (vs > 0)
+    shown = np.array(drawn)[:, below]
+    margin = 0.08 * (np.nanmax(shown) - np.nanmin(shown)) + 0.005 * np.nanmax(shown)
+    deep.set_xlim(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
+
+    if "vs_std" in group:
+        spread.plot(*staircase(group["vs_std"], edges), color=style.PURPLE, label="Deviation of the realisations")
+    spread.plot(*staircase(group["vs_error"], edges), color=style.GREEN, linestyle="-.", label="Linear error")
+    spread.set(xlabel="Error of Vs (km/s)", xlim=(0, None))
+    spread.locator_params(axis="x", nbins=4)
+    depth_axis(whole, edges[-1])
+    titles = ("(a) Whole range", "(b) Mantle" if group.attribute("moho_km") else "(b) Solid layers", "(c) Uncertainty")
+    for axes, title in zip((whole, deep, spread), titles, strict=True):
+        axes.set_title(title)
+        _mark_interfaces(axes, group)
+    handles = [*deep.get_legend_handles_labels()[0], *spread.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    caption = (
+        f"Shear velocity, with up to {_MEMBERS_DRAWN} realisations. Their spread shows how far the data's noise moves"
+        " this damped solution. It leaves out the pull of the starting model and what the data cannot resolve, so"
+        " the truth may lie further off."
+    )
+    return Plate("ensemble", caption, figure)
+
+
+def _kernels(group: Group, curve: Curve, model: Model) -> Plate:
+    trapped = ~np.isnan(group["predicted"])
+    shown = [(branch, rows[trapped[rows]]) for branch, rows in branches(curve).items() if trapped[rows].any()]
+    omitted = "" if len(shown) <= _KERNEL_BRANCHES else f" Only the first {_KERNEL_BRANCHES} branches are shown."
+    shown = shown[:_KERNEL_BRANCHES]
+    figure = new_figure(0.4 + 3.0 * len(shown))
+    edges = layer_edges(model.depth)
+    thickness = np.where(model.thickness > 0, model.thickness, np.nan)
+    for row, (branch, rows) in zip(figure.subplots(len(shown), 2, sharey="row", squeeze=False), shown, strict=True):
+        periods = np.unique(curve.period[rows])
+        wanted = np.geomspace(periods[0], periods[-1], _KERNEL_PERIODS)
+        periods = np.unique(periods[np.abs(periods[:, None] - wanted).argmin(axis=0)])
+        result = kernels(model, periods, *branch)
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(periods)))
+        symbol = "c" if branch[2] == "phase" else "U"
+        other = ("ρ", result.rho, "km/s per g/cm³ per km") if branch[0] == "love" else ("Vp", result.vp, "1/km")
+        for axes, (name, values, unit) in zip(row, (other, ("Vs", result.vs, "1/km")), strict=True):
+            per_km = values / thickness
+            for kernel, period, colour in zip(per_km, periods, colours, strict=True):
+                axes.plot(*staircase(kernel, edges), color=colour, label=f"{period:.3g} s")
+            _scale_kernel_axis(axes, per_km)
+            axes.set(xlabel=f"∂{symbol}/∂{name} ({unit})", title=f"{branch_name(*branch)}: {name}")
+            axes.axvline(0, color="black", linewidth=0.4)
+            _mark_interfaces(axes, group)
+        felt = np.cumsum(np.abs(result.vs) + np.abs(result.vp), axis=1)
+        depth_axis(row[0], edges[1 + (felt >= 0.99 * felt[:, -1:]).argmax(axis=1).max()])
+        row[1].legend(loc="lower right", title="Period")
+    caption = (
+        "Sensitivity of the final model for each km of depth. Where short periods dwarf the rest, the axis is linear"
+        f" near zero and logarithmic beyond. Dashed lines mark the seafloor and the Moho.{omitted}"
+    )
+    return Plate("kernels", caption, figure)
+
+
+def _scale_kernel_axis(axes: Axes, per_km: Any) -> None:
+    peaks = np.abs(np.nan_to_num(per_km)).max(axis=1)
+    if peaks.max() > 20 * peaks.min() > 0:
+        axes.set_xscale("symlog", linthresh=10 ** np.round(np.log10(max(peaks.min(), 1e-4 * peaks.max()))))
+    else:
+        axes.locator_params(axis="x", nbins=5)
+
+
+def _resolution(group: Group) -> Plate:
+    figure = new_figure(3.4)
+    left, right = figure.subplots(1, 2, sharey=True)
+    edges = layer_edges(group["depth"])
+    for axes, name, title in ((left, "resolution", "(a) All iterations"), (right, "step_resolution", "(b) One step")):
+        matrix = group[name]
+        # The half-space and the slowest layers can take a value near 1, which would leave the rest white.
+        limit = float(np.percentile(np.abs(matrix).max(axis=1)[group["free"] == 1], 90)) or 1.0
+        mesh = axes.pcolormesh(edges, edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+        axes.set(xlabel="Depth of the true change (km)", title=f"{title}: trace {np.trace(matrix):.1f}", aspect=1)
+        figure.colorbar(mesh, ax=axes, label="Resolution", shrink=0.75, extend="both")
+    depth_axis(left, edges[-1])
+    left.set_ylabel("Depth of the estimate (km)")
+    caption = (
+        "Resolution matrices of Vs. A row shows from which depths an estimate is averaged, and the trace is the number"
+        " of parameters that the data determine. (a) is linearised through all the iterations; (b) is for a single"
+        " step at the final model, as surf96 gives it."
+    )
+    return Plate("resolution", caption, figure)
+
+
+def _tradeoff(group: Group, damping: float) -> Plate:
+    figure = new_figure(2.9)
+    panels = figure.subplots(1, 2 if "sweep_damping" in group else 1, squeeze=False)[0]
+    misfit = group["misfit"]
+    panels[0].plot(misfit, "o-", color=style.BLUE, markersize=2.5)
+    panels[0].set(xlabel="Iteration", ylabel="RMS misfit (errors)", title="(a) Convergence", ylim=(0, None))
+    panels[0].locator_params(axis="x", integer=True)
+    if misfit.max() > 10 * misfit.min() > 0:
+        panels[0].set(ylim=(0.7 * misfit.min(), 1.3 * misfit.max()), yscale="log")
+        plain_log_ticks(panels[0].yaxis, misfit.min(), misfit.max())
+    if len(panels) > 1:
+        dampings, roughness, misfits = group["sweep_damping"], group["sweep_roughness"], group["sweep_misfit"]
+        panels[1].plot(roughness, misfits, "o-", color=style.BLUE, markersize=3)
+        used = dampings == damping
+        panels[1].plot(roughness[used], misfits[used], "o", color=style.VERMILION)
+        points = np.column_stack([roughness, misfits])
+        extent = np.ptp(points, axis=0) + 1e-12
+        labelled: list[Any] = []
+        # The damping in use is labelled first, and a label that would touch another is left out.
+        for place in np.argsort(~used, kind="stable"):
+            if all((np.abs(points[place] - other) > (0.09, 0.06) * extent).any() for other in labelled):
+                panels[1].annotate(f"{dampings[place]:.3g}", points[place], (4, 4), textcoords="offset points", size=7)
+                labelled.append(points[place])
+        panels[1].margins(0.12)
+        panels[1].set(xlabel="Roughness of the change (km/s)", ylabel="RMS misfit (errors)", title="(b) Trade-off")
+    caption = (
+        "Misfit at each iteration, and against roughness for a sweep of the damping, whose values label the points."
+    )
+    return Plate("tradeoff", caption, figure)
+
+
+def _mark_interfaces(axes: Axes, group: Group) -> None:
+    seafloor = group["depth"][np.argmax(group["start_vs"] > 0)]
+    for depth in (seafloor, group.attribute("moho_km")):
+        if depth:
+            axes.axhline(depth, color="0.4", linewidth=0.5, linestyle=(0, (4, 3)))

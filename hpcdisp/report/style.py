@@ -1,0 +1,77 @@
+"""What all figures share: sizes for a journal's columns, and colours that colour-blind readers can tell apart."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from hpcdisp.earth.checks import Floats
+
+# Inches: 180 mm.
+PAGE_WIDTH = 7.1
+
+# The palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+
+RC: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    # Journals ask for TrueType in place of Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass(frozen=True)
+class Plate:
+    name: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """One stage's part of the page. All of it is plain text."""
+
+    heading: str
+    facts: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    plates: list[Plate] = field(default_factory=list)
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+
+
+def layer_edges(depth: Floats) -> Floats:
+    """The tops of the layers, and a foot that gives the half-space some room."""
+    return np.append(depth, depth[-1] * 1.08 or 1.0)
+
+
+def staircase(values: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    return np.repeat(values, 2, axis=-1), np.repeat(edges, 2)[1:-1]
+
+
+def depth_axis(axes: Axes, bottom: float, *, label: bool = True) -> None:
+    axes.set_ylim(bottom, 0)
+    if label:
+        axes.set_ylabel("Depth (km)")
+
+
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+    """Numbers written out on a logarithmic axis, as densely as its range allows."""
+    ratio = high / low
+    steps = np.arange(1, 10, 0.5) if ratio < 2 else range(1, 10) if ratio < 5 else (1, 2, 5) if ratio < 500 else (1,)
+    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

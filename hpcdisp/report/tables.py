@@ -1,0 +1,89 @@
+"""The tables of a stage that holds one curve. Each comes in blocks of columns, so that a long one can stream."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.errors import InputError
+from hpcdisp.formats.curves import curve_columns
+from hpcdisp.runtime.records import stored_failures
+from hpcdisp.runtime.store import Group
+from hpcdisp.stages.stored import load_curve
+
+Columns = dict[str, Any]
+
+_MEMBERS_A_BLOCK = 2000
+
+
+def curve(group: Group) -> Iterator[Columns]:
+    yield curve_columns(load_curve(group))
+
+
+def fit(group: Group) -> Iterator[Columns]:
+    yield {**curve_columns(load_curve(group), "observed_km_s"), "predicted_km_s": group["predicted"]}
+
+
+def profile(group: Group) -> Iterator[Columns]:
+    yield profile_columns(group, ...)
+
+
+def profile_columns(group: Group, where: Any) -> Columns:
+    """The deviation is that of the realisations, or the linear error where there are none."""
+    names = {"depth_km": "depth", "vs_km_s": "vs", "vs_std_km_s": deviation_name(group), "thickness_km": "thickness"}
+    names |= {"vp_km_s": "vp", "rho_g_cm3": "rho", "vs_start_km_s": "start_vs", "vs_linear_error_km_s": "vs_error"}
+    columns = {column: group.read(name, where) for column, name in names.items()}
+    if "vs_mean" in group:
+        columns["vs_mean_km_s"] = group.read("vs_mean", where)
+        for percentile, values in zip(group["percentile"], group.read("vs_percentile", where), strict=True):
+            columns[f"vs_p{percentile:g}_km_s"] = values
+    return columns
+
+
+def deviation_name(group: Group) -> str:
+    return "vs_std" if "vs_std" in group and group.shape("member_vs")[-2] > 1 else "vs_error"
+
+
+def members(group: Group) -> Iterator[Columns]:
+    if "member_vs" not in group:
+        raise InputError(f"the stage {group.name} has no realisations")
+    count, layers = group.shape("member_vs")
+    for first in range(0, count, _MEMBERS_A_BLOCK):
+        rows = slice(first, min(first + _MEMBERS_A_BLOCK, count))
+        yield {
+            "member": np.repeat(np.arange(rows.start, rows.stop), layers),
+            "depth_km": np.tile(group["depth"], rows.stop - first),
+            "vs_km_s": group.read("member_vs", rows).ravel(),
+            "rms_misfit": np.repeat(group.read("member_misfit", rows), layers),
+        }
+
+
+def iterations(group: Group) -> Iterator[Columns]:
+    misfit = group["misfit"]
+    yield {"iteration": range(len(misfit)), "rms_misfit": misfit, "step": group["step"], "missing": group["missing"]}
+
+
+def tradeoff(group: Group) -> Iterator[Columns]:
+    if "sweep_damping" not in group:
+        raise InputError(f"the stage {group.name} has no sweep of the damping")
+    yield {
+        "damping": group["sweep_damping"],
+        "rms_misfit": group["sweep_misfit"],
+        "roughness_km_s": group["sweep_roughness"],
+    }
+
+
+def resolution(group: Group) -> Iterator[Columns]:
+    depth = group["depth"]
+    yield {
+        "depth_km": np.repeat(depth, len(depth)),
+        "true_depth_km": np.tile(depth, len(depth)),
+        "resolution": group["resolution"].ravel(),
+        "step_resolution": group["step_resolution"].ravel(),
+    }
+
+
+def failures(group: Group) -> Iterator[Columns]:
+    for name in group.json("tasks"):
+        failed = stored_failures(group, name)
+        yield {"tasks": [name] * len(failed), "task": [f[0] for f in failed], "reason": [f[1] for f in failed]}

@@ -1,0 +1,136 @@
+"""Keeps two runs off one output, while a dead run blocks nothing.
+
+The kernel drops a file lock when its holder dies. But a cluster's file system may lack such locks, or keep them
+within one node. So each run also touches a file of its own, and a run that it cannot vouch for is watched.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime.files import atomic
+
+LOCK = "lock"
+WHOLE = "all"
+
+HEARTBEAT = 2.0
+# A heart that has been still for this long counts as dead.
+SILENCE = 15.0
+# How far the clocks of two machines may differ.
+_SKEW = 300.0
+
+
+@dataclass(frozen=True)
+class Owner:
+    """A run that holds the folder, or did when it died."""
+
+    part: str
+    host: str
+    pid: int
+    ranks: int
+    path: Path
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+    def silent_for(self) -> float:
+        try:
+            # Opening the file, unlike asking for its time, makes NFS look again.
+            with self.path.open("rb") as stream:
+                return time.time() - os.fstat(stream.fileno()).st_mtime
+        except OSError:
+            return float("inf")
+
+    def seems_alive(self) -> bool:
+        if self.host == socket.gethostname():
+            try:
+                os.kill(self.pid, 0)
+            except ProcessLookupError:
+                return False
+            except PermissionError:
+                pass
+        return self.silent_for() < SILENCE
+
+
+def owners(folder: Path) -> list[Owner]:
+    found = []
+    for path in sorted(folder.glob("owner.*.json")):
+        with suppress(OSError, ValueError, TypeError):
+            found.append(Owner(**json.loads(path.read_text()), path=path))
+    return found
+
+
+@contextmanager
+def hold(folder: Path, part: str, ranks: int) -> Iterator[None]:
+    """Make the folder and hold it: all of it, or one part beside runs that hold other parts."""
+    with ExitStack() as stack:
+        folder.mkdir(exist_ok=True)
+        locked = _lock(stack, folder / LOCK, fcntl.LOCK_EX if part == WHOLE else fcntl.LOCK_SH, part)
+        if part != WHOLE:
+            _lock(stack, folder / f"{LOCK}.{part}", fcntl.LOCK_EX, part)
+        rivals = _rivals(folder, part)
+        _watch([rival for rival in rivals if not (locked and rival.host == socket.gethostname())], folder)
+        for rival in rivals:
+            rival.path.unlink(missing_ok=True)
+
+        mark = folder / f"owner.{part}.json"
+        with atomic(mark) as stream:
+            stream.write(
+                json.dumps({"part": part, "host": socket.gethostname(), "pid": os.getpid(), "ranks": ranks}).encode()
+            )
+        stack.callback(mark.unlink, missing_ok=True)
+        ended = threading.Event()
+        stack.callback(ended.set)
+        threading.Thread(target=_beat, args=(mark, ended), daemon=True).start()
+        yield
+
+
+def _rivals(folder: Path, part: str) -> list[Owner]:
+    return [owner for owner in owners(folder) if WHOLE in (part, owner.part) or owner.part == part]
+
+
+def _refusal(folder: Path, rivals: list[Owner]) -> InputError:
+    who = f" ({rivals[0]})" if rivals else ""
+    return InputError(f"another run{who} is writing {folder.with_suffix('')}; wait for it, or choose another output")
+
+
+def _lock(stack: ExitStack, path: Path, kind: int, part: str) -> bool:
+    """False where the file system has no locks."""
+    stream = stack.enter_context(path.open("a+b"))
+    try:
+        fcntl.flock(stream, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise _refusal(path.parent, _rivals(path.parent, part)) from None
+        return False
+    if not os.fstat(stream.fileno()).st_nlink:
+        # The holder finished and removed the folder between our opening the file and our locking it.
+        raise _refusal(path.parent, [])
+    return True
+
+
+def _watch(rivals: list[Owner], folder: Path) -> None:
+    """Wait until these have been silent for long enough. A beat meanwhile shows a live run."""
+    before = {rival: time.time() - rival.silent_for() for rival in rivals if rival.silent_for() < _SKEW}
+    deadline = time.monotonic() + SILENCE
+    while before and time.monotonic() < deadline:
+        time.sleep(HEARTBEAT / 4)
+        if alive := [
+            rival for rival, last in before.items() if time.time() - rival.silent_for() > last + HEARTBEAT / 4
+        ]:
+            raise _refusal(folder, alive)
+
+
+def _beat(mark: Path, ended: threading.Event) -> None:
+    while not ended.wait(HEARTBEAT):
+        with suppress(OSError):
+            os.utime(mark)

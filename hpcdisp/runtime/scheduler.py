@@ -1,0 +1,108 @@
+"""Spreads tasks over all ranks, the root included, in chunks that adapt to how long the tasks take."""
+
+import queue
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+
+from hpcdisp.runtime.tasks import Chunk, TaskSet, run_chunk
+from hpcdisp.runtime.world import World
+
+# A chunk should take this many seconds: long against a message, short against a stop signal. A rank hands back
+# what it has not reached in twice that time.
+CHUNK_SECONDS = 1.0
+CHUNK_BYTES = 4 << 20
+# The most that chunks under way may hold, so that the root's memory does not grow with the ranks.
+_BYTES_UNDER_WAY = 128 << 20
+# Near the end, a chunk is at most this share of a rank's part of what is left, so that all finish together.
+_TAIL = 1 / 4
+_TICK = 0.1
+
+# The tasks in hand on this rank.
+_tasks: TaskSet | None = None
+
+
+def run_tasks(
+    world: World, tasks: TaskSet, spans: Iterable[range], keep: Callable[[Chunk], None], go_on: Callable[[], bool]
+) -> None:
+    """Run the tasks in `spans`, from the root, and pass each chunk to `keep` as it comes, in any order.
+
+    `go_on` is called at least ten times a second. Once it says no, only the chunks that have begun are finished.
+    """
+    backlog = _Backlog(spans, world.size, tasks.dtype.itemsize)
+    if not backlog.left:
+        return
+    world.everywhere(_install, tasks)
+    arrivals: queue.SimpleQueue[Future[Chunk]] = queue.SimpleQueue()
+    under_way: dict[Future[Chunk], tuple[Executor, range]] = {}
+
+    # The root computes on a second thread, while this one deals out work. The Fortran releases the GIL.
+    with world.workers() as others, ThreadPoolExecutor(1) as own:
+        # Each other rank has a chunk waiting besides the one it runs, so none idles while the root writes.
+        free: deque[Executor] = deque([own] if others is None else [own, *[others] * (2 * world.size - 2)])
+        going = True
+        try:
+            while under_way or (going and backlog.left):
+                while going and free and backlog.left:
+                    executor, span = free.popleft(), backlog.take()
+                    future = executor.submit(_run, span)
+                    under_way[future] = (executor, span)
+                    future.add_done_callback(arrivals.put)
+                try:
+                    future = arrivals.get(timeout=_TICK)
+                except queue.Empty:
+                    pass
+                else:
+                    executor, span = under_way.pop(future)
+                    free.append(executor)
+                    if not future.cancelled():
+                        backlog.settle(span, future.result())
+                        keep(future.result())
+                if not go_on() and going:
+                    going = False
+                    _cancel(future for future, (executor, _) in under_way.items() if executor is not own)
+        finally:
+            _cancel(under_way)
+
+
+class _Backlog:
+    """The tasks that have not been dealt out, and the size of the next chunk."""
+
+    def __init__(self, spans: Iterable[range], ranks: int, record_bytes: int) -> None:
+        self._spans = deque(span for span in spans if span)
+        self._ranks = ranks
+        self._largest = min(CHUNK_BYTES, _BYTES_UNDER_WAY // (2 * ranks)) // max(record_bytes, 1)
+        self._size = 1.0
+        self.left = sum(map(len, self._spans))
+
+    def take(self) -> range:
+        size = max(1, int(min(self._size, self._largest, _TAIL * self.left / self._ranks)))
+        span = self._spans.popleft()
+        if span[size:]:
+            self._spans.appendleft(span[size:])
+        self.left -= len(span[:size])
+        return span[:size]
+
+    def settle(self, span: range, chunk: Chunk) -> None:
+        """Take back what the chunk did not reach, and learn from its time."""
+        done = len(chunk.records)
+        if span[done:]:
+            self._spans.appendleft(span[done:])
+            self.left += len(span[done:])
+        self._size = min(CHUNK_SECONDS * done / max(chunk.seconds, 1e-6), 8 * done)
+
+
+def _cancel(futures: Iterable[Future[Chunk]]) -> None:
+    for future in futures:
+        future.cancel()
+
+
+def _install(tasks: TaskSet) -> None:
+    global _tasks
+    _tasks = tasks
+
+
+def _run(span: range) -> Chunk:
+    if _tasks is None:
+        raise RuntimeError("a chunk came before its tasks")
+    return run_chunk(_tasks, span, 2 * CHUNK_SECONDS)

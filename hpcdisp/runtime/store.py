@@ -1,0 +1,162 @@
+"""The result file: HDF5 in the netCDF-4 convention, with a group for each stage. docs/results.md has the layout."""
+
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime.tasks import Variable
+
+FORMAT = "hpcdisp result"
+FORMAT_VERSION = 1
+
+
+class Group:
+    """Arrays with named dimensions, and attributes."""
+
+    def __init__(self, node: Any, file: "_GuardedFile | None" = None) -> None:
+        self._node, self._file = node, file
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._node.variables
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.read(name, ...)
+
+    @property
+    def name(self) -> str:
+        return str(self._node.name).rpartition("/")[2]
+
+    def read(self, name: str, where: Any) -> NDArray[Any]:
+        values = np.asarray(self._node.variables[name][where])
+        if values.dtype == object:
+            text = [value.decode() if isinstance(value, bytes) else value for value in values.flat]
+            return np.array(text, dtype=str).reshape(values.shape)
+        return values
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self._node.variables[name].shape)
+
+    def attribute(self, name: str, default: Any = None) -> Any:
+        value = self._node.attrs.get(name, default)
+        return value.item() if isinstance(value, np.generic) else value
+
+    def json(self, name: str) -> Any:
+        return json.loads(self.attribute(name))
+
+    def annotate(self, **attributes: Any) -> None:
+        """Lists and mappings are stored as JSON text."""
+        for name, value in attributes.items():
+            text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | Mapping) else value
+            # File names can hold bytes that are no Unicode.
+            self._node.attrs[name] = text.encode(errors="backslashreplace").decode() if isinstance(text, str) else text
+
+    def create(self, variable: Variable, shape: tuple[int, ...]) -> None:
+        for dim, length in zip(variable.dims, shape, strict=True):
+            if dim not in self._node.dimensions:
+                self._node.dimensions[dim] = length
+        dtype = np.dtype(object, metadata={"vlen": str}) if variable.dtype == "str" else variable.dtype
+        created = self._node.create_variable(variable.name, variable.dims, dtype)
+        created.attrs["long_name"] = variable.description
+        if variable.units:
+            created.attrs["units"] = variable.units
+
+    def put(self, name: str, where: Any, values: ArrayLike) -> None:
+        array = np.asarray(values)
+        self._node.variables[name][where] = array.astype(object) if array.dtype.kind == "U" else array
+        if self._file is not None:
+            self._file.check()
+
+    def write(self, variable: Variable, values: ArrayLike) -> None:
+        self.create(variable, np.shape(values))
+        self.put(variable.name, ..., values if variable.dtype == "str" else np.asarray(values, variable.dtype))
+
+    def add_group(self, name: str) -> "Group":
+        return Group(self._node.create_group(name), self._file)
+
+    def group(self, name: str) -> "Group":
+        return Group(self._node.groups[name], self._file)
+
+
+class _GuardedFile(io.FileIO):
+    """Holds back a failed write, such as on a full disk, until `check`.
+
+    HDF5 cannot close a file after an error, and may then crash the process. The file is worthless by then anyway.
+    """
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        view = memoryview(data).cast("B")
+        written = 0
+        try:
+            while written < len(view) and self.error is None:
+                written += super().write(view[written:])
+        except OSError as error:
+            self.error = error
+        return len(view)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+
+@contextmanager
+def create_netcdf(path: Path) -> Iterator[Group]:
+    """The root of a new file, which is on the disk when the block ends."""
+    with _GuardedFile(path, "w+") as file:
+        try:
+            with h5netcdf.File(file, "w") as root:
+                yield Group(root, file)
+        except Exception:
+            file.check()
+            raise
+        file.check()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def create_result(path: Path) -> Iterator[Group]:
+    with create_netcdf(path) as root:
+        root.annotate(format=FORMAT, format_version=FORMAT_VERSION)
+        yield root
+
+
+@contextmanager
+def open_result(path: Path) -> Iterator[Group]:
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        unfinished = path.with_name(f"{path.name}.partial").exists()
+        cause = "the run has not finished; see `hpcdisp status`" if unfinished else error.strerror
+        raise InputError(f"{path}: {cause}") from None
+    with stream:
+        try:
+            file = h5netcdf.File(stream, "r", phony_dims="sort")
+        except (OSError, ValueError, KeyError):
+            raise InputError(f"{path}: this is not a result of hpcdisp, or it is damaged") from None
+        with file:
+            root = Group(file)
+            if root.attribute("format") != FORMAT:
+                raise InputError(f"{path}: this HDF5 file is not a result of hpcdisp")
+            if root.attribute("format_version") > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: the file has format version {root.attribute('format_version')}, but this hpcdisp reads"
+                    f" only up to {FORMAT_VERSION}; upgrade it"
+                )
+            yield root

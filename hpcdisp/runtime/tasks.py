@@ -1,0 +1,109 @@
+"""Sets of like tasks, and the chunks in which they are run, sent and kept."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime import stop
+
+_LONGEST_REASON = 400
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array of the result file."""
+
+    name: str
+    dims: tuple[str, ...]
+    units: str
+    description: str
+    dtype: str = "f8"
+
+
+@dataclass(frozen=True)
+class TaskSet:
+    """One task for each point of a grid, such as (cell, member). The set is sent to every rank once.
+
+    `run` takes the point and returns a value for each field, in order. It must depend on nothing else, so that
+    no bit changes with the rank or the chunk. Each field is stored under the grid's dimensions and then its own.
+    """
+
+    name: str
+    grid: Mapping[str, int]
+    fields: tuple[Variable, ...]
+    # The lengths of the fields' own dimensions.
+    sizes: Mapping[str, int]
+    run: Callable[..., tuple[ArrayLike, ...]]
+
+    def __len__(self) -> int:
+        return math.prod(self.grid.values())
+
+    @cached_property
+    def dtype(self) -> np.dtype[np.void]:
+        return np.dtype([(f.name, f.dtype, tuple(self.sizes[dim] for dim in f.dims)) for f in self.fields])
+
+    def point(self, task: int) -> tuple[int, ...]:
+        point = []
+        for length in reversed(list(self.grid.values())):
+            task, place = divmod(task, length)
+            point.append(place)
+        return tuple(reversed(point))
+
+    def label(self, task: int) -> str:
+        return ", ".join(f"{dim} {place}" for dim, place in zip(self.grid, self.point(task), strict=True)) or self.name
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The results of consecutive tasks. A failed task has NaN, or -1 in whole numbers, and its reason."""
+
+    start: int
+    records: NDArray[np.void]
+    failures: dict[int, str]
+    seconds: float = 0.0
+    # The signal that the rank has had, if any.
+    signal: str | None = None
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.start + len(self.records))
+
+
+def run_chunk(tasks: TaskSet, span: range, time_limit: float = math.inf) -> Chunk:
+    """Run the tasks in order: at least one, and no more once time is up or a signal has come."""
+    began = time.perf_counter()
+    records = np.empty(len(span), tasks.dtype)
+    failures = {}
+    done = 0
+    for task in span:
+        try:
+            records[done] = tasks.run(*tasks.point(task))
+        except Exception as error:
+            records[done] = tuple(np.nan if field.dtype.startswith("f") else -1 for field in tasks.fields)
+            failures[task] = _reason(error)
+        done += 1
+        if stop.received() or time.perf_counter() - began > time_limit:
+            break
+    return Chunk(span.start, records[:done], failures, time.perf_counter() - began, stop.received())
+
+
+def gaps(whole: range, covered: Iterable[range]) -> list[range]:
+    """The parts of `whole` outside all the covered spans, which may overlap."""
+    found = []
+    start = whole.start
+    for span in sorted(covered, key=lambda span: span.start):
+        found.append(range(start, min(span.start, whole.stop)))
+        start = max(start, span.stop)
+    return [span for span in [*found, range(start, whole.stop)] if span]
+
+
+def _reason(error: Any) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.replace("\0", "").split())[:_LONGEST_REASON]

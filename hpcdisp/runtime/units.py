@@ -1,0 +1,30 @@
+"""Times, sizes and counts as people write them."""
+
+import re
+
+from hpcdisp.errors import InputError
+
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def parse_duration(text: str) -> float:
+    """Seconds in "90", "90s", "30m", "2h", "1d", "02:00:00" or "1-12:00:00"."""
+    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|min|m|h|d)?", text.strip()):
+        seconds = float(match[1]) * _SECONDS[match[2] or "s"]
+    elif match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip()):
+        seconds = sum(int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True))
+    else:
+        seconds = 0
+    if not seconds > 0:
+        raise InputError(f"{text!r} is not a length of time, such as 90s, 30m, 2h or 1-12:00:00")
+    return seconds
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

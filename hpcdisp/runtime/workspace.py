@@ -1,0 +1,102 @@
+"""The folder beside an unfinished result. It holds what the job was, the locks, and a journal a task set."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime.files import TEMPORARY, atomic
+from hpcdisp.runtime.journal import Journal
+from hpcdisp.runtime.lock import LOCK
+
+# All that the bits of a result depend on, under names that a user can read.
+Identity = Mapping[str, Any]
+
+_IDENTITY = "identity.json"
+_PLAN = "tasks.json"
+
+
+def fingerprint(identity: Identity) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def differences(old: Identity, new: Identity) -> list[str]:
+    def shown(identity: Identity, name: str) -> str:
+        text = json.dumps(identity[name], ensure_ascii=False) if name in identity else "absent"
+        return text if len(text) <= 70 else f"{text[:67]}..."
+
+    changed = [name for name in {**old, **new} if json.dumps(old.get(name)) != json.dumps(new.get(name))]
+    return [f"{name} was {shown(old, name)} and is now {shown(new, name)}" for name in changed]
+
+
+class Workspace:
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.folder = output.with_name(f"{output.name}.partial")
+
+    def check_is_ours(self) -> None:
+        """The folder will be deleted, so it must not be one that a user happens to have under this name."""
+        if self.folder.exists() and not (
+            self.folder.is_dir()
+            and (not any(self.folder.iterdir()) or any((self.folder / name).exists() for name in (LOCK, _IDENTITY)))
+        ):
+            raise InputError(f"{self.folder} is in the way of the run's journal; move it, or choose another output")
+
+    def identity(self) -> Identity | None:
+        """That of the job which the folder holds."""
+        try:
+            identity = json.loads((self.folder / _IDENTITY).read_text(encoding="utf-8"))
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return None
+        return identity if isinstance(identity, dict) else None
+
+    def claim(self, identity: Identity) -> Identity:
+        """Record this identity unless there is one, and return the one that holds."""
+        if self.identity() is None:
+            with atomic(self.folder / _IDENTITY, replace=(self.folder / _IDENTITY).exists()) as stream:
+                stream.write(json.dumps(identity, indent=1).encode())
+        return self.identity() or identity
+
+    def draft(self, part: str) -> Path:
+        """Where the result is written before it is renamed into place."""
+        return self.folder / f"result.{part}{TEMPORARY}"
+
+    def open_journal(self, name: str, total: int, job: str) -> Journal:
+        folder = self.folder / name
+        folder.mkdir(exist_ok=True)
+        if not (folder / _PLAN).exists():
+            with atomic(folder / _PLAN) as stream:
+                stream.write(json.dumps({"total": total}).encode())
+        return Journal(folder, job)
+
+    def journals(self) -> Iterator[tuple[str, int, Journal]]:
+        """The name, the number of tasks and the journal of each task set that has begun. Safe beside a live run."""
+        job = fingerprint(self.identity() or {})
+        for plan in sorted(self.folder.glob(f"*/{_PLAN}")):
+            with suppress(OSError, ValueError):
+                yield plan.parent.name, json.loads(plan.read_text())["total"], Journal(plan.parent, job, thorough=False)
+
+    def holds_work(self) -> bool:
+        return any(self.folder.glob("*/*.npz"))
+
+    def clear(self) -> None:
+        """Forget the job and its work."""
+        for path in self.folder.iterdir():
+            if path.is_dir():
+                shutil.rmtree(path)
+        (self.folder / _IDENTITY).unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        """The lock goes last, since it is what marks the folder as ours."""
+        self.clear()
+        for path in sorted(self.folder.iterdir(), key=lambda path: path.name == LOCK):
+            path.unlink(missing_ok=True)
+
+    def remove_if_empty(self) -> None:
+        """Once the lock is closed: until then NFS keeps a hidden name for it."""
+        with suppress(OSError):
+            self.folder.rmdir()

@@ -1,0 +1,1 @@
+"""The job file, and an adapter for each kind of work."""

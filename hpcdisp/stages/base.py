@@ -1,0 +1,108 @@
+"""What every kind of stage has: settings from the job file, input files, and four steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime.files import checksum
+from hpcdisp.runtime.store import Group
+from hpcdisp.runtime.tasks import TaskSet
+
+DATA_PREFIX = "{data}"
+
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Table(BaseModel):
+    """A table of the job file. An unknown key or a value of the wrong type is an error."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class StageSettings(Table):
+    # The stage's group in the result. The default is its kind.
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")] | None = None
+
+
+class SettingError(InputError):
+    """A setting that does not suit the inputs. The job adds the file and the line of its key."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return self.cause
+
+
+class Files:
+    """Finds a job's input files, and notes the checksum of each under the name that the job gives it."""
+
+    def __init__(self, base: Path, data: Path | None) -> None:
+        self._base, self._data = base, data
+        self.checksums: dict[str, str] = {}
+
+    def locate(self, name: str) -> Path:
+        if not name.startswith(DATA_PREFIX):
+            return self._base / (Path(name).expanduser() if name.startswith("~/") else name)
+        if self._data is None:
+            raise InputError(f"{name} needs the folder of outside data sets: pass --data FOLDER, or set HPCDISP_DATA")
+        return self._data / name.removeprefix(DATA_PREFIX).lstrip("/")
+
+    def use(self, name: str) -> Path:
+        path = self.locate(name)
+        try:
+            if path.exists() and not path.is_file():
+                raise OSError(0, f"this is {'a folder' if path.is_dir() else 'not a regular file'}")
+            self.checksums[name] = checksum(path)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+        return path
+
+
+class Stream(IntEnum):
+    """The first number of a task's spawn key, which keeps the uses of one seed apart."""
+
+    REALISATION = 0
+    SYNTHETIC_NOISE = 1
+    CELL_REALISATION = 2
+
+
+def random_numbers(seed: int, stream: Stream, *identity: int) -> np.random.Generator:
+    """They depend on what the task is, and not on its rank, its chunk or how many other tasks there are."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(stream), *identity))))
+
+
+Settings = TypeVar("Settings", bound=StageSettings)
+
+
+class Stage(ABC, Generic[Settings]):
+    """`task_sets` and `combine` may use only the settings and the group. So a result can be verified by itself."""
+
+    def __init__(self, settings: Settings, seed: int) -> None:
+        self.settings, self.seed = settings, seed
+
+    @abstractmethod
+    def read(self, files: Files) -> None:
+        """Read and check the input files. Every stage of a job does so before any computes."""
+
+    @abstractmethod
+    def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
+        """Store all that the tasks need, from the files and from the groups of the earlier stages."""
+
+    def task_sets(self, group: Group) -> list[TaskSet]:
+        return []
+
+    def combine(self, group: Group) -> list[str]:
+        """Add what follows from the stored records. Returns a few lines that sum up the stage."""
+        return []
+
+    def needs_earlier_stage(self) -> bool:
+        return False

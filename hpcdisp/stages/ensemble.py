@@ -1,0 +1,53 @@
+"""What the stages that invert have in common: their settings, and the records of a best fit and of a member."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.invert.damped import DAMPING, ITERATIONS, LEAST_DAMPING, MOST_DAMPING, MOST_ITERATIONS, Inversion, solve
+from hpcdisp.invert.problem import Problem
+from hpcdisp.runtime.tasks import Variable
+from hpcdisp.stages.base import StageSettings
+from hpcdisp.stages.stored import DATUM, LAYER, SPEED, model_variables
+
+REALISATIONS = 100
+MOST_REALISATIONS = 10_000_000
+
+Damping = Annotated[float, Field(ge=LEAST_DAMPING, le=MOST_DAMPING)]
+
+
+class InversionSettings(StageSettings):
+    method: Literal["damped"] = "damped"
+    damping: Damping = DAMPING
+    iterations: Annotated[int, Field(ge=0, le=MOST_ITERATIONS)] = ITERATIONS
+    realisations: Annotated[int, Field(ge=0, le=MOST_REALISATIONS)] = REALISATIONS
+    fixed: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = []
+    density: Literal["brocher", "fixed"] = "brocher"
+
+
+_ITERATION = ("iteration",)
+BEST_FIELDS = (
+    *model_variables("", "the model that fits the unperturbed data"),
+    Variable("predicted", DATUM, SPEED, "velocity of that model, NaN where the mode is not trapped"),
+    Variable("vs_error", LAYER, SPEED, "linear error of Vs, through all the iterations"),
+    Variable("misfit", _ITERATION, "1", "RMS of the residuals over their errors, from the starting model on"),
+    Variable("step", _ITERATION, "1", "share of the full step that was taken"),
+    Variable("missing", _ITERATION, "", "number of data whose mode is not trapped", "i4"),
+)
+MEMBER_FIELDS = (
+    Variable("member_vs", LAYER, SPEED, "S speed of a realisation"),
+    Variable("member_observed", DATUM, SPEED, "perturbed velocity that the realisation fits"),
+    Variable("member_predicted", DATUM, SPEED, "velocity of the realisation"),
+    Variable("member_misfit", (), "1", "RMS misfit of the realisation to its own data"),
+)
+
+
+def best_record(result: Inversion) -> tuple[Any, ...]:
+    model = result.model
+    return model.vp, model.vs, model.rho, result.predicted, result.vs_error, result.misfit, result.step, result.missing
+
+
+def member_record(problem: Problem, observed: Floats, settings: InversionSettings) -> tuple[Any, ...]:
+    solution = solve(problem, observed, settings.damping, settings.iterations)
+    return solution.table[:, 2], observed, solution.predicted, solution.misfit[-1]

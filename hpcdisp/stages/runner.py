@@ -1,0 +1,56 @@
+"""Runs a job: each stage in turn prepares, has its tasks computed, and combines them."""
+
+from pathlib import Path
+
+from hpcdisp.errors import InputError
+from hpcdisp.runtime.progress import say
+from hpcdisp.runtime.session import Options, Session, attempt
+from hpcdisp.runtime.status import Status
+from hpcdisp.runtime.store import Group
+from hpcdisp.runtime.workspace import Workspace
+from hpcdisp.runtime.world import World
+from hpcdisp.stages.base import Files
+from hpcdisp.stages.job import Job
+from hpcdisp.stages.provenance import agree_on_core, identity, store_provenance
+
+
+def read_inputs(job: Job, data: Path | None) -> Files:
+    """Read and check the input files of every stage. Paths count from the job file's folder."""
+    files = Files(job.source.path.parent if job.source.path else Path(), data)
+    for name, stage in job.stages.items():
+        with job.within(name):
+            stage.read(files)
+    return files
+
+
+def run_job(world: World, job: Job, data: Path | None, output: Path, options: Options) -> Status:
+    """Shards split the last stage. Each of them runs the stages before it."""
+
+    def fill(session: Session, root: Group) -> None:
+        store_provenance(root, job, files.checksums)
+        earlier: list[Group] = []
+        for name, stage in job.stages.items():
+            group, last = root.add_group(name), len(earlier) == len(job.stages) - 1
+            with job.within(name):
+                stage.prepare(group, earlier)
+            sets = stage.task_sets(group)
+            group.annotate(kind=stage.settings.kind, tasks={tasks.name: len(tasks) for tasks in sets})
+            for tasks in sets:
+                session.compute(group, tasks, split=last)
+            if last and options.shard:
+                return
+            for line in stage.combine(group):
+                say(f"{name}: {line}")
+            earlier.append(group)
+
+    try:
+        earlier_attempt = Workspace(output).identity() or {}
+    except (OSError, ValueError):
+        # `attempt` says what is wrong with the output.
+        earlier_attempt = {}
+    agree_on_core(world, earlier_attempt.get("instruction_set"))
+    files = read_inputs(job, data)
+    inputs = [*map(files.locate, files.checksums), *filter(None, [job.source.path])]
+    if any(path.resolve() == output.resolve() for path in inputs):
+        raise InputError(f"the output {output} is one of the job's inputs")
+    return attempt(world, output, identity(job, files.checksums), options, fill)
