@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
 import common
 import disba
@@ -91,14 +90,13 @@ def main() -> None:
     peer = arrays(RIDGE)
     seconds = common.race(
         {
-            "hpcdisp": lambda: hpcdisp.dispersion(replace(RIDGE), PERIODS),
+            "hpcdisp": lambda: hpcdisp.dispersion(hpcdisp.Model(*peer), PERIODS),
             "disba": lambda: disba.PhaseDispersion(*peer)(PERIODS),
         }
     )
     print(f"\nThe first row takes {evaluations:.1f} evaluations a root.")
-    print(
-        f"With a new model built and checked for each call it is {seconds['disba'] / seconds['hpcdisp']:.0f} times disba."
-    )
+    ratio = seconds["disba"] / seconds["hpcdisp"]
+    print(f"With a new model built and checked for each call it is {ratio:.0f} times disba.")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,9 @@ EARTH_RADIUS = 6371.0
 # The flattening takes a radius of 6370 km, and scales the half-space as a layer of 1 km.
 DEEPEST_FLATTENED = 6368.0
 
+_LOWEST = np.array([[0], [SLOWEST], [0], [LIGHTEST]])
+_HIGHEST = np.array([[THICKEST], [FASTEST], [FASTEST], [DENSEST]])
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Model:
@@ -100,18 +103,11 @@ def check_earth(model: Model, earth: str) -> None:
 
 def _is_plainly_valid(table: Floats) -> bool:
     """A quick form of `_check_layers`, since samplers build models by the million."""
-    low, high = table.min(axis=1).tolist(), table.max(axis=1).tolist()
     solids = table[2, table.shape[1] - np.count_nonzero(table[2]) :]
     return bool(
-        low[0] >= 0
-        and high[0] <= THICKEST
-        and low[1] >= SLOWEST
-        and high[1] <= FASTEST
-        and low[3] >= LIGHTEST
-        and high[3] <= DENSEST
-        and len(solids)
-        and solids.min() >= SLOWEST
-        and (table[1] > LEAST_VP_VS * table[2]).all()
+        np.count_nonzero((table >= _LOWEST) & (table <= _HIGHEST)) == table.size
+        and np.count_nonzero(solids >= SLOWEST) == len(solids) > 0
+        and not np.count_nonzero(table[1] <= LEAST_VP_VS * table[2])
     )
 
 
