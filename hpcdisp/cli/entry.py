@@ -6,6 +6,7 @@ import time
 import traceback
 import warnings
 from dataclasses import dataclass
+from importlib import import_module
 from typing import NoReturn
 
 from hpcdisp.errors import InputError, InputWarning
@@ -43,7 +44,7 @@ def main() -> NoReturn:
             say(f"hpcdisp: error: {error}")
         sys.exit(Status.BAD_INPUT)
     if world.rank > 0:
-        sys.exit(world.serve())
+        sys.exit(world.serve(lambda: import_module("hpcdisp.stages.runner")))
     status = _run_command(Process(world, started))
     world.dismiss(status)
     sys.exit(status)

@@ -1,19 +1,17 @@
 """Spreads tasks over all ranks, the root included, in chunks that adapt to how long the tasks take."""
 
-import queue
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from hpcdisp.runtime.tasks import Chunk, TaskSet, run_chunk
-from hpcdisp.runtime.world import World
+from hpcdisp.runtime.world import World, nap
 
 # A chunk should take this many seconds: long against a message, short against a stop signal. A rank hands back
 # what it has not reached in twice that time.
 CHUNK_SECONDS = 1.0
 CHUNK_BYTES = 4 << 20
-# The most that chunks under way may hold, so that the root's memory does not grow with the ranks.
-_BYTES_UNDER_WAY = 128 << 20
 # Near the end, a chunk is at most this share of a rank's part of what is left, so that all finish together.
 _TAIL = 1 / 4
 _TICK = 0.1
@@ -33,36 +31,31 @@ def run_tasks(
     if not backlog.left:
         return
     world.everywhere(_install, tasks)
-    arrivals: queue.SimpleQueue[Future[Chunk]] = queue.SimpleQueue()
-    under_way: dict[Future[Chunk], tuple[Executor, range]] = {}
+    own: tuple[range, Future[Chunk]] | None = None
+    arrival: tuple[range, Chunk] | None
+    going, last_arrival = True, time.monotonic()
 
     # The root computes on a second thread, while this one deals out work. The Fortran releases the GIL.
-    with world.workers() as others, ThreadPoolExecutor(1) as own:
-        # Each other rank has a chunk waiting besides the one it runs, so none idles while the root writes.
-        free: deque[Executor] = deque([own] if others is None else [own, *[others] * (2 * world.size - 2)])
-        going = True
-        try:
-            while under_way or (going and backlog.left):
-                while going and free and backlog.left:
-                    executor, span = free.popleft(), backlog.take()
-                    future = executor.submit(_run, span)
-                    under_way[future] = (executor, span)
-                    future.add_done_callback(arrivals.put)
-                try:
-                    future = arrivals.get(timeout=_TICK)
-                except queue.Empty:
-                    pass
-                else:
-                    executor, span = under_way.pop(future)
-                    free.append(executor)
-                    if not future.cancelled():
-                        backlog.settle(span, future.result())
-                        keep(future.result())
-                if not go_on() and going:
-                    going = False
-                    _cancel(future for future, (executor, _) in under_way.items() if executor is not own)
-        finally:
-            _cancel(under_way)
+    with world.farm(_run) as farm, ThreadPoolExecutor(1) as thread:
+        while own or farm.busy or (going and backlog.left):
+            while going and backlog.left and farm.idle:
+                farm.post(backlog.take())
+            if going and backlog.left and not own:
+                own = (span := backlog.take(), thread.submit(_run, span))
+
+            if own and own[1].done():
+                arrival, own = (own[0], own[1].result()), None
+            else:
+                arrival = farm.collect()
+            if arrival:
+                backlog.settle(*arrival)
+                keep(arrival[1])
+                last_arrival = time.monotonic()
+            elif own:
+                wait([own[1]], nap(last_arrival) if farm.busy else _TICK)
+            else:
+                time.sleep(nap(last_arrival))
+            going = go_on() and going
 
 
 class _Backlog:
@@ -71,7 +64,7 @@ class _Backlog:
     def __init__(self, spans: Iterable[range], ranks: int, record_bytes: int) -> None:
         self._spans = deque(span for span in spans if span)
         self._ranks = ranks
-        self._largest = min(CHUNK_BYTES, _BYTES_UNDER_WAY // (2 * ranks)) // max(record_bytes, 1)
+        self._largest = CHUNK_BYTES // max(record_bytes, 1)
         self._size = 1.0
         self.left = sum(map(len, self._spans))
 
@@ -90,11 +83,6 @@ class _Backlog:
             self._spans.appendleft(span[done:])
             self.left += len(span[done:])
         self._size = min(CHUNK_SECONDS * done / max(chunk.seconds, 1e-6), 8 * done)
-
-
-def _cancel(futures: Iterable[Future[Chunk]]) -> None:
-    for future in futures:
-        future.cancel()
 
 
 def _install(tasks: TaskSet) -> None:

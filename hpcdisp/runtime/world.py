@@ -4,17 +4,55 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.launcher import Launch
 
 T = TypeVar("T")
 
-# Seconds between two looks for the root's next order. A blocking receive would spin on a whole core.
-_POLL = 0.002
+# The shortest and the longest sleep between two looks for a message. A blocking receive would spin on a core.
+_SHORTEST_NAP, _LONGEST_NAP = 5e-5, 5e-3
+
+
+def nap(since: float) -> float:
+    """How long to sleep before looking again: a small share of the time waited, on the clock of time.monotonic."""
+    return min(_SHORTEST_NAP + (time.monotonic() - since) / 20, _LONGEST_NAP)
+
+
+class Farm:
+    """The root's side of a loop in which each other rank applies one function to one request at a time.
+
+    mpi4py.futures does this too, but its workers sleep in the middle of sending a large reply, while the root
+    spins on the rest of it.
+    """
+
+    def __init__(self, comm: Any) -> None:
+        self._comm = comm
+        self.idle = [] if comm is None else list(range(comm.size - 1, 0, -1))
+        self.busy: dict[int, Any] = {}
+
+    def post(self, request: Any) -> None:
+        rank = self.idle.pop()
+        self._comm.send(request, rank)
+        self.busy[rank] = request
+
+    def collect(self) -> tuple[Any, Any] | None:
+        """A request and its reply, if one has come."""
+        if not self.busy or (message := self._comm.improbe()) is None:
+            return None
+        rank, reply = message.recv()
+        self.idle.append(rank)
+        return self.busy.pop(rank), reply
+
+    def close(self) -> None:
+        """Replies that are still to come are dropped."""
+        while self.busy:
+            if self.collect() is None:
+                time.sleep(_LONGEST_NAP)
+        for rank in self.idle:
+            self._comm.send(None, rank)
 
 
 class World:
@@ -37,33 +75,31 @@ class World:
         return [value for value, _ in outcomes]
 
     @contextmanager
-    def workers(self) -> Iterator[Executor | None]:
-        """On the root, an executor over the other ranks."""
-        if self._comm is None:
-            yield None
-            return
-        from mpi4py.futures import MPICommExecutor
-
-        self._order(("work",))
-        with MPICommExecutor(self._comm) as executor:
-            yield cast(Executor, executor)
+    def farm(self, function: Callable[[Any], Any]) -> Iterator[Farm]:
+        """On the root, put the other ranks to answering requests with this function."""
+        if self._comm is not None:
+            self._order(("farm", function))
+        with closing(Farm(self._comm)) as farm:
+            yield farm
 
     def dismiss(self, status: int) -> None:
         """End the other ranks, so that the launcher sees this one status from all."""
         if self._comm is not None:
             self._order(("exit", status))
 
-    def serve(self) -> int:
-        """On the other ranks, obey until dismissed. Returns the exit status."""
-        try:
-            from mpi4py.futures import MPICommExecutor
+    def serve(self, warm_up: Callable[[], object] = lambda: None) -> int:
+        """On the other ranks, obey until dismissed. Returns the exit status.
 
+        `warm_up` runs first, while the root is busy with its own start.
+        """
+        try:
+            warm_up()
             while (order := self._order(None))[0] != "exit":
                 if order[0] == "call":
                     self._comm.gather(_attempt(*order[1:]))
                 else:
-                    with MPICommExecutor(self._comm):
-                        pass
+                    while (request := _wait_for(self._comm.improbe).recv()) is not None:
+                        self._comm.send((self.rank, order[1](request)), 0)
         except BaseException:
             # The root is waiting for this rank, and only MPI can release it.
             print(f"hpcdisp: error on rank {self.rank}:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
@@ -71,9 +107,7 @@ class World:
         return int(order[1])
 
     def _order(self, order: tuple[Any, ...] | None) -> Any:
-        meeting = self._comm.Ibarrier()
-        while not meeting.Test():
-            time.sleep(_POLL)
+        _wait_for(self._comm.Ibarrier().Test)
         return self._comm.bcast(order)
 
 
@@ -82,6 +116,10 @@ def connect(launch: Launch | None) -> World:
     if launch is None or launch.size == 1:
         return World()
     try:
+        import mpi4py
+
+        # The root computes on a second thread, but only the main one calls MPI.
+        mpi4py.rc.thread_level = "funneled"
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
@@ -101,6 +139,13 @@ def connect(launch: Launch | None) -> World:
             f"The library loaded is {library}. {advice}"
         )
     return World(MPI.COMM_WORLD if size > 1 else None)
+
+
+def _wait_for(look: Callable[[], Any]) -> Any:
+    began = time.monotonic()
+    while not (found := look()):
+        time.sleep(nap(began))
+    return found
 
 
 def _attempt(function: Callable[..., T], arguments: tuple[Any, ...]) -> tuple[T | None, Exception | None]:
