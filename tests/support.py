@@ -5,11 +5,13 @@ import io
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 
 from hpcdisp import Model
+from hpcdisp.runtime.workspace import Workspace
 
 ROOT = Path(__file__).resolve().parents[1]
 FLAT = ROOT / "tests/data/flat"
@@ -76,3 +78,17 @@ def random_model(seed, slowest=0.3):
     )
     fluids = [[random.uniform(0.1, 4), random.uniform(1.45, 1.55), 0, random.uniform(1, 1.1)] for _ in range(seed % 3)]
     return Model(*np.vstack([*fluids, solids]).T)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def saved_tasks(output, name="realisations"):
+    """How many tasks of a set the journal holds."""
+    journals = Workspace(Path(output)).journals()
+    return sum(len(span) for key, _, journal in journals if key.endswith(name) for span in journal.spans)

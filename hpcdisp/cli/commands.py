@@ -2,13 +2,18 @@
 
 import click
 
+from hpcdisp.cli.audit import status, verify
+from hpcdisp.cli.cluster import check, submit
 from hpcdisp.cli.compute import invert, run
 from hpcdisp.cli.forward import forward
 from hpcdisp.cli.results import export, report
 from hpcdisp.runtime import stop
 
 
-@click.group(commands=[forward, invert, run, export, report], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[forward, invert, run, export, report, check, submit, status, verify],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="hpcdisp", message="%(prog)s %(version)s")
 @click.pass_context
 def hpcdisp(context: click.Context) -> None:

@@ -1,18 +1,21 @@
 """The commands that show a finished result."""
 
-import sys
 from pathlib import Path
 
 import click
 
 from hpcdisp.cli import values
+from hpcdisp.errors import InputError
 
 
 @click.command()
 @click.argument("result", type=values.PATH, metavar="OUT.h5")
 @click.argument("table")
 @click.option("--stage", metavar="NAME", help="The default is the last stage that has the table.")
-def export(result: Path, table: str, stage: str | None) -> None:
+@click.option("-o", "--output", type=values.PATH, metavar="FILE", help="Write to a file, as netcdf must.")
+@click.option("--force", is_flag=True, help="Replace that file if it exists.")
+@click.option("--depth-step", type=float, default=5.0, show_default=True, metavar="KM", help="Of netcdf.")
+def export(result: Path, table: str, stage: str | None, output: Path | None, force: bool, depth_step: float) -> None:
     """Print a table of a result.
 
     \b
@@ -27,20 +30,42 @@ def export(result: Path, table: str, stage: str | None) -> None:
     tradeoff    misfit and roughness against damping
     resolution  the resolution matrix
     failures    failed tasks and their reasons
-    """
-    from hpcdisp.report.export import export_table
 
-    export_table(result, table, stage, sys.stdout)
+    \b
+    A grid has profile, fit and failures, and:
+    map         the maps' values in its cells
+    cells       misfit, water depth, Moho and age of each cell
+    netcdf      the 3-D model, for xarray and GMT
+    """
+    from hpcdisp.report import export as exports
+
+    if output is not None and output.exists():
+        if not output.is_file() or output.resolve() == result.resolve():
+            raise InputError(f"{output} cannot take the table; name another file")
+        if not force:
+            raise InputError(f"{output} exists; pass --force to replace it")
+    exports.export(result, table, stage, output, depth_step)
 
 
 @click.command()
 @click.argument("result", type=values.PATH, metavar="OUT.h5")
 @click.option("-o", "--output", type=values.PATH, metavar="PAGE.html", help="The default is OUT.html.")
 @click.option("--force", is_flag=True, help="Replace a file that is not an earlier report.")
-def report(result: Path, output: Path | None, force: bool) -> None:
+@click.option("--depths", type=values.Parsed("km", values.depths), help="Of a grid's slices, such as 50,100.")
+@click.option(
+    "--section",
+    "sections",
+    type=values.Parsed("lon,lat,lon,lat", values.section),
+    multiple=True,
+    help="The ends of a section through a grid. May be repeated.",
+)
+def report(
+    result: Path, output: Path | None, force: bool, depths: list[float] | None, sections: tuple[list[float], ...]
+) -> None:
     """Write one self-contained HTML page, and its figures as PNG and PDF in the folder PAGE_figures."""
+    from hpcdisp.report.grid import Views
     from hpcdisp.report.page import write_report
     from hpcdisp.runtime.progress import say
 
-    page, folder = write_report(result, output, force)
+    page, folder = write_report(result, output, force, Views(depths or (), sections))
     say(f"wrote {page}, and its figures in {folder}")

@@ -79,6 +79,20 @@ def depth_range(text: str) -> list[float]:
     return [number(top or "0"), number(bottom or "inf")]
 
 
+def depths(text: str) -> list[float]:
+    found = numbers(text)
+    if len(found) > 24 or not all(0 <= depth < math.inf for depth in found):
+        raise ValueError("give up to 24 depths, none of them negative")
+    return found
+
+
+def section(text: str) -> list[float]:
+    ends = numbers(text)
+    if len(ends) != 4 or max(map(abs, ends[::2])) > 360 or max(map(abs, ends[1::2])) > 90:
+        raise ValueError(f"{text!r} is not two places as LON,LAT,LON,LAT")
+    return ends
+
+
 def shard(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"(\d+)/(\d+)", text)
     if not match or int(match[1]) >= int(match[2]):

@@ -8,13 +8,13 @@ from hpcdisp.earth.curve import Curve
 from hpcdisp.errors import warn
 from hpcdisp.formats.models import SPEED_UNITS
 from hpcdisp.formats.surf96 import is_surf96, parse_surf96
-from hpcdisp.formats.table import Column, read_table
+from hpcdisp.formats.table import Column, Table, read_table
 from hpcdisp.formats.text import PathLike, read_text
 
 # The share of the velocity that is taken as its error where a table has none.
 DEFAULT_ERROR = 0.01
 
-_COLUMNS = {
+CURVE_COLUMNS = {
     "wave": Column(("wave",)),
     "mode": Column(("mode",)),
     "kind": Column(("kind",)),
@@ -39,7 +39,7 @@ def read_curve(path: PathLike, *, wave: str | None = None, mode: int | None = No
     file = read_text(path)
     if is_surf96(file):
         return parse_surf96(file)
-    table = read_table(file, _COLUMNS, _PLAIN)
+    table = read_table(file, CURVE_COLUMNS, _PLAIN)
     wanted = "wave, mode, kind, period_s, velocity_km_s and error_km_s"
     table.require(["period", "velocity"], wanted)
     if len(table.headings) > len(table.places):
@@ -52,10 +52,8 @@ def read_curve(path: PathLike, *, wave: str | None = None, mode: int | None = No
         if name not in table.places:
             labels[name] = default if given is None else given
             assumed += [f"{name} {default}"] if given is None else []
-        elif name == "mode":
-            labels[name] = table.numbers(name)
         else:
-            labels[name] = [_SHORT.get(word, word) for word in table.words(name)]
+            labels[name] = label_column(table, name)
     period, velocity = table.numbers("period"), table.numbers("velocity")
     error = table.numbers("error") if "error" in table.places else DEFAULT_ERROR * velocity
     with file.rows_at(table.lines):
@@ -65,6 +63,13 @@ def read_curve(path: PathLike, *, wave: str | None = None, mode: int | None = No
     if "error" not in table.places:
         warn(f"{file.path}: the table has no errors; taking {100 * DEFAULT_ERROR:g} % of each velocity")
     return curve
+
+
+def label_column(table: Table, name: str) -> list[Any]:
+    """The wave, the mode, the kind or the period of each row."""
+    if name in ("mode", "period"):
+        return list(table.numbers(name).tolist())
+    return [_SHORT.get(word, word) for word in table.words(name)]
 
 
 def curve_columns(curve: Curve, velocity: str = "velocity_km_s") -> dict[str, NDArray[Any]]:

@@ -55,11 +55,10 @@ class Table:
     def words(self, name: str) -> list[str]:
         return [row[self.places[name]].lower() for row in self.rows]
 
-    def numbers(self, name: str) -> Floats:
-        place = self.places[name]
-        return np.array(
-            [self.file.number(line, name, row[place]) for line, row in zip(self.lines, self.rows, strict=True)]
-        )
+    def numbers(self, name: str, blank: float | None = None) -> Floats:
+        """An empty field is an error, unless `blank` stands for it."""
+        fields = zip(self.lines, (row[self.places[name]] for row in self.rows), strict=True)
+        return np.array([self.file.number(line, name, f) if f or blank is None else blank for line, f in fields])
 
 
 def read_table(file: TextFile, columns: Mapping[str, Column], plain: Mapping[int, Sequence[str]]) -> Table:
@@ -86,7 +85,7 @@ def read_table(file: TextFile, columns: Mapping[str, Column], plain: Mapping[int
     width = max(places.values()) + 1 if places else len(_trimmed(rows[0]))
     if not places:
         if width not in plain:
-            forms = " or ".join(", ".join(names) for names in plain.values())
+            forms = " or ".join(", ".join(names) for names in list(plain.values())[:3])
             raise file.error(lines[0], f"{width} columns and no header that names them; expected {forms}")
         places = {name: place for place, name in enumerate(plain[width])}
     expected = len(headings) or width

@@ -6,7 +6,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,15 +42,19 @@ class TextFile:
             raise self.error(line, f"{name} is {field[:40]!r}, not a number" if field else f"{name} is missing")
         return float(field.translate(_PLAIN))
 
-    @contextmanager
-    def rows_at(self, lines: Sequence[int]) -> Iterator[None]:
-        """Turn an error about a row of what was read into one about its line."""
-        try:
-            yield
-        except RowError as error:
-            raise self.error(lines[error.row], error.cause) from None
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+    def rows_at(self, lines: Sequence[int]) -> AbstractContextManager[None]:
+        return in_file(self.path, lines)
+
+
+@contextmanager
+def in_file(path: Path, lines: Sequence[int] = ()) -> Iterator[None]:
+    """Put the file's name on an error about what was read from it, and a row's line in place of the row."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, RowError) and lines:
+            raise InputError(f"{path}, line {lines[error.row]}: {error.cause}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def is_number(field: str) -> bool:
@@ -86,7 +90,7 @@ def read_text(path: PathLike) -> TextFile:
 
 def write_text(path: PathLike, text: str) -> None:
     try:
-        Path(path).write_text(text, encoding="utf-8")
+        Path(path).write_text(text, encoding="utf-8", errors="surrogateescape")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 

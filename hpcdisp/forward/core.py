@@ -15,7 +15,7 @@ try:
 except ModuleNotFoundError:
     # Python started in the checkout finds the sources first. The compiled modules are in the installed copy.
     _installed = import_module("importlib.metadata").distribution("hpcdisp").locate_file("hpcdisp/forward")
-    import_module("hpcdisp.forward").__path__.append(str(_installed))  # type: ignore[attr-defined]
+    import_module("hpcdisp.forward").__path__.append(str(_installed))
     _cpu = import_module("hpcdisp.forward._cpu")
 _chosen: Any = None
 

@@ -1,5 +1,6 @@
 """Which kind of stage offers which table, and in what form."""
 
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
@@ -9,9 +10,14 @@ from hpcdisp.formats.model96 import format_model96
 from hpcdisp.formats.models import format_model
 from hpcdisp.formats.surf96 import format_surf96
 from hpcdisp.formats.table import write_csv
-from hpcdisp.report import tables
+from hpcdisp.report import grid_tables, tables
+from hpcdisp.report.volume import write_netcdf
+from hpcdisp.runtime.files import atomic_path
+from hpcdisp.runtime.status import OutputError
 from hpcdisp.runtime.store import Group, open_result
 from hpcdisp.stages.stored import load_curve, load_model
+
+NETCDF = "netcdf"
 
 Writer = Callable[[Group, TextIO], object]
 
@@ -42,6 +48,13 @@ _TABLES: dict[str, dict[str, Writer]] = {
         "resolution": _csv(tables.resolution),
         "failures": _csv(tables.failures),
     },
+    "grid": {
+        "profile": _csv(grid_tables.profile),
+        "fit": _csv(grid_tables.fit),
+        "map": _csv(grid_tables.maps),
+        "cells": _csv(grid_tables.cells),
+        "failures": _csv(tables.failures),
+    },
 }
 
 
@@ -53,14 +66,29 @@ def stages_of(root: Group, name: str | None = None) -> list[Group]:
     return [root.group(stage) for stage in names if name in (None, stage)]
 
 
-def export_table(result: Path, table: str, stage: str | None, stream: TextIO) -> None:
+def export(result: Path, table: str, stage: str | None, output: Path | None, depth_step: float) -> None:
+    """To standard output, or to a file that appears whole or not at all."""
     with open_result(result) as root:
-        offers = {
-            name: (writer, group)
-            for group in stages_of(root, stage)
-            for name, writer in _TABLES.get(group.attribute("kind"), {}).items()
-        }
+        offers = {name: group for group in stages_of(root, stage) for name in _offered_by(group.attribute("kind"))}
         if table not in offers:
             raise InputError(f"{result} has no table {table!r}; {suggestion(table, offers)}")
-        writer, group = offers[table]
-        writer(group, stream)
+        group = offers[table]
+        if output is None:
+            if table == NETCDF:
+                raise InputError("netCDF cannot be printed; name a file with -o")
+            _TABLES[group.attribute("kind")][table](group, sys.stdout)
+            return
+        try:
+            with atomic_path(output) as path:
+                if table == NETCDF:
+                    write_netcdf(group, path, depth_step, root.attribute("title"))
+                else:
+                    with path.open("w", encoding="utf-8") as stream:
+                        _TABLES[group.attribute("kind")][table](group, stream)
+        except (OSError, RuntimeError) as error:
+            # netCDF4 reports a full disk as a RuntimeError.
+            raise OutputError(f"cannot write {output}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _offered_by(kind: str) -> list[str]:
+    return [*_TABLES.get(kind, {}), *([NETCDF] if kind == "grid" else [])]

@@ -13,6 +13,7 @@ import matplotlib.style
 from hpcdisp.errors import InputError
 from hpcdisp.report import style
 from hpcdisp.report.export import stages_of
+from hpcdisp.report.grid import Views, grid_section
 from hpcdisp.report.inversion import inversion_section
 from hpcdisp.report.style import Plate, Section
 from hpcdisp.runtime.files import atomic
@@ -38,7 +39,7 @@ _PAGE_DPI, _PRINT_DPI = 170, 300
 _FAILURES_SHOWN = 10
 
 
-def write_report(result: Path, page: Path | None, force: bool) -> tuple[Path, Path]:
+def write_report(result: Path, page: Path | None, force: bool, views: Views) -> tuple[Path, Path]:
     """Returns the page and the folder of figures."""
     with open_result(result) as root, matplotlib.style.context(["default", style.RC]):
         page = page or result.with_suffix(".html")
@@ -50,7 +51,7 @@ def write_report(result: Path, page: Path | None, force: bool) -> tuple[Path, Pa
         try:
             folder.mkdir(exist_ok=True)
             for group, settings in zip(stages_of(root), root.json("job")["stage"], strict=True):
-                section = _section(root, group, settings)
+                section = _section(root, group, settings, views)
                 parts += [f"<h2>{escape(section.heading)}</h2>"]
                 parts += [f'<p class="note">{escape(note)}</p>' for note in (*section.notes, *_failure_notes(group))]
                 parts += [_table(section.facts.items())]
@@ -77,7 +78,9 @@ def _check_page(page: Path, result: Path, force: bool) -> None:
             raise InputError(f"{page} exists and is not a report of hpcdisp; pass --force to replace it")
 
 
-def _section(root: Group, group: Group, settings: dict[str, Any]) -> Section:
+def _section(root: Group, group: Group, settings: dict[str, Any], views: Views) -> Section:
+    if group.attribute("kind") == "grid":
+        return grid_section(group, settings, views)
     if group.attribute("kind") == "synthetic":
         noise = "with Gaussian noise of their errors" if settings["noise"] else "with no noise added"
         return Section(

@@ -35,7 +35,9 @@ def profile_columns(group: Group, where: Any) -> Columns:
     columns = {column: group.read(name, where) for column, name in names.items()}
     if "vs_mean" in group:
         columns["vs_mean_km_s"] = group.read("vs_mean", where)
-        for percentile, values in zip(group["percentile"], group.read("vs_percentile", where), strict=True):
+        for percentile, values in zip(
+            group["percentile"], np.moveaxis(group.read("vs_percentile", where), -2, 0), strict=True
+        ):
             columns[f"vs_p{percentile:g}_km_s"] = values
     return columns
 

@@ -12,13 +12,13 @@ TEMPORARY = ".tmp"
 
 
 @contextmanager
-def atomic(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
-    """Write under another name, and rename once the bytes are on the disk. Without `replace`, the first wins."""
+def atomic_path(path: Path, *, replace: bool = True) -> Iterator[Path]:
+    """Another name to write under. It is renamed once the bytes are on the disk. Without `replace`, the first wins."""
     temporary = path.with_name(f"{path.name[:100]}.{uuid.uuid4().hex}{TEMPORARY}")
     try:
-        with temporary.open("xb") as stream:
-            yield stream
-            stream.flush()
+        temporary.touch(exist_ok=False)
+        yield temporary
+        with temporary.open("rb+") as stream:
             os.fsync(stream.fileno())
         if not replace:
             # Some file systems have no links. The test below then leaves a short race.
@@ -28,6 +28,12 @@ def atomic(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
             temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
+    with atomic_path(path, replace=replace) as temporary, temporary.open("wb") as stream:
+        yield stream
 
 
 def sync_folder(folder: Path) -> None:

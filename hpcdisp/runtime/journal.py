@@ -10,6 +10,7 @@ import time
 import uuid
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -94,8 +95,8 @@ class Journal:
 
     def failures(self) -> Iterator[tuple[int, str]]:
         """Saved failures and their reasons, in no set order."""
-        for segment in dict.fromkeys(entry.segment for entry in self._entries):
-            with segment.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        for segment in dict.fromkeys(entry.segment for entry in self._entries if self.failed):
+            with suppress(*_DAMAGE), segment.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
                 yield from _read_index(archive)["failures"]
 
     def _index(self, segment: Path, thorough: bool) -> None:

@@ -23,7 +23,8 @@ class Launch:
     rank: int
     # None where the launcher does not say.
     size: int | None
-    by_srun: bool
+    # The variable that gave the rank, which tells the kind of launcher.
+    variable: str
 
 
 def detect() -> Launch | None:
@@ -31,8 +32,15 @@ def detect() -> Launch | None:
     for rank_variable, size_variable in _VARIABLES:
         rank, size = os.environ.get(rank_variable, ""), os.environ.get(size_variable or "", "")
         if rank.isdecimal() and (size_variable is None or size.isdecimal()):
-            return Launch(int(rank), int(size) if size else None, rank_variable == "SLURM_PROCID")
+            return Launch(int(rank), int(size) if size else None, rank_variable)
     return None
+
+
+def uses_embedded_mpi() -> bool:
+    """Whether mpi4py will load the MPICH of the extra hpcdisp[mpich], which speaks PMI-1 and PMI-2 but not PMIx."""
+    from importlib import metadata
+
+    return not os.environ.get("MPI4PY_LIBMPI") and any(True for _ in metadata.distributions(name="mpich"))
 
 
 def user_sees_terminal() -> bool:

@@ -98,7 +98,7 @@ def _rivals(folder: Path, part: str) -> list[Owner]:
     return [owner for owner in owners(folder) if WHOLE in (part, owner.part) or owner.part == part]
 
 
-def _refusal(folder: Path, rivals: list[Owner]) -> InputError:
+def refusal(folder: Path, rivals: list[Owner]) -> InputError:
     who = f" ({rivals[0]})" if rivals else ""
     return InputError(f"another run{who} is writing {folder.with_suffix('')}; wait for it, or choose another output")
 
@@ -110,11 +110,11 @@ def _lock(stack: ExitStack, path: Path, kind: int, part: str) -> bool:
         fcntl.flock(stream, kind | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise _refusal(path.parent, _rivals(path.parent, part)) from None
+            raise refusal(path.parent, _rivals(path.parent, part)) from None
         return False
     if not os.fstat(stream.fileno()).st_nlink:
         # The holder finished and removed the folder between our opening the file and our locking it.
-        raise _refusal(path.parent, [])
+        raise refusal(path.parent, [])
     return True
 
 
@@ -127,7 +127,7 @@ def _watch(rivals: list[Owner], folder: Path) -> None:
         if alive := [
             rival for rival, last in before.items() if time.time() - rival.silent_for() > last + HEARTBEAT / 4
         ]:
-            raise _refusal(folder, alive)
+            raise refusal(folder, alive)
 
 
 def _beat(mark: Path, ended: threading.Event) -> None:

@@ -1,5 +1,6 @@
 """Messages and progress on standard error: a bar on a terminal, and plain lines in a log file."""
 
+import os
 import sys
 import time
 from contextlib import suppress
@@ -31,8 +32,9 @@ class Progress:
         if style == "bar":
             from tqdm import tqdm
 
-            width = None if sys.stderr.isatty() else 80
-            self._bar = tqdm(desc=label, total=total, initial=done, unit=" tasks", ncols=width, smoothing=0.05)
+            # A pipe to a launcher has no size, and a terminal may say 0.
+            width = (os.get_terminal_size(sys.stderr.fileno()).columns if sys.stderr.isatty() else 0) or 80
+            self._bar = tqdm(desc=label, total=total, initial=done, unit=" tasks", ncols=width - 1, nrows=24)
         elif done and style == "lines":
             say(f"{label}: resuming with {done}/{total} saved")
 

@@ -1,8 +1,9 @@
 """One attempt at a result: it takes the lock, runs what the journal lacks, and renames the finished file into place."""
 
 import math
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.runtime import stop
 from hpcdisp.runtime.files import sync_folder
 from hpcdisp.runtime.journal import Journal
-from hpcdisp.runtime.lock import WHOLE, hold
+from hpcdisp.runtime.lock import WHOLE, hold, owners, refusal
 from hpcdisp.runtime.progress import Progress, say
 from hpcdisp.runtime.records import store_records
 from hpcdisp.runtime.scheduler import run_tasks
@@ -101,12 +102,10 @@ def attempt(
     world: World, output: Path, identity: Identity, options: Options, job: Callable[[Session, Group], None]
 ) -> Status:
     """`job` fills the root group of the result. It starts from the top at every attempt, and skips saved tasks."""
-    if not output.name:
-        raise InputError("the output must be a file, such as result.h5")
     workspace = Workspace(output)
     part = WHOLE if options.shard is None else f"{options.shard[0]}-of-{options.shard[1]}"
     try:
-        check_output(output)
+        _check_output(output)
         workspace.check_is_ours()
         # A kill between the final rename and the clean-up leaves both the result and its folder.
         accept_done = options.skip_done or workspace.folder.exists()
@@ -130,13 +129,35 @@ def attempt(
         workspace.remove_if_empty()
 
 
-def check_output(output: Path) -> None:
+def foresee(output: Path, identity: Identity, unknown: Collection[str], force: bool) -> None:
+    """Raise what `attempt` would about the output, and touch nothing. `unknown` names entries to pass over."""
+    workspace = Workspace(output)
+    _check_output(output)
+    workspace.check_is_ours()
+    if alive := [owner for owner in owners(workspace.folder) if owner.seems_alive()]:
+        raise refusal(workspace.folder, alive)
+    if not force:
+        _existing(output, identity, Options(), accept_done=False)
+        earlier = workspace.identity() if workspace.holds_work() else None
+        if earlier and (changes := differences(earlier, {**identity, **{name: earlier.get(name) for name in unknown}})):
+            raise _cannot_resume(output, changes, "pass --force")
+
+
+def _cannot_resume(output: Path, changes: list[str], way_out: str) -> InputError:
+    return InputError(
+        f"cannot resume {output}, because {'; '.join(changes[:10])}. Undo that to resume, or {way_out} to start again"
+    )
+
+
+def _check_output(output: Path) -> None:
     if output.is_dir():
         raise InputError(f"the output {output} is a folder; name a file, such as {output / 'result.h5'}")
     if output.exists() and not output.is_file():
         raise InputError(f"the output {output} is not a regular file")
     if not output.parent.is_dir():
         raise InputError(f"the folder {output.parent} of the output does not exist")
+    if not os.access(output.parent, os.W_OK | os.X_OK):
+        raise InputError(f"the folder {output.parent} of the output is not writable")
 
 
 def _existing(output: Path, identity: Identity, options: Options, accept_done: bool) -> Status | None:
@@ -170,11 +191,7 @@ def _fill(
     output, began = workspace.output, time.monotonic()
     if changes := differences(workspace.claim(identity), identity):
         if part != WHOLE or (workspace.holds_work() and not options.force):
-            way_out = "pass --force" if part == WHOLE else f"delete {workspace.folder}"
-            raise InputError(
-                f"cannot resume {output}, because {'; '.join(changes[:10])}. "
-                f"Undo that to resume, or {way_out} to start again"
-            )
+            raise _cannot_resume(output, changes, "pass --force" if part == WHOLE else f"delete {workspace.folder}")
         workspace.clear()
         workspace.claim(identity)
 

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -104,6 +103,12 @@ def gaps(whole: range, covered: Iterable[range]) -> list[range]:
     return [span for span in [*found, range(start, whole.stop)] if span]
 
 
-def _reason(error: Any) -> str:
+def sample(total: int, count: int) -> list[int]:
+    """Up to `count` of the numbers below `total`, evenly spread, with the first and the last."""
+    count = min(count, total)
+    return [place * (total - 1) // max(count - 1, 1) for place in range(count)]
+
+
+def _reason(error: Exception) -> str:
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return " ".join(text.replace("\0", "").split())[:_LONGEST_REASON]

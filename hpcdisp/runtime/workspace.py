@@ -35,6 +35,8 @@ def differences(old: Identity, new: Identity) -> list[str]:
 
 class Workspace:
     def __init__(self, output: Path) -> None:
+        if not output.name:
+            raise InputError("the output must be a file, such as result.h5")
         self.output = output
         self.folder = output.with_name(f"{output.name}.partial")
 
@@ -50,7 +52,7 @@ class Workspace:
         """That of the job which the folder holds."""
         try:
             identity = json.loads((self.folder / _IDENTITY).read_text(encoding="utf-8"))
-        except (FileNotFoundError, NotADirectoryError, ValueError):
+        except (OSError, ValueError):
             return None
         return identity if isinstance(identity, dict) else None
 

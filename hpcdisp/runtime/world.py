@@ -1,5 +1,6 @@
 """The ranks of a run. Rank 0 alone runs the command and prints. The others only do what it tells them."""
 
+import os
 import sys
 import time
 import traceback
@@ -8,7 +9,7 @@ from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 from hpcdisp.errors import InputError
-from hpcdisp.runtime.launcher import Launch
+from hpcdisp.runtime.launcher import Launch, uses_embedded_mpi
 
 T = TypeVar("T")
 
@@ -118,27 +119,35 @@ def connect(launch: Launch | None) -> World:
     try:
         import mpi4py
 
-        # The root computes on a second thread, but only the main one calls MPI.
-        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
             f"several processes were started, but no MPI library could be loaded ({str(error).splitlines()[0]}). "
             "Load your cluster's MPI module, install the extra hpcdisp[mpich], or run without a launcher"
         ) from None
-    size = MPI.COMM_WORLD.size
-    if size == 1 and (launch.size is not None or launch.rank > 0):
-        library = " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
-        advice = (
-            "Give srun an --mpi option that this library speaks: pmi2 for MPICH, pmix for Open MPI"
-            if launch.by_srun
-            else "The launcher is from another MPI: use the mpiexec that belongs to this library"
-        )
-        raise InputError(
-            f"the launcher started {launch.size or 'several'} lone copies, not the ranks of one run. "
-            f"The library loaded is {library}. {advice}"
-        )
-    return World(MPI.COMM_WORLD if size > 1 else None)
+
+    # In these two cases MPICH would abort the process as it starts, so they must be caught before.
+    foreign = launch.variable.startswith("OMPI") and MPI.get_vendor()[0] != "Open MPI"
+    if not (foreign or ("PMIX_RANK" in os.environ and uses_embedded_mpi())):
+        # The root computes on a second thread, but only the main one calls MPI.
+        if not MPI.Is_initialized():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
+        if MPI.COMM_WORLD.size > 1:
+            return World(MPI.COMM_WORLD)
+        if launch.size is None and launch.rank == 0:
+            return World()
+
+    library = " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
+    advice = (
+        "Give srun an --mpi option that this library speaks: pmi2 for MPICH, pmix for Open MPI"
+        if launch.variable.startswith("SLURM")
+        else "The launcher is from another MPI: use the mpiexec that belongs to this library"
+    )
+    raise InputError(
+        f"the launcher started {launch.size or 'several'} lone copies, not the ranks of one run. "
+        f"The library loaded is {library}. {advice}"
+    )
 
 
 def _wait_for(look: Callable[[], Any]) -> Any:

@@ -9,6 +9,7 @@ from typing import Annotated, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from hpcdisp.earth.checks import LONGEST_PERIOD, SHORTEST_PERIOD
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.files import checksum
 from hpcdisp.runtime.store import Group
@@ -18,6 +19,7 @@ DATA_PREFIX = "{data}"
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Period = Annotated[float, Field(ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)]
 
 
 class Table(BaseModel):

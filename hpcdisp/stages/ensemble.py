@@ -2,6 +2,8 @@
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from hpcdisp.earth.checks import Floats
@@ -43,11 +45,22 @@ MEMBER_FIELDS = (
 )
 
 
-def best_record(result: Inversion) -> tuple[Any, ...]:
-    model = result.model
-    return model.vp, model.vs, model.rho, result.predicted, result.vs_error, result.misfit, result.step, result.missing
+def best_record(result: Inversion, rows: NDArray[np.bool_] | None = None) -> tuple[Any, ...]:
+    """`rows` marks the stored data that the problem has, where it lacks some."""
+    model, predicted = result.model, _among(result.predicted, rows)
+    return model.vp, model.vs, model.rho, predicted, result.vs_error, result.misfit, result.step, result.missing
 
 
-def member_record(problem: Problem, observed: Floats, settings: InversionSettings) -> tuple[Any, ...]:
+def member_record(
+    problem: Problem, observed: Floats, settings: InversionSettings, rows: NDArray[np.bool_] | None = None
+) -> tuple[Any, ...]:
     solution = solve(problem, observed, settings.damping, settings.iterations)
-    return solution.table[:, 2], observed, solution.predicted, solution.misfit[-1]
+    return solution.table[:, 2], _among(observed, rows), _among(solution.predicted, rows), solution.misfit[-1]
+
+
+def _among(values: Floats, rows: NDArray[np.bool_] | None) -> Floats:
+    if rows is None:
+        return values
+    spread = np.full(len(rows), np.nan)
+    spread[rows] = values
+    return spread

@@ -14,6 +14,7 @@ from hpcdisp.errors import InputError, suggestion
 from hpcdisp.formats.text import read_text
 from hpcdisp.formats.toml_lines import Key, find_line
 from hpcdisp.stages.base import SettingError, Stage, StageSettings, Table
+from hpcdisp.stages.grid import Grid, GridSettings
 from hpcdisp.stages.invert import Invert, InvertSettings
 from hpcdisp.stages.resources import Resources
 from hpcdisp.stages.synthetic import Synthetic, SyntheticSettings
@@ -21,6 +22,7 @@ from hpcdisp.stages.synthetic import Synthetic, SyntheticSettings
 _KINDS: dict[str, tuple[type[StageSettings], type[Stage[Any]]]] = {
     "synthetic": (SyntheticSettings, Synthetic),
     "invert": (InvertSettings, Invert),
+    "grid": (GridSettings, Grid),
 }
 
 

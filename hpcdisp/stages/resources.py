@@ -1,8 +1,8 @@
 """The job file's table `resources`: what to ask of SLURM. It has no effect on the result."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.units import parse_duration
@@ -38,3 +38,10 @@ class Resources(Table):
     shards: Count = 1
     # Further options of sbatch, such as "--qos=long".
     sbatch: list[Annotated[str, Field(pattern=r"^--[a-z][a-z-]*(=[A-Za-z0-9_.,:+@/%&|*\[\]-]+)?$")]] = []
+
+    @model_validator(mode="after")
+    def _leaves_time_to_work(self) -> Self:
+        # SLURM may send its warning a minute early, and takes none that is further ahead than 65535 s.
+        if not parse_duration(self.warning) <= min(parse_duration(self.time) - 120, 65535):
+            raise InputError(f"the time, {self.time}, must be at least 2m longer than the warning, {self.warning}")
+        return self

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.progress import say
-from hpcdisp.runtime.session import Options, Session, attempt
+from hpcdisp.runtime.session import Options, Session, attempt, foresee
 from hpcdisp.runtime.status import Status
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.workspace import Workspace
 from hpcdisp.runtime.world import World
 from hpcdisp.stages.base import Files
 from hpcdisp.stages.job import Job
-from hpcdisp.stages.provenance import agree_on_core, identity, store_provenance
+from hpcdisp.stages.provenance import agree_on_core, identity, software, store_provenance
 
 
 def read_inputs(job: Job, data: Path | None) -> Files:
@@ -43,14 +43,20 @@ def run_job(world: World, job: Job, data: Path | None, output: Path, options: Op
                 say(f"{name}: {line}")
             earlier.append(group)
 
-    try:
-        earlier_attempt = Workspace(output).identity() or {}
-    except (OSError, ValueError):
-        # `attempt` says what is wrong with the output.
-        earlier_attempt = {}
-    agree_on_core(world, earlier_attempt.get("instruction_set"))
+    agree_on_core(world, (Workspace(output).identity() or {}).get("instruction_set"))
     files = read_inputs(job, data)
+    _check_is_no_input(job, files, output)
+    return attempt(world, output, identity(job, files.checksums), options, fill)
+
+
+def check_can_start(job: Job, files: Files, output: Path, force: bool) -> None:
+    """Raise now what a run would raise about its output, after a night in the queue."""
+    _check_is_no_input(job, files, output)
+    # The software is that of the compute nodes, which is not known here.
+    foresee(output, identity(job, files.checksums), software().keys(), force)
+
+
+def _check_is_no_input(job: Job, files: Files, output: Path) -> None:
     inputs = [*map(files.locate, files.checksums), *filter(None, [job.source.path])]
     if any(path.resolve() == output.resolve() for path in inputs):
         raise InputError(f"the output {output} is one of the job's inputs")
-    return attempt(world, output, identity(job, files.checksums), options, fill)

@@ -12,7 +12,17 @@ from hpcdisp.errors import InputError
 from hpcdisp.formats.models import read_model
 from hpcdisp.forward.layered import dispersion
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.base import Files, Positive, SettingError, Stage, StageSettings, Stream, Table, random_numbers
+from hpcdisp.stages.base import (
+    Files,
+    Period,
+    Positive,
+    SettingError,
+    Stage,
+    StageSettings,
+    Stream,
+    Table,
+    random_numbers,
+)
 from hpcdisp.stages.stored import model_arrays, store_curve
 
 
@@ -20,7 +30,7 @@ class Branch(Table):
     wave: Literal["rayleigh", "love"] = "rayleigh"
     mode: Annotated[int, Field(ge=0)] = 0
     kind: Literal["phase", "group"] = "phase"
-    periods: Annotated[list[Positive], Field(min_length=1)]
+    periods: Annotated[list[Period], Field(min_length=1)]
     error: Positive
 
 

@@ -1,0 +1,97 @@
+"""The commands that come before a run on a cluster: `check` and `submit`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpcdisp.cli import values
+from hpcdisp.cli.compute import data_option
+from hpcdisp.errors import InputError, warn
+from hpcdisp.runtime.progress import say
+from hpcdisp.runtime.units import counted, duration, parse_duration, size
+
+if TYPE_CHECKING:
+    from hpcdisp.stages.estimate import Estimate
+    from hpcdisp.stages.resources import Resources
+
+
+@click.command()
+@click.argument("job", type=values.PATH, metavar="JOB.toml")
+@data_option
+def check(job: Path, data: Path | None) -> None:
+    """Check a job and all its inputs, and estimate its cost from a few sample tasks."""
+    from hpcdisp.stages.estimate import estimate
+    from hpcdisp.stages.job import read_job
+
+    parsed = read_job(job)
+    found = estimate(parsed, data)
+    print(f"{job} and its inputs are valid.")
+    print("\n".join(_describe(found, parsed.resources)))
+
+
+@click.command()
+@click.argument("job", type=values.PATH, metavar="JOB.toml")
+@data_option
+@click.option("-o", "--output", type=values.PATH, metavar="OUT.h5", help="The default is JOB.h5 in this folder.")
+@click.option("--force", is_flag=True, help="Replace an existing result, or the saved work of another job.")
+@click.option("--dry-run", is_flag=True, help="Print the script, and neither write nor submit it.")
+def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_run: bool) -> None:
+    """Check a job, write OUT.sbatch from its table [resources], and submit that to SLURM.
+
+    The job saves its work before the time limit, queues itself again and resumes.
+    """
+    from hpcdisp.formats.text import write_text
+    from hpcdisp.runtime.slurm import sbatch
+    from hpcdisp.stages.batch import SIGNATURE, script_for
+    from hpcdisp.stages.estimate import estimate
+    from hpcdisp.stages.job import read_job
+    from hpcdisp.stages.runner import check_can_start
+
+    parsed = read_job(job)
+    output = output or Path(job.with_suffix(".h5").name)
+    found = estimate(parsed, data)
+    check_can_start(parsed, found.files, output, force)
+    say("\n".join(_describe(found, parsed.resources)))
+
+    text = script_for(parsed.resources, job, data, output, force)
+    script, shards = output.with_suffix(".sbatch"), parsed.resources.shards
+    array = [f"--array=0-{shards - 1}"] if shards > 1 else []
+    if dry_run:
+        print(text, end="")
+        say(f"would submit: sbatch {' '.join([*array, str(script)])}{', and then the merge' if array else ''}")
+        return
+    if script.exists() and not force and SIGNATURE not in script.read_text(errors="replace")[:200]:
+        raise InputError(f"{script} exists and was not written by hpcdisp; pass --force to replace it")
+    write_text(script, text)
+    number = sbatch(script, array)
+    print(f"submitted {script} as job {number}", flush=True)
+    if array:
+        # Whatever becomes of the shards: the merge computes what they have left.
+        merge = sbatch(script, [f"--dependency=afterany:{number}", "--ntasks=1", "--nodes=1"])
+        print(f"submitted the merge of its {shards} shards as job {merge}")
+
+
+def _describe(found: "Estimate", resources: "Resources") -> list[str]:
+    lines = []
+    for tasks in found.sets:
+        each = duration(tasks.seconds / tasks.tasks)
+        lines.append(f"{tasks.name}: {counted(tasks.tasks, 'task')} of {each} ({tasks.sampled} tried)")
+        if tasks.failures:
+            example = ": ".join(tasks.failures[0])
+            warn(f"{len(tasks.failures)} of the {tasks.sampled} tasks tried failed, such as {example}")
+    lines += [f"{name}: not tried, since it needs the results of an earlier stage" for name in found.untried]
+    ranks = resources.ranks * resources.shards
+    wall, hours = found.core_seconds / ranks, found.core_seconds / 3600
+    lines += [
+        f"core-hours: {hours:.3g} on cores like this one, or {duration(wall)} on {counted(ranks, 'rank')}",
+        f"memory: about {size(found.memory_bytes)} on rank 0, and less on the others",
+        f"output: about {size(found.result_bytes)}, and as much again for the journal while it runs",
+    ]
+    if (attempts := math.ceil(wall / (parse_duration(resources.time) - parse_duration(resources.warning)))) > 1:
+        lines.append(f"with a time limit of {resources.time}, the job will be queued about {attempts} times")
+    memory = resources.memory_per_rank
+    if memory and int(memory[:-1]) * {"M": 2**20, "G": 2**30}[memory[-1]] < found.memory_bytes:
+        warn(f"memory_per_rank, {memory}, is less than rank 0 is likely to need")
+    return lines

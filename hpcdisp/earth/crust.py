@@ -1,0 +1,70 @@
+"""A global crust on tiles of one degree, its average over larger cells, and a local model made from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.model import Model
+
+CRUST_LAYERS = (
+    "water",
+    "ice",
+    "upper sediment",
+    "middle sediment",
+    "lower sediment",
+    "upper crust",
+    "middle crust",
+    "lower crust",
+)
+# The first of those that is crystalline.
+BASEMENT = 5
+
+
+@dataclass(frozen=True)
+class Crust:
+    """Each array is [latitude from the south, longitude from 180° W, layer]. An absent layer has no thickness."""
+
+    thickness: Floats
+    vp: Floats
+    vs: Floats
+    rho: Floats
+
+    def average(self, lat: Floats, lon: Floats, size: float) -> Floats:
+        """[cell, (thickness, vp, vs, rho), layer] over cells of this size, weighted by area.
+
+        Each layer keeps its mean thickness, mass and vertical travel times. Absent ones have zeros throughout.
+        """
+        h = self.thickness
+        times = (np.divide(h, speed, out=np.zeros_like(h), where=speed > 0) for speed in (self.vp, self.vs))
+        tiles = np.stack([h, *times, h * self.rho], axis=2)
+        sums, area = np.zeros((len(lat), *tiles.shape[2:])), np.zeros((len(lat), 1, 1))
+        south, west = lat - size / 2, lon - size / 2
+        for di in range(int(np.ceil(size)) + 1):
+            row = np.floor(south) + di
+            low, high = np.maximum(row, south), np.minimum(row + 1, south + size)
+            height = np.where(high - low > 1e-7, np.sin(np.radians(high)) - np.sin(np.radians(low)), 0)
+            for dj in range(int(np.ceil(size)) + 1):
+                column = np.floor(west) + dj
+                width = np.minimum(column + 1, west + size) - np.maximum(column, west)
+                weight = (height * np.where(width > 1e-7, width, 0))[:, None, None]
+                sums += weight * tiles[np.clip(row + 90, 0, 179).astype(int), (column + 180).astype(int) % 360]
+                area += weight
+        h, p_time, s_time, mass = np.moveaxis(sums / area, 1, 0)
+        ratios = (np.divide(a, b, out=np.zeros_like(a), where=b > 0) for a, b in ((h, p_time), (h, s_time), (mass, h)))
+        return np.stack([h, *ratios], axis=1)
+
+
+def local_model(crust: Floats, mantle_top: Floats, mantle: Floats, earth: str) -> Model:
+    """A cell's crust [4, layer] on a mantle [3, layer] whose layers have their tops at fixed depths, from 0.
+
+    Every cell gets the same number of layers. Those that it lacks, such as mantle above its Moho, have no thickness
+    and the properties of the next layer that it has.
+    """
+    moho = np.cumsum(crust[0])[-1]
+    thickness = np.concatenate([crust[0], np.diff(np.maximum(mantle_top, moho)), [0]])
+    # What is left of a layer when the Moho falls on its foot is only rounding.
+    thickness[thickness < 1e-9] = 0
+    present = np.flatnonzero(np.append(thickness[:-1], 1))
+    source = present[np.searchsorted(present, np.arange(len(thickness)))]
+    return Model(thickness, *np.hstack([crust[1:], mantle])[:, source], earth=earth)

@@ -1,0 +1,114 @@
+"""Values over the Earth's surface, and velocity maps made of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.geography import unit_vectors, western_edge, wrap
+from hpcdisp.errors import InputError
+
+# Gives the values at latitudes and longitudes, and NaN where there are none.
+Field = Callable[[Floats, Floats], Floats]
+
+# Scattered points that a value is averaged from.
+_NEIGHBOURS = 4
+
+
+@dataclass(frozen=True)
+class Map:
+    wave: str
+    mode: int
+    kind: str
+    period: float
+    velocity: Field
+
+
+def grid_field(lat: Floats, lon: Floats, values: Floats) -> Field:
+    """Bilinear between the nodes of values[lat, lon], which may come in any order, and level for half a step beyond.
+
+    A grid that circles the Earth is joined at its seam. A point that is mostly surrounded by NaN gets NaN.
+    """
+    if np.abs(lat).max() > 90.001:
+        raise InputError(f"a latitude is {lat[np.abs(lat).argmax()]:g}; are latitude and longitude swapped?")
+    y, rows = np.unique(lat, return_index=True)
+    lon = np.round(lon, 6)
+    x, columns = np.unique(np.round(wrap(lon, western_edge(lon) - 1e-7), 6), return_index=True)
+    if len(x) < 2 or len(y) < 2:
+        raise InputError("a grid needs at least two latitudes and two longitudes")
+    circles = x[0] + 360 - x[-1] < 1.01 * np.diff(x).max() < 180
+    if circles:
+        x, columns = np.append(x, x[0] + 360), np.append(columns, columns[0])
+    # Near a pole, the last row serves all the way if it lies within a step of it.
+    south = -90 if circles and y[0] - (y[1] - y[0]) <= -90 else 1.5 * y[0] - 0.5 * y[1]
+    north = 90 if circles and y[-1] + (y[-1] - y[-2]) >= 90 else 1.5 * y[-1] - 0.5 * y[-2]
+    west, east = (x[0], x[-1]) if circles else (1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2])
+
+    def sample(lat: Floats, lon: Floats) -> Floats:
+        lon = wrap(lon, west)
+        row, column = np.interp(lat, y, np.arange(len(y))), np.interp(lon, x, np.arange(len(x)))
+        i, j = np.minimum(row.astype(int), len(y) - 2), np.minimum(column.astype(int), len(x) - 2)
+        corners = [(di, dj) for di in (0, 1) for dj in (0, 1)]
+        near = np.array([values[rows[i + di], columns[j + dj]] for di, dj in corners], dtype=np.float64)
+        weights = np.array([(1 - np.abs(row - i - di)) * (1 - np.abs(column - j - dj)) for di, dj in corners])
+        return _average(near, weights, (lat >= south) & (lat <= north) & (lon <= east))
+
+    return sample
+
+
+def point_field(lat: Floats, lon: Floats, values: Floats) -> Field:
+    """From a list of points: as a grid if they lie on one, gaps allowed, and else from the nearest few."""
+    y, row = np.unique(lat, return_inverse=True)
+    x, column = np.unique(np.round(wrap(lon, western_edge(lon) - 1e-7), 6), return_inverse=True)
+    if min(len(x), len(y)) > 1:
+        (y, row), (x, column) = _filled(y, row), _filled(x, column)
+        if len(x) and len(y) and len(x) * len(y) <= 50 * len(values) and _has_close_neighbours(row, column):
+            grid = np.full((len(y), len(x)), np.nan)
+            grid[row, column] = values
+            return grid_field(y, x, grid)
+    return _scattered_field(lat, lon, values)
+
+
+def _filled(nodes: Floats, index: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """An evenly spaced axis that holds these nodes, and the new indices. Empty if there is none."""
+    places = (nodes - nodes[0]) / np.diff(nodes).min()
+    # Coordinates may be rounded, so the step is measured again over the whole axis.
+    places = np.concatenate([[0], np.cumsum(np.round(np.diff(places)))])
+    step = (nodes[-1] - nodes[0]) / places[-1]
+    if places[-1] > 1e5 or np.abs(nodes[0] + places * step - nodes).max() > 0.05 * step:
+        return np.empty(0), index
+    return nodes[0] + step * np.arange(places[-1] + 1), places.astype(np.intp)[index]
+
+
+def _has_close_neighbours(row: np.ndarray, column: np.ndarray) -> bool:
+    """Scattered points with rounded coordinates lie on a grid too, but seldom on nodes next to each other."""
+    nodes = row * (column.max() + 2) + column
+    return bool(np.isin(nodes + 1, nodes).mean() >= 0.5 and np.isin(nodes + column.max() + 2, nodes).mean() >= 0.5)
+
+
+def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
+    """Weighted by inverse squared distance, and NaN further from the nearest point than points are apart there."""
+    from scipy.spatial import KDTree
+
+    points, first = np.unique(np.round(unit_vectors(lat, lon), 12) + 0.0, axis=0, return_index=True)
+    if len(points) < _NEIGHBOURS:
+        raise InputError(f"a map needs at least {_NEIGHBOURS} points")
+    tree = KDTree(points)
+    spacing = tree.query(points, 3)[0][:, 2]
+    reach = np.minimum(spacing, 3 * np.median(spacing))
+
+    def sample(lat: Floats, lon: Floats) -> Floats:
+        distance, nearest = tree.query(unit_vectors(lat, lon), _NEIGHBOURS)
+        weights = 1 / np.maximum(distance.T, 1e-10) ** 2
+        return _average(values[first[nearest.T]], weights / weights.sum(axis=0), distance[:, 0] <= reach[nearest[:, 0]])
+
+    return sample
+
+
+def _average(near: Floats, weights: Floats, covered: np.ndarray) -> Floats:
+    weights = np.where(np.isnan(near), 0, weights)
+    share = weights.sum(axis=0)
+    return np.where(
+        covered & (share >= 0.5 - 1e-9), (weights * np.nan_to_num(near)).sum(axis=0) / np.maximum(share, 0.4), np.nan
+    )

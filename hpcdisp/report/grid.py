@@ -1,0 +1,185 @@
+"""The figures of a 3-D model: depth slices, sections, and maps of the misfit and the uncertainty."""
+
+import gzip
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.geography import unit_vectors, wrap
+from hpcdisp.earth.model import EARTH_RADIUS
+from hpcdisp.errors import InputError
+from hpcdisp.report.style import PAGE_WIDTH, Plate, Section, depth_axis, new_figure
+from hpcdisp.report.tables import deviation_name
+from hpcdisp.report.volume import Volume
+from hpcdisp.runtime.store import Group
+from hpcdisp.stages.grid import describe_grid
+
+_DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
+_SECTION_BOTTOM = 300.0
+_SECTION_POINTS = 600
+# Red is slow and blue is fast, as is the custom.
+_VELOCITY_COLOURS = "RdBu"
+_NO_CELL = "0.88"
+
+
+@dataclass(frozen=True)
+class Views:
+    """What the user asks to see. Empty means the default."""
+
+    depths: Sequence[float] = ()
+    # Great circles, each as lon1, lat1, lon2, lat2.
+    sections: Sequence[Sequence[float]] = ()
+
+
+def grid_section(group: Group, settings: dict[str, Any], views: Views) -> Section:
+    volume = Volume(group)
+    facts = {
+        "Data": f"{group.shape('period')[0]} maps from {group['period'].min():g} to {group['period'].max():g} s",
+        "Method": f"damped least squares in cells of {volume.size:g}°, damping {settings['damping']:g}, "
+        f"{settings['iterations']} iterations, {settings['earth']} Earth",
+        **describe_grid(group),
+    }
+    if np.isnan(volume.misfit).all():
+        return Section(f"3-D model ({group.name})", facts)
+    depths = views.depths or [depth for depth in _DEPTHS if depth < volume.bottom] or [volume.bottom / 2]
+    tracks = [_great_circle(*ends) for ends in views.sections] or _middle_tracks(volume)
+    plates = [_slices(volume, depths, tracks), _sections(volume, tracks, depths), _misfit(volume, depths[0])]
+    return Section(f"3-D model ({group.name})", facts, [], plates)
+
+
+def _slices(volume: Volume, depths: Sequence[float], tracks: list[tuple[Floats, Floats]]) -> Plate:
+    figure, panels = _map_panels(volume, len(depths))
+    for axes, depth in zip(panels, depths, strict=True):
+        _draw_map(axes, volume, volume.at_depth("vs", depth), f"{depth:g} km", "Vs (km/s)", _VELOCITY_COLOURS)
+    for number, (lat, lon) in enumerate(tracks):
+        lon = wrap(lon, volume.lon.mean() - 180)
+        lon[1:][np.abs(np.diff(lon)) > 180] = np.nan
+        panels[0].plot(lon, lat, color="black", linewidth=0.7, linestyle="--")
+        box = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0.4}
+        panels[0].text(lon[30], lat[30], _letter(number), size=7, ha="center", va="center", bbox=box, clip_on=True)
+    caption = (
+        "Vs at depths below the sea or land surface, each on its own scale. The dashed lines are the sections, lettered"
+        " near their start. Grey has no cell. Coastlines are from Natural Earth."
+    )
+    return Plate("slices", caption, figure)
+
+
+def _sections(volume: Volume, tracks: list[tuple[Floats, Floats]], slice_depths: Sequence[float]) -> Plate:
+    bottom = min(max(_SECTION_BOTTOM, *slice_depths), volume.bottom)
+    edges = np.linspace(0, bottom, 301)
+    depths = (edges[1:] + edges[:-1]) / 2
+    columns = np.array([np.append(volume.at_depth("vs", depth), np.nan) for depth in depths])
+    moho = np.append(volume.group["moho"], np.nan)
+    in_mantle = depths[:, None] > moho
+    low, high = _limits(columns[in_mantle] if np.isfinite(columns[in_mantle]).any() else columns)
+
+    figure = new_figure(0.3 + 2.0 * len(tracks))
+    panels = figure.subplots(len(tracks), squeeze=False)[:, 0]
+    for number, (axes, (lat, lon)) in enumerate(zip(panels, tracks, strict=True)):
+        steps = np.linalg.norm(np.diff(unit_vectors(lat, lon), axis=0), axis=1)
+        distance = EARTH_RADIUS * np.append(0, np.cumsum(steps))
+        cells = volume.cells_at(lat, lon)[:-1]
+        mantle = np.where(in_mantle[:, cells], columns[:, cells], np.nan)
+        mesh = axes.pcolormesh(distance, edges, mantle, cmap=_VELOCITY_COLOURS, vmin=low, vmax=high, rasterized=True)
+        axes.fill_between(distance[:-1], 0, moho[cells], step="post", color="0.35", linewidth=0)
+        ends = " to ".join(f"{_degrees(lon[i], 'EW')}, {_degrees(lat[i], 'NS')}" for i in (0, -1))
+        axes.set(title=f"{_letter(number)}: {ends}", xlabel="Distance (km)", facecolor=_NO_CELL)
+        depth_axis(axes, bottom)
+    figure.colorbar(mesh, ax=panels, label="Vs (km/s)", extend="both", shrink=0.8)
+    return Plate("sections", "Sections through the mantle. Water and crust are dark grey.", figure)
+
+
+def _misfit(volume: Volume, depth: float) -> Plate:
+    figure, (left, right) = _map_panels(volume, 2)
+    name = deviation_name(volume.group)
+    _draw_map(left, volume, volume.misfit, "(a) Misfit", "RMS misfit (errors)", "viridis")
+    what = "Deviation" if name == "vs_std" else "Linear error"
+    _draw_map(
+        right, volume, volume.at_depth(name, depth), f"(b) {what} at {depth:g} km", "Error of Vs (km/s)", "viridis"
+    )
+    caption = "Misfit of each cell's final model, and how far the data's errors move its Vs. Failed cells are grey."
+    return Plate("misfit", caption, figure)
+
+
+def _map_panels(volume: Volume, count: int) -> tuple[Any, list[Axes]]:
+    shape = np.clip(len(volume.lat) * _aspect(volume) / len(volume.lon), 0.3, 1.3)
+    rows, columns = (count + 1) // 2, min(count, 2)
+    figure = new_figure(rows * (0.55 + 0.66 * PAGE_WIDTH / columns * shape))
+    figure.set_layout_engine("compressed")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _aspect(volume: Volume) -> float:
+    """Degrees of longitude are drawn to scale at the middle latitude, short of the poles."""
+    return float(1 / max(np.cos(np.radians(volume.lat.mean())), 0.3))
+
+
+def _draw_map(axes: Axes, volume: Volume, values: Floats, title: str, label: str, colours: str) -> None:
+    x, y = volume.edges(volume.lon), volume.edges(volume.lat)
+    low, high = _limits(values)
+    mesh = axes.pcolormesh(x, y, volume.spread(values), cmap=colours, vmin=low, vmax=high, rasterized=True)
+    coasts = [
+        line + np.array([turn, 0])
+        for line in _coastlines()
+        for turn in (0, 360)
+        if line[:, 0].max() + turn > x[0] and line[:, 0].min() + turn < x[-1]
+    ]
+    axes.add_collection(LineCollection(coasts, colors="black", linewidths=0.35))
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), title=title, aspect=_aspect(volume), facecolor=_NO_CELL)
+    for axis, letters in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 9, 10]))
+        axis.set_major_formatter(FuncFormatter(partial(_tick_label, letters)))
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="both")
+
+
+def _limits(values: Floats) -> tuple[float, float]:
+    low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
+    return low - 1e-4, high + 1e-4
+
+
+def _degrees(value: float, letters: str) -> str:
+    value = round(float(wrap(value)), 3)
+    return f"{abs(value):g}°{'' if abs(value) in (0, 180) else letters[value < 0]}"
+
+
+def _tick_label(letters: str, value: float, _position: int) -> str:
+    return _degrees(value, letters)
+
+
+def _letter(number: int) -> str:
+    return chr(ord("A") + number % 26)
+
+
+def _middle_tracks(volume: Volume) -> list[tuple[Floats, Floats]]:
+    """Along the parallel and the meridian that have the most cells."""
+    present = np.isfinite(volume.spread(volume.misfit))
+    row, column = (np.flatnonzero(counts == counts.max()) for counts in (present.sum(axis=1), present.sum(axis=0)))
+    lat, lon = volume.lat[row[len(row) // 2]], volume.lon[column[len(column) // 2]]
+    x, y = (np.linspace(edges[0], edges[-1], _SECTION_POINTS) for edges in map(volume.edges, (volume.lon, volume.lat)))
+    return [(np.full_like(x, lat), x), (y, np.full_like(y, lon))]
+
+
+def _great_circle(lon1: float, lat1: float, lon2: float, lat2: float) -> tuple[Floats, Floats]:
+    a, b = unit_vectors([lat1, lat2], [lon1, lon2])
+    angle = np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)
+    if not np.sin(angle) > 1e-9:
+        raise InputError("the ends of a section must be neither the same place nor antipodes")
+    along = np.linspace(0, angle, _SECTION_POINTS)[:, None]
+    x, y, z = (np.sin(angle - along) * a + np.sin(along) * b).T
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+@cache
+def _coastlines() -> list[Floats]:
+    """The file says how it is encoded."""
+    text = gzip.decompress(files("hpcdisp.report").joinpath("coastlines.txt.gz").read_bytes()).decode()
+    lines = (line.split() for line in text.splitlines() if not line.startswith("#"))
+    return [np.cumsum(np.array(line, dtype=float).reshape(-1, 2), axis=0) / 100 for line in lines]

@@ -1,0 +1,65 @@
+"""The tables of a grid stage: those of one curve, with the cell's place in front."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hpcdisp.report.tables import Columns, profile_columns
+from hpcdisp.runtime.store import Group
+
+_CELLS_A_BLOCK = 1000
+
+
+def profile(group: Group) -> Iterator[Columns]:
+    """Without the layers that a cell lacks."""
+
+    def block(cells: slice) -> tuple[Columns, np.ndarray]:
+        columns = profile_columns(group, cells)
+        keep = columns["thickness_km"] > 0
+        keep[:, -1] = True
+        return columns, keep
+
+    return _by_cell(group, block)
+
+
+def fit(group: Group) -> Iterator[Columns]:
+    values = {"observed_km_s": "observed", "error_km_s": "error", "predicted_km_s": "predicted"}
+    return _data(group, {"wave": "wave", "mode": "mode", "kind": "kind", "period_s": "period"}, values)
+
+
+def maps(group: Group) -> Iterator[Columns]:
+    labels = {"wave": "wave", "kind": "kind", "period_s": "period"}
+    for columns in _data(group, {**labels, "mode": "mode"}, {"velocity_km_s": "observed"}):
+        yield {**{name: values for name, values in columns.items() if name != "mode"}, "mode": columns["mode"]}
+
+
+def cells(group: Group) -> Iterator[Columns]:
+    columns = {
+        "lat": group["lat"],
+        "lon": group["lon"],
+        "rms_misfit": group.read("misfit", (slice(None), -1)),
+        "data": np.isfinite(group["observed"]).sum(axis=1),
+        "water_km": group["crust_thickness"][:, 0],
+        "moho_km": group["moho"],
+    }
+    optional = {"members_used": "members_used", "members_lacking": "members_lacking", "age_myr": "age"}
+    yield columns | {column: group[name] for column, name in optional.items() if name in group}
+
+
+def _data(group: Group, labels: dict[str, str], values: dict[str, str]) -> Iterator[Columns]:
+    def block(cells: slice) -> tuple[Columns, np.ndarray]:
+        columns = {column: group[name] for column, name in labels.items()}
+        columns |= {column: group.read(name, cells) for column, name in values.items()}
+        return columns, np.isfinite(group.read("observed", cells))
+
+    return _by_cell(group, block)
+
+
+def _by_cell(group: Group, block: Callable[[slice], tuple[Columns, np.ndarray]]) -> Iterator[Columns]:
+    """`block` gives columns that broadcast to [cell, row], and which rows to keep."""
+    count = group.shape("lat")[0]
+    for first in range(0, count, _CELLS_A_BLOCK):
+        cells = slice(first, min(first + _CELLS_A_BLOCK, count))
+        columns, keep = block(cells)
+        columns = {name: group.read(name, cells)[:, None] for name in ("lat", "lon")} | columns
+        yield {name: np.broadcast_to(values, keep.shape)[keep] for name, values in columns.items()}

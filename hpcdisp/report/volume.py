@@ -1,0 +1,118 @@
+"""The cells of a grid stage, laid out as a volume over depth, latitude and longitude."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.geography import western_edge, wrap
+from hpcdisp.errors import InputError
+from hpcdisp.report.tables import deviation_name
+from hpcdisp.runtime.store import Group
+
+_MOST_DEPTHS = 100_000
+
+
+class Volume:
+    """Longitudes rise without a break, so a region across the date line runs past 180."""
+
+    def __init__(self, group: Group) -> None:
+        self.group = group
+        self.size: float = group.attribute("cell_degrees")
+        lat, lon = group["lat"], group["lon"]
+        lon = wrap(lon, western_edge(lon) - self.size / 2)
+        self._rows, self._columns = (np.round((v - v.min()) / self.size).astype(np.intp) for v in (lat, lon))
+        self.lat = lat.min() + self.size * np.arange(self._rows.max() + 1)
+        self.lon = lon.min() + self.size * np.arange(self._columns.max() + 1)
+        self.bottom = float(group["mantle_top"][-1])
+        self._arrays: dict[str, Floats] = {}
+
+    def edges(self, centres: Floats) -> Floats:
+        return np.append(centres, centres[-1] + self.size) - self.size / 2
+
+    def spread(self, values: Floats) -> Floats:
+        """One value a cell as [lat, lon], with NaN where there is no cell."""
+        plane = np.full((len(self.lat), len(self.lon)), np.nan)
+        plane[self._rows, self._columns] = values
+        return plane
+
+    def at_depth(self, name: str, depth: float) -> Floats:
+        """A variable of the layers in each cell. On an interface, it is the value just below."""
+        if name not in self._arrays:
+            self._arrays[name] = self.group[name]
+        layer = (self._tops <= depth + 1e-9).sum(axis=1) - 1
+        return np.asarray(self._arrays[name][np.arange(len(layer)), layer])
+
+    def cells_at(self, lat: Floats, lon: Floats) -> np.ndarray:
+        """The cell that holds each point, or -1."""
+        row = np.floor((lat - self.lat[0]) / self.size + 0.5).astype(np.intp)
+        column = np.floor(wrap(lon - self.lon[0] + self.size / 2, 0) / self.size).astype(np.intp)
+        inside = (row >= 0) & (row < len(self.lat)) & (column < len(self.lon))
+        numbers = np.nan_to_num(self.spread(np.arange(len(self._rows), dtype=float)), nan=-1).astype(np.intp)
+        return np.where(inside, numbers[row * inside, column * inside], -1)
+
+    @cached_property
+    def misfit(self) -> Floats:
+        return self.group.read("misfit", (slice(None), -1))
+
+    @cached_property
+    def _tops(self) -> Floats:
+        return self.group["depth"]
+
+
+def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> None:
+    """In the CF convention and the classic model, with the attributes by which GMT knows cells from nodes."""
+    import netCDF4
+
+    volume = Volume(group)
+    if not volume.bottom / _MOST_DEPTHS < depth_step < np.inf:
+        raise InputError(f"a depth step of {depth_step:g} km does not suit a model that is {volume.bottom:g} km deep")
+    depths = depth_step * np.arange(int(volume.bottom / depth_step + 1e-9) + 1)
+    cubes = {
+        "vs": ("vs", "S speed of the model that fits the unperturbed data", "km s-1"),
+        "vs_std": (deviation_name(group), "standard deviation of the S speed", "km s-1"),
+        "vs_start": ("start_vs", "S speed of the starting model", "km s-1"),
+        "vp": ("vp", "P speed", "km s-1"),
+        "rho": ("rho", "density", "g cm-3"),
+    }
+    planes: dict[str, tuple[Floats, str, str]] = {
+        "misfit": (volume.misfit, "RMS of the residuals over their errors", "1"),
+        "moho": (group["moho"], "depth of the Moho", "km"),
+        "water_depth": (group["crust_thickness"][:, 0], "depth of the water", "km"),
+    }
+    if "vs_mean" in group:
+        cubes["vs_mean"] = ("vs_mean", "mean S speed of the realisations", "km s-1")
+    if "age" in group:
+        planes["age"] = (group["age"], "age of the seafloor", "Myr")
+
+    with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
+        file.setncatts({"Conventions": "CF-1.7", "title": title, "source": "hpcdisp", "node_offset": np.int32(1)})
+        for name, values, units, description in (
+            ("depth", depths, "km", "depth below the sea or land surface"),
+            ("lat", volume.lat, "degrees_north", "latitude"),
+            ("lon", volume.lon, "degrees_east", "longitude"),
+        ):
+            file.createDimension(name, len(values))
+            axis = file.createVariable(name, "f8", (name,))
+            limits = values if name == "depth" else volume.edges(np.asarray(values, dtype=np.float64))
+            axis.setncatts({"units": units, "long_name": description, "actual_range": limits[[0, -1]]})
+            axis[:] = values
+        file["depth"].positive = "down"
+        for name, (source, description, units) in cubes.items():
+            chunks = (1, len(volume.lat), len(volume.lon))
+            cube = file.createVariable(
+                name, "f4", ("depth", "lat", "lon"), "zlib", chunksizes=chunks, fill_value=np.nan
+            )
+            cube.setncatts({"units": units, "long_name": description, "actual_range": _range(group[source])})
+            for level, depth in enumerate(depths):
+                cube[level] = volume.spread(volume.at_depth(source, depth))
+        for name, (values, description, units) in planes.items():
+            plane = file.createVariable(name, "f4", ("lat", "lon"), "zlib", fill_value=np.nan)
+            plane.setncatts({"units": units, "long_name": description, "actual_range": _range(values)})
+            plane[:] = volume.spread(values)
+
+
+def _range(values: Floats) -> Floats:
+    """GMT takes its colour scales from this. For a cube it is that of all layers."""
+    return np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])

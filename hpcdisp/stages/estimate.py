@@ -1,0 +1,110 @@
+"""What a job will cost, from a trial of a few of its tasks."""
+
+import resource
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hpcdisp.runtime.journal import FLUSH_BYTES
+from hpcdisp.runtime.records import store_records
+from hpcdisp.runtime.scheduler import CHUNK_BYTES
+from hpcdisp.runtime.store import Group, create_result
+from hpcdisp.runtime.tasks import TaskSet, run_chunk, sample
+from hpcdisp.stages.base import Files
+from hpcdisp.stages.job import Job
+from hpcdisp.stages.runner import read_inputs
+from hpcdisp.stages.statistics import HELD_VALUES, PERCENTILES
+
+# A sample is a few runs of consecutive tasks, since neighbours may share their set-up.
+_PLACES, _RUN = 12, 8
+_SECONDS_A_SET = 5.0
+# An earlier stage is computed in full, for the next one's sake, only if it is as cheap as this.
+_CHEAP_SECONDS = 30.0
+# What the MPI library adds to a rank.
+_MPI_BYTES = 40e6
+
+
+@dataclass(frozen=True)
+class SetEstimate:
+    name: str
+    tasks: int
+    seconds: float
+    sampled: int
+    # Labels and reasons.
+    failures: list[tuple[str, str]]
+
+
+@dataclass
+class Estimate:
+    files: Files
+    sets: list[SetEstimate] = field(default_factory=list)
+    # Stages that could not be tried without the results of an earlier one.
+    untried: list[str] = field(default_factory=list)
+    result_bytes: float = 0
+    # That of the root, which needs the most.
+    memory_bytes: float = 0
+
+    @property
+    def core_seconds(self) -> float:
+        return sum(tasks.seconds for tasks in self.sets)
+
+
+def estimate(job: Job, data: Path | None) -> Estimate:
+    """Reads and checks every input, as a run would."""
+    found = Estimate(read_inputs(job, data))
+    stages = list(job.stages.items())
+    with tempfile.TemporaryDirectory() as folder:
+        with create_result(Path(folder) / "trial.h5") as root:
+            earlier: list[Group] = []
+            for place, (name, stage) in enumerate(stages):
+                if stage.needs_earlier_stage() and len(earlier) < place:
+                    found.untried.append(name)
+                    continue
+                group = root.add_group(name)
+                with job.within(name):
+                    stage.prepare(group, earlier)
+                sets = stage.task_sets(group)
+                trials = [_try(name, tasks) for tasks in sets]
+                found.sets += trials
+                needed = any(later.needs_earlier_stage() for _, later in stages[place + 1 :])
+                if needed and sum(trial.seconds for trial in trials) < _CHEAP_SECONDS:
+                    _complete(group, sets)
+                    stage.combine(group)
+                    earlier.append(group)
+                else:
+                    found.result_bytes += sum(map(_stored_bytes, sets))
+        record_bytes = found.result_bytes
+        found.result_bytes += (Path(folder) / "trial.h5").stat().st_size
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    found.memory_bytes = peak + _MPI_BYTES + min(3 * record_bytes, 4 * (FLUSH_BYTES + CHUNK_BYTES) + 8 * HELD_VALUES)
+    return found
+
+
+def _try(stage: str, tasks: TaskSet) -> SetEstimate:
+    # The first task pays for imports and cold caches.
+    began = time.monotonic()
+    run_chunk(tasks, range(len(tasks) - 1, len(tasks)))
+    chunks = []
+    for first in sample(-(-len(tasks) // _RUN), _PLACES):
+        chunks.append(run_chunk(tasks, range(len(tasks))[first * _RUN :][:_RUN], _SECONDS_A_SET / _PLACES))
+        if time.monotonic() - began > _SECONDS_A_SET:
+            break
+    sampled = sum(len(chunk.records) for chunk in chunks)
+    seconds = sum(chunk.seconds for chunk in chunks) / sampled * len(tasks)
+    failures = [(tasks.label(task), reason) for chunk in chunks for task, reason in chunk.failures.items()]
+    return SetEstimate(f"{stage} {tasks.name}", len(tasks), seconds, sampled, failures)
+
+
+def _complete(group: Group, sets: list[TaskSet]) -> None:
+    for tasks in sets:
+        chunk = run_chunk(tasks, range(len(tasks)))
+        store_records(group, tasks, [chunk], len(chunk.failures))
+
+
+def _stored_bytes(tasks: TaskSet) -> float:
+    size = len(tasks) * tasks.dtype.itemsize
+    if "member" in tasks.grid:
+        size += len(tasks) // tasks.grid["member"] * (2 + len(PERCENTILES)) * tasks.dtype["member_vs"].itemsize
+    return size
