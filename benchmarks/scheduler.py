@@ -1,7 +1,7 @@
 """The scheduler and the journal by themselves, on tasks that compute nothing.
 
 mpiexec -n 32 python benchmarks/scheduler.py efficiency     tasks that sleep for uneven times
-mpiexec -n 2 python benchmarks/scheduler.py root            the most chunks and bytes that the root can take
+mpiexec -n 8 python benchmarks/scheduler.py root            the most chunks and bytes that the root can take
 """
 
 import sys
@@ -54,7 +54,7 @@ def timed_run(world: World, run: Callable[[int], tuple[float]], count: int, valu
         journal.flush()
         saved = time.perf_counter()
         with create_result(Path(folder) / "result.h5") as root:
-            store_records(root, tasks, journal.chunks(), 0)
+            store_records(root, tasks, journal.chunks(tasks.dtype), 0)
         return saved - start, len(chunks), time.perf_counter() - saved
 
 
@@ -73,7 +73,7 @@ def efficiency(world: World) -> None:
 
 
 def root_capacity(world: World) -> None:
-    """One worker that waits for each reply is all that two cores allow, so these are lower bounds."""
+    """Where the workers share cores with the root, these are lower bounds."""
     common.header("chunk", "chunks a second", "MB a second into the journal", "MB a second in the final write")
     for label, count, values in (("1 kB", 50_000, 125), ("100 kB", 20_000, 12_500), ("2 MB", 1000, 250_000)):
         scheduler.CHUNK_BYTES = 8 * values

@@ -214,7 +214,7 @@ def test_a_resume_keeps_the_instruction_set_that_it_began_with(small):
 @pytest.mark.parametrize("damage", ["cut", "flipped", "emptied"])
 def test_a_damaged_journal_is_computed_again(job, is_finished, damage):
     hpcdisp(*job, "--max-time", 1.5, status=75)
-    segment = max(Path("a.h5.partial").glob("*/*.npz"), key=lambda path: path.stat().st_size)
+    segment = max(Path("a.h5.partial").glob("*/*.segment"), key=lambda path: path.stat().st_size)
     raw = bytearray(segment.read_bytes())
     raw[len(raw) // 2] ^= 1
     segment.write_bytes({"cut": raw[:-100], "flipped": raw, "emptied": b""}[damage])

@@ -54,7 +54,7 @@ def cell_centres(size: float, box: Sequence[float]) -> tuple[Floats, Floats]:
 
 
 def _ring(corners: ArrayLike) -> tuple[Floats, Floats]:
-    """A polygon's closed outline with unbroken longitudes. One that circles the Earth is closed over the nearer pole."""
+    """A polygon's closed outline, with unbroken longitudes. One round the Earth is closed over the nearer pole."""
     lon, lat = np.asarray(corners, dtype=np.float64).T
     if np.abs(lat).max() > 90:
         raise InputError("a corner is [longitude, latitude], with the latitude within ±90")

@@ -1,14 +1,14 @@
 """The finished chunks of one task set, in files that survive any kill.
 
 An HDF5 file that is open for writing does not. So chunks wait here, in segments that are renamed into place, and
-the result is written from them at the end. A segment is a NumPy archive, read without pickle, whose checksums
-expose damage. A damaged segment is passed over, so its tasks run again.
+the result is written from them at the end. A segment has a line with the CRC-32 of the rest, a line of JSON that
+lists its tasks and failures, and the raw records. A damaged segment is passed over, so its tasks run again.
 """
 
 import json
 import time
 import uuid
-import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -16,22 +16,25 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcdisp.runtime.files import atomic, sync_folder
 from hpcdisp.runtime.tasks import Chunk
+
+SEGMENTS = "*.segment"
 
 # Finished work is saved after this many seconds, or sooner if it holds this many bytes.
 FLUSH_SECONDS = 5.0
 FLUSH_BYTES = 16 << 20
 
-_DAMAGE = (zipfile.BadZipFile, ValueError, KeyError, EOFError, NotImplementedError, FileNotFoundError)
+_DAMAGE = (ValueError, KeyError, TypeError, FileNotFoundError)
 
 
 class _Entry(NamedTuple):
     span: range
     segment: Path
-    offset: int
+    # Where the segment's records begin, in bytes, and how many of them come before this span's.
+    start: int
+    skip: int
 
 
 class Journal:
@@ -47,7 +50,7 @@ class Journal:
         self._waiting_bytes = 0
         self._flushed = time.monotonic()
         self.failed: set[int] = set()
-        for segment in sorted(folder.glob("*.npz")):
+        for segment in sorted(folder.glob(SEGMENTS)):
             self._index(segment, thorough)
 
     @property
@@ -74,50 +77,47 @@ class Journal:
             "spans": [(span.start, span.stop) for span in spans],
             "failures": [item for chunk in chunks for item in chunk.failures.items()],
         }
-        segment = self._folder / f"{chunks[0].start:012}-{uuid.uuid4().hex[:12]}.npz"
+        parts = [json.dumps(index).encode() + b"\n", *(chunk.records.tobytes() for chunk in chunks)]
+        crc = 0
+        for part in parts:
+            crc = zlib.crc32(part, crc)
+        header = b"%08x\n" % crc
+        segment = self._folder / SEGMENTS.replace("*", f"{chunks[0].start:012}-{uuid.uuid4().hex[:12]}")
         with atomic(segment) as stream:
-            records = np.concatenate([chunk.records for chunk in chunks])
-            np.savez(stream, index=np.frombuffer(json.dumps(index).encode(), np.uint8), records=records)
+            stream.writelines([header, *parts])
         sync_folder(self._folder)
-        self._enter(segment, spans)
+        self._enter(segment, len(header) + len(parts[0]), spans)
         self._waiting, self._waiting_bytes, self._flushed = [], 0, time.monotonic()
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self, dtype: np.dtype[np.void]) -> Iterator[Chunk]:
         """All that is saved, once and in task order."""
-        load = lru_cache(maxsize=4)(_load)
+        failures_in = lru_cache(maxsize=64)(lambda segment: _read_index(segment)[0]["failures"] if self.failed else [])
         reached = 0
-        for span, segment, offset in sorted(self._entries, key=lambda entry: entry.span.start):
+        for span, segment, start, skip in sorted(self._entries, key=lambda entry: entry.span.start):
             if span.stop > reached:
-                records, failures = load(segment)
-                start, reached = max(span.start, reached), span.stop
-                failed = {task: reason for task, reason in failures.items() if start <= task < reached}
-                yield Chunk(start, records[offset + start - span.start : offset + len(span)], failed)
+                first, reached = max(span.start, reached), span.stop
+                offset = start + (skip + first - span.start) * dtype.itemsize
+                failures = {task: reason for task, reason in failures_in(segment) if first <= task < reached}
+                yield Chunk(first, np.fromfile(segment, dtype, reached - first, offset=offset), failures)
 
     def failures(self) -> Iterator[tuple[int, str]]:
         """Saved failures and their reasons, in no set order."""
         for segment in dict.fromkeys(entry.segment for entry in self._entries if self.failed):
-            with suppress(*_DAMAGE), segment.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-                yield from _read_index(archive)["failures"]
+            with suppress(*_DAMAGE):
+                yield from _read_index(segment)[0]["failures"]
 
     def _index(self, segment: Path, thorough: bool) -> None:
-        try:
-            with segment.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-                index = _read_index(archive)
-                spans = [range(start, stop) for start, stop in index["spans"]]
-                if index["fingerprint"] != self._fingerprint:
-                    return
-                if thorough and len(archive["records"]) != sum(map(len, spans)):
-                    return
-        except _DAMAGE:
-            return
-        self._enter(segment, spans)
-        self.failed.update(task for task, _ in index["failures"])
+        with suppress(*_DAMAGE):
+            index, start = _read_index(segment, check=thorough)
+            if index["fingerprint"] == self._fingerprint:
+                self._enter(segment, start, [range(*span) for span in index["spans"]])
+                self.failed.update(task for task, _ in index["failures"])
 
-    def _enter(self, segment: Path, spans: list[range]) -> None:
-        offset = 0
+    def _enter(self, segment: Path, start: int, spans: list[range]) -> None:
+        skip = 0
         for span in spans:
-            self._entries.append(_Entry(span, segment, offset))
-            offset += len(span)
+            self._entries.append(_Entry(span, segment, start, skip))
+            skip += len(span)
 
 
 def _merged(spans: list[range]) -> list[range]:
@@ -130,10 +130,11 @@ def _merged(spans: list[range]) -> list[range]:
     return merged
 
 
-def _read_index(archive: Any) -> Any:
-    return json.loads(archive["index"].tobytes())
-
-
-def _load(segment: Path) -> tuple[NDArray[np.void], dict[int, str]]:
-    with segment.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        return archive["records"], dict(_read_index(archive)["failures"])
+def _read_index(segment: Path, *, check: bool = False) -> tuple[Any, int]:
+    """The index, and the byte at which the records begin."""
+    with segment.open("rb") as stream:
+        crc, index = int(stream.readline(), 16), stream.readline()
+        start = stream.tell()
+        if check and zlib.crc32(stream.read(), zlib.crc32(index)) != crc:
+            raise ValueError("the checksum is wrong")
+    return json.loads(index), start

@@ -65,7 +65,7 @@ class Session:
             raise _Stopped(self._stop_reason)
         self.failed += sum(task in share for task in journal.failed)
         if not (split and self._options.shard):
-            store_records(group, tasks, journal.chunks(), len(journal.failed))
+            store_records(group, tasks, journal.chunks(tasks.dtype), len(journal.failed))
 
     def _run(self, label: str, tasks: TaskSet, todo: list[range], total: int, journal: Journal) -> None:
         def keep(chunk: Chunk) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.files import TEMPORARY, atomic
-from hpcdisp.runtime.journal import Journal
+from hpcdisp.runtime.journal import SEGMENTS, Journal
 from hpcdisp.runtime.lock import LOCK
 
 # All that the bits of a result depend on, under names that a user can read.
@@ -83,7 +83,7 @@ class Workspace:
                 yield plan.parent.name, json.loads(plan.read_text())["total"], Journal(plan.parent, job, thorough=False)
 
     def holds_work(self) -> bool:
-        return any(self.folder.glob("*/*.npz"))
+        return any(self.folder.glob(f"*/{SEGMENTS}"))
 
     def clear(self) -> None:
         """Forget the job and its work."""
