@@ -33,7 +33,7 @@ benchmarks: install .venv/extra-test
 	.venv/bin/python benchmarks/inversion.py
 	.venv/bin/python benchmarks/ranks.py
 	.venv/bin/mpiexec -n 32 .venv/bin/python benchmarks/scheduler.py efficiency
-	.venv/bin/mpiexec -n 8 .venv/bin/python benchmarks/scheduler.py root
+	.venv/bin/mpiexec -n 2 .venv/bin/python benchmarks/scheduler.py root
 
 clean:
 	rm -rf .venv build out

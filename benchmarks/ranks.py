@@ -1,6 +1,6 @@
 """Whole runs of the demo job, start-up and writing included: time and memory against ranks and ensemble size.
 
-python benchmarks/ranks.py           one rank against two
+python benchmarks/ranks.py [N]       one rank against two, on N realisations
 python benchmarks/ranks.py tasks     10^5 against 10^6 realisations of one iteration each, on two ranks
 """
 
@@ -49,7 +49,7 @@ def run(folder: Path, ranks: int, realisations: int, iterations: int) -> tuple[f
 
 
 def compare_ranks(folder: Path) -> None:
-    realisations = 5000
+    realisations = int(sys.argv[1]) if sys.argv[1:] else 10_000
     pairs = [[run(folder, ranks, realisations, 30) for ranks in (1, 2)] for _ in range(5)]
     common.header("ranks", f"seconds for {realisations} realisations", "largest rank (MB)")
     for ranks, runs in enumerate(zip(*pairs, strict=True), 1):

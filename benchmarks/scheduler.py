@@ -1,15 +1,17 @@
 """The scheduler and the journal by themselves, on tasks that compute nothing.
 
 mpiexec -n 32 python benchmarks/scheduler.py efficiency     tasks that sleep for uneven times
-mpiexec -n 8 python benchmarks/scheduler.py root            the most chunks and bytes that the root can take
+mpiexec -n 2 python benchmarks/scheduler.py root            the most chunks and bytes that the root can take
 """
 
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import wait
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import common
 import numpy as np
@@ -73,13 +75,22 @@ def efficiency(world: World) -> None:
 
 
 def root_capacity(world: World) -> None:
-    """Where the workers share cores with the root, these are lower bounds."""
+    """One worker cannot keep the root busy. So the rates are over the time that the root does not spend waiting."""
+    waits: list[float] = []
+
+    def timed_wait(*arguments: Any) -> None:
+        start = time.perf_counter()
+        wait(*arguments)
+        waits.append(time.perf_counter() - start)
+
+    scheduler.wait = timed_wait
     common.header("chunk", "chunks a second", "MB a second into the journal", "MB a second in the final write")
-    for label, count, values in (("1 kB", 50_000, 125), ("100 kB", 20_000, 12_500), ("2 MB", 1000, 250_000)):
+    for label, count, values in (("1 kB", 20_000, 125), ("250 kB", 6000, 31_250), ("2 MB", 1000, 250_000)):
         scheduler.CHUNK_BYTES = 8 * values
+        waits.clear()
         seconds, chunks, writing = timed_run(world, filler, count, values)
-        megabytes = 8e-6 * count * values
-        common.row(label, f"{chunks / seconds:.0f}", f"{megabytes / seconds:.0f}", f"{megabytes / writing:.0f}")
+        busy, megabytes = seconds - sum(waits), 8e-6 * count * values
+        common.row(label, f"{chunks / busy:.0f}", f"{megabytes / busy:.0f}", f"{megabytes / writing:.0f}")
 
 
 def main() -> None:

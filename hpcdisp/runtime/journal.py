@@ -91,7 +91,7 @@ class Journal:
 
     def chunks(self, dtype: np.dtype[np.void]) -> Iterator[Chunk]:
         """All that is saved, once and in task order."""
-        failures_in = lru_cache(maxsize=64)(lambda segment: _read_index(segment)[0]["failures"] if self.failed else [])
+        failures_in = lru_cache(maxsize=64)(self._failures_in)
         reached = 0
         for span, segment, start, skip in sorted(self._entries, key=lambda entry: entry.span.start):
             if span.stop > reached:
@@ -102,9 +102,12 @@ class Journal:
 
     def failures(self) -> Iterator[tuple[int, str]]:
         """Saved failures and their reasons, in no set order."""
-        for segment in dict.fromkeys(entry.segment for entry in self._entries if self.failed):
+        for segment in dict.fromkeys(entry.segment for entry in self._entries):
             with suppress(*_DAMAGE):
-                yield from _read_index(segment)[0]["failures"]
+                yield from self._failures_in(segment)
+
+    def _failures_in(self, segment: Path) -> list[tuple[int, str]]:
+        return list(_read_index(segment)[0]["failures"]) if self.failed else []
 
     def _index(self, segment: Path, thorough: bool) -> None:
         with suppress(*_DAMAGE):
