@@ -105,11 +105,11 @@ contains
    !> free(parameter, :) is the layer, from 0, and the flags "tied to the next" and "density follows Vp".
    !> `appraised` is the number of parameters to get the appraisal, or 0 to skip it.
    pure subroutine call_invert_damped(layers, table, n, branches, data, flattened, m, free, weights, terms, &
-                                      density_law, slowest, fastest, damping, iterations, appraised, final, &
-                                      predicted, misfit, step, missing, resolution, error) &
+                                      density_law, law_range, slowest, fastest, damping, iterations, appraised, &
+                                      final, predicted, misfit, step, missing, resolution, error) &
       bind(c, name="hpcdisp_call_invert_damped")
       integer(c_int), intent(in), value :: layers, n, flattened, m, terms, iterations, appraised
-      real(dp), intent(in) :: table(layers, parameters), data(n, 3), weights(m), density_law(terms)
+      real(dp), intent(in) :: table(layers, parameters), data(n, 3), weights(m), density_law(terms), law_range(2)
       integer(c_int), intent(in) :: branches(n, 3), free(m, 3)
       real(dp), intent(in), value :: slowest, fastest, damping
       real(dp), intent(out) :: final(layers, parameters), predicted(n), misfit(0:iterations), step(0:iterations)
@@ -125,6 +125,7 @@ contains
       problem%layer = free(:, 1) + 1
       problem%follows = free(:, 3) == 1
       problem%density_law = density_law
+      problem%law_range = law_range
       problem%slowest = slowest
       problem%fastest = fastest
       problem%series = split_into_series(branches(:, 1), branches(:, 2), branches(:, 3) == 1, data(:, 1), &

@@ -10,8 +10,8 @@ module hpcdisp_polish
    implicit none (type, external)
    private
 
-   !> A plate is at least this much faster than the wave, and than some layer under it.
-   real(dp), parameter :: plate_ratio = 4
+   !> A plate is at least this much faster than some layer under it, and that much faster than the wave.
+   real(dp), parameter :: plate_ratio = 4, wave_ratio = 2
    !> Terms of the series, enough for a step of half a radian, and the most steps that a root is worth.
    integer, parameter :: terms = 18, most_steps = 20000
 
@@ -38,7 +38,7 @@ contains
 
       do i = 1, size(u)
          if (.not. exists(u(i))) cycle
-         if (plate_ratio*velocity_of(stack%b, u(i)) > plate) cycle
+         if (wave_ratio*velocity_of(stack%b, u(i)) > plate) cycle
          call prepare_probe(stack, spread(omega(i), 1, lanes), spread(u(i), 1, lanes), probe)
          if (sum(steps_in(stack%layer(:probe%bottom - 1), probe%k(1), probe%c2(1))) > most_steps) cycle
          trial(1) = u(i)

@@ -14,8 +14,9 @@ module hpcdisp_problem
       !> The layer of each parameter, and whether its density follows its Vp.
       integer, allocatable :: layer(:)
       logical, allocatable :: follows(:)
-      !> Density as a polynomial in Vp, from the constant term up.
+      !> Density as a polynomial in Vp, from the constant term up. It is level outside the range of Vp.
       real(dp), allocatable :: density_law(:)
+      real(dp) :: law_range(2)
       !> The least Vs and the greatest Vp of a physical model.
       real(dp) :: slowest, fastest
       type(series_t), allocatable :: series(:)
@@ -70,7 +71,7 @@ contains
       type(problem_t), intent(in) :: problem
       type(trial_t), intent(inout) :: trial
       logical, intent(in) :: with_jacobian
-      real(dp), dimension(size(trial%x)) :: ratio, vp, rho, rho_slope
+      real(dp), dimension(size(trial%x)) :: ratio, vp, within, rho, rho_slope
       real(dp), allocatable :: kernels(:, :, :)
       integer :: i, j, n
 
@@ -81,16 +82,17 @@ contains
       end if
       ratio = vp_over_vs(problem)
       vp = ratio*trial%x
+      within = min(max(vp, problem%law_range(1)), problem%law_range(2))
       rho = 0
       rho_slope = 0
       do i = size(problem%density_law), 1, -1
-         rho_slope = rho_slope*vp + rho
-         rho = rho*vp + problem%density_law(i)
+         rho_slope = rho_slope*within + rho
+         rho = rho*within + problem%density_law(i)
       end do
       trial%model%vs(problem%layer) = trial%x
       trial%model%vp(problem%layer) = vp
       trial%model%rho(problem%layer) = merge(rho, problem%start%rho(problem%layer), problem%follows)
-      rho_slope = merge(rho_slope, 0.0_dp, problem%follows)
+      rho_slope = merge(rho_slope, 0.0_dp, problem%follows .and. abs(vp - within) <= 0)
 
       if (with_jacobian) allocate (kernels(size(trial%model%vs), n, parameters))
       call predict(trial%model, problem%series, trial%hints, trial%predicted, kernels)

@@ -6,13 +6,15 @@ module hpcdisp_roots
    implicit none (type, external)
    private
 
-   !> A root is taken once the step to it is below the first figure and its estimated error below the second, or
-   !> its bracket is narrower than the third. All are relative to 1 + u.
-   real(dp), parameter :: last_step = 1.0e-7_dp, accuracy = 2.0e-14_dp, resolution = 4.0e-15_dp
+   !> A root is taken once the last two probes are closer than the first figure and its estimated error is below the
+   !> second, or once its bracket is narrower than the third. All are relative to 1 + u.
+   real(dp), parameter :: closeness = 8.0e-8_dp, accuracy = 2.0e-14_dp, resolution = 4.0e-15_dp
+   !> The shortest move that still measures a slope.
+   real(dp), parameter :: nudge = 1.0e-9_dp
    !> After this many rounds only bisection is used, which ends within as many again.
    integer, parameter :: patience = 80
-   !> A guess is probed this often without counting: the root is seldom reached sooner.
-   integer, parameter :: uncounted_rounds = 2
+   !> A guess is probed without counting at least this often, and at most that often while it closes in fast.
+   integer, parameter :: least_blind = 2, most_blind = 4
 
    !> The search in one lane. `slow` and `fast` bracket the root, so slow > u > fast.
    type :: search_t
@@ -39,12 +41,15 @@ contains
       integer, intent(inout) :: sweeps
       type(search_t) :: search(lanes)
       ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
-      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, doubt, d01, d12
-      logical :: guessed, counting
+      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, doubt, moved, d01, d12
+      real(dp) :: rising
+      logical :: blind, counting
       integer :: round, l
 
+      ! The sign of df/du at this mode.
+      rising = merge(-1, 1, btest(mode, 0))
       fastest = fastest_roots(stack, mode, omega)
-      guessed = all(u > fastest .and. u < stack%u_slowest)
+      blind = all(u > fastest .and. u < stack%u_slowest)
       do l = 1, lanes
          search(l) = search_t(stack%u_slowest, fastest(l))
          x0(l) = u(l)
@@ -55,7 +60,7 @@ contains
       f1 = nan
       f2 = nan
       d12 = nan
-      counting = .not. guessed
+      counting = .not. blind
 
       do round = 1, 2*patience
          call secular(stack, omega, x0, counting, f0, slower)
@@ -65,12 +70,17 @@ contains
             d01(l) = (f0(l) - f1(l))/(x0(l) - x1(l))
             secant(l) = -f0(l)/d01(l)
             step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
+            ! A probe that comes back to an earlier one leaves only two points.
+            if (abs(x0(l) - x2(l)) < nudge/10) step(l) = secant(l)
             ! The step is by a rational function through the three probes. Its error is a part of its difference
             ! from the secant. The two can agree by chance, though, if the older probes lie where f has levelled off.
-            doubt(l) = 0.02_dp*abs(step(l) - secant(l)) &
-                       + abs(step(l))*(abs(f1(l)*f2(l)) + 10*abs((x0(l) - x1(l))*(x0(l) - x2(l))))
+            doubt(l) = 0.02_dp*abs(step(l) - secant(l)) + abs(step(l)*f1(l)*f2(l))
+            ! A probe just past the mode below has this mode's count too. The slope tells the two apart, but only if
+            ! it is local: a mode under a thick lid flips the sign of f within no distance at all.
+            moved(l) = abs(x0(l) - x1(l))
+            if (.not. (rising*d01(l) > 0 .and. max(moved(l), abs(step(l))) < closeness*(1 + x0(l)))) doubt(l) = 1
          end do
-         if (round == 1) step = first_step(x0, f0, slope, guessed)
+         if (round == 1) step = first_step(x0, f0, slope, blind)
          if (round == 2) step = secant
          x2 = x1
          f2 = f1
@@ -78,9 +88,14 @@ contains
          f1 = f0
          d12 = d01
 
-         if (guessed .and. round <= uncounted_rounds) then
+         if (blind) then
+            ! The next probe is counted if it could be the last, or if the guess is not working.
+            if (round >= least_blind) then
+               counting = all(abs(step) < closeness*(1 + x0)) .or. round == most_blind &
+                          .or. .not. all(abs(step) < max(moved/4, closeness))
+            end if
+            blind = .not. counting
             x0 = blind_move(x0, step, fastest, stack%u_slowest)
-            counting = round == uncounted_rounds
             cycle
          end if
          if (round > patience) step = nan
@@ -112,7 +127,7 @@ contains
       real(dp) :: length
 
       length = 0.1_dp*(1 + x)
-      if (abs(step) < length) length = max(abs(step), 1.0e-9_dp*(1 + x))
+      if (abs(step) < length) length = max(abs(step), nudge*(1 + x))
       moved = min(max(merge(x - length, x + length, step < 0), (x + fastest)/2), (x + slowest)/2)
    end function blind_move
 
@@ -139,14 +154,12 @@ contains
          return
       end if
 
-      ! x is now an end of the bracket, so a step that stays inside heads for this mode and no other.
+      ! x is now an end of the bracket.
       next = x + step
       adjacent = slower == mode .or. slower == mode + 1
-      if (adjacent .and. next >= search%fast - resolution*unit .and. next <= search%slow + resolution*unit) then
-         if (abs(step) < last_step*unit .and. doubt < accuracy*unit) then
-            root = max(next, u_cutoff)
-            return
-         end if
+      if (adjacent .and. doubt < accuracy*unit) then
+         root = max(next, u_cutoff)
+         return
       end if
       if (search%slow - search%fast < resolution*unit .and. search%at_fast >= 0) then
          root = (search%slow + search%fast)/2
@@ -154,7 +167,9 @@ contains
       end if
       search%done = .false.
 
-      if (adjacent .and. next > search%fast .and. next < search%slow .and. abs(step) < search%step_before/2) then
+      ! A probe that has landed on a root still needs a neighbour, inside the bracket, to show which root it is.
+      if (abs(step) < nudge*unit/100) next = x + merge(-nudge, nudge, slower <= mode)*unit
+      if (adjacent .and. next > search%fast .and. next < search%slow .and. abs(next - x) < search%step_before/2) then
          search%step_before = search%step
       else
          next = (search%slow + search%fast)/2

@@ -9,6 +9,7 @@ from hpcdisp import Curve, InputError, InputWarning, Model, dispersion, invert_d
 
 
 def brocher(vp):
+    vp = np.clip(vp, 1.5, 8.5)
     return 1.6612 * vp - 0.4721 * vp**2 + 0.0671 * vp**3 - 0.0043 * vp**4 + 0.000106 * vp**5
 
 

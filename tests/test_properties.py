@@ -85,3 +85,39 @@ def test_extreme_models_end_with_finite_kernels(wave):
         trapped = ~np.isnan(result.velocity)
         assert ((result.velocity[trapped] > 0) & (result.velocity[trapped] <= vs[-1])).all(), seed
         assert np.isfinite(result.vs[trapped]).all(), seed
+
+
+def test_a_flat_branch_does_not_lead_the_guess_onto_the_mode_below(wave):
+    """Under a thick top layer a mode is all but constant, so that a guess can land on it to the last bit."""
+    periods, random = np.arange(1, 51) / 10, np.random.default_rng(0)
+    crusts = [Model([19, 29, 9], [5.6, 6.6, 5.1, 7.9], [3.2, 3.8, 2.9, 4.5], [2.6, 2.9, 2.5, 3.2])]
+    for n in random.integers(2, 5, 300):
+        vs = np.append(random.uniform(2.8, 4, n).round(1), 4.5)
+        crusts.append(Model(random.integers(5, 30, n), (1.75 * vs).round(1), vs, (0.56 * vs + 0.77).round(1)))
+    for model in crusts:
+        found = modes(model, wave, periods, 4)
+        for period, roots in zip(periods, found.T, strict=True):
+            check_by_count(model, wave, period, roots)
+
+
+def test_modes_stay_apart_where_a_buried_one_crosses_another(wave):
+    vs = np.array([3.2, 4.0, 2.9, 4.5])
+    model, periods = Model([25, 40, 9], 1.75 * vs, vs, [2.6, 2.9, 2.5, 3.2]), np.geomspace(0.3, 3, 2001)
+    # Close in on the nearest approach of each pair of neighbours.
+    for mode in range(3):
+        near = periods
+        for _ in range(4):
+            best = np.nanargmin(np.diff(modes(model, wave, near, mode + 2)[mode:], axis=0)[0][1:-1]) + 1
+            near = np.linspace(near[best - 1], near[best + 1], 41)
+            for period, roots in zip(near, modes(model, wave, near, 4).T, strict=True):
+                check_by_count(model, wave, period, roots)
+                check_by_count(model, wave, period, modes(model, wave, [period], 4)[:, 0])
+
+
+def check_by_count(model, wave, period, roots):
+    roots = roots[~np.isnan(roots)]
+    sides = np.concatenate([roots * (1 - 1e-7), roots * (1 + 1e-7), model.vs[-1:]])
+    *counts, total = core.routines().count_modes(core_table(model), period, wave == "love", sides)
+    below, above = np.reshape(counts, (2, -1))
+    assert ((below <= np.arange(len(roots))) & (above > np.arange(len(roots)))).all(), (model, period)
+    assert len(roots) == min(total, 4), (model, period)

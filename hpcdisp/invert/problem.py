@@ -9,7 +9,7 @@ import numpy as np
 from hpcdisp.earth.checks import FASTEST, SLOWEST, Floats
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import core_table
-from hpcdisp.earth.scaling import BROCHER_DENSITY
+from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.invert.layers import Layers
 
 
@@ -38,6 +38,7 @@ class Problem:
             np.array([free, layers.tied[free], layers.density_follows[free]], dtype=np.intc).T,
             layers.weight[free],
             np.array(BROCHER_DENSITY),
+            np.array(BROCHER_RANGE),
             SLOWEST,
             FASTEST * (1 - 1e-12),
         )
