@@ -8,7 +8,7 @@ module hpcdisp_roots
 
    !> A root is taken once the last two probes are closer than the first figure and its estimated error is below the
    !> second, or once its bracket is narrower than the third. All are relative to 1 + u.
-   real(dp), parameter :: closeness = 8.0e-8_dp, accuracy = 2.0e-14_dp, resolution = 4.0e-15_dp
+   real(dp), parameter :: closeness = 8.0e-8_dp, accuracy = 5.0e-14_dp, resolution = 4.0e-15_dp
    !> The shortest move that still measures a slope.
    real(dp), parameter :: nudge = 1.0e-9_dp
    !> After this many rounds only bisection is used, which ends within as many again.
@@ -70,14 +70,17 @@ contains
             d01(l) = (f0(l) - f1(l))/(x0(l) - x1(l))
             secant(l) = -f0(l)/d01(l)
             step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
-            ! A probe that comes back to an earlier one leaves only two points.
-            if (abs(x0(l) - x2(l)) < nudge/10) step(l) = secant(l)
-            ! The step is by a rational function through the three probes. Its error is a part of its difference
-            ! from the secant. The two can agree by chance, though, if the older probes lie where f has levelled off.
-            doubt(l) = 0.02_dp*abs(step(l) - secant(l)) + abs(step(l)*f1(l)*f2(l))
+            ! The step is by a rational function through the three probes, and the secant shows how far to trust it.
+            ! The two can agree by chance, though, if the older probes lie where f has levelled off.
+            moved(l) = abs(x0(l) - x1(l))
+            doubt(l) = abs(step(l) - secant(l)) + abs(step(l)*f1(l)*f2(l))
+            ! A probe that comes back to an earlier one leaves only two points, and f must be straight between them.
+            if (abs(x0(l) - x2(l)) < nudge/10) then
+               step(l) = secant(l)
+               doubt(l) = abs(secant(l))*merge(30*abs(f1(l)), 1.0_dp, 8*abs(secant(l)) < moved(l))
+            end if
             ! A probe just past the mode below has this mode's count too. The slope tells the two apart, but only if
             ! it is local: a mode under a thick lid flips the sign of f within no distance at all.
-            moved(l) = abs(x0(l) - x1(l))
             if (.not. (rising*d01(l) > 0 .and. max(moved(l), abs(step(l))) < closeness*(1 + x0(l)))) doubt(l) = 1
          end do
          if (round == 1) step = first_step(x0, f0, slope, blind)

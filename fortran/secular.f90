@@ -59,23 +59,30 @@ contains
       opposed = abs(merge(1.0_dp, 0.0_dp, a < 0) - merge(1.0_dp, 0.0_dp, b < 0))
    end function opposed
 
-   !> Fill in q and t for some layers, and return a bound on |q| t**2.
-   pure subroutine load(probe, layers, shear, q, t, bound)
+   !> Fill in t for some layers.
+   pure subroutine load_thickness(probe, layers, t)
+      type(probe_t), intent(in) :: probe
+      type(layer_t), intent(in) :: layers(:)
+      real(dp), intent(out) :: t(lanes, batch)
+      integer :: j
+
+      do j = 1, size(layers)
+         t(:, j) = probe%k*layers(j)%h
+      end do
+   end subroutine load_thickness
+
+   !> Fill in q for some layers.
+   pure subroutine load_q(probe, layers, shear, q)
       type(probe_t), intent(in) :: probe
       type(layer_t), intent(in) :: layers(:)
       logical, intent(in) :: shear
-      real(dp), intent(out) :: q(lanes, batch), t(lanes, batch), bound
-      real(dp) :: d2
+      real(dp), intent(out) :: q(lanes, batch)
       integer :: j
 
-      bound = 0
       do j = 1, size(layers)
-         d2 = merge(layers(j)%ds2, layers(j)%dp2, shear)
-         q(:, j) = probe%q0 + probe%c2*d2
-         t(:, j) = probe%k*layers(j)%h
-         bound = max(bound, largest_phase(probe, layers(j)%h, d2))
+         q(:, j) = probe%q0 + probe%c2*merge(layers(j)%ds2, layers(j)%dp2, shear)
       end do
-   end subroutine load
+   end subroutine load_q
 
    pure subroutine love_sweep(stack, probe, counting, f, slower)
       type(stack_t), intent(in) :: stack
@@ -111,7 +118,9 @@ contains
       real(dp) :: t(lanes, batch), below(lanes), zeros(lanes), turns(lanes), bound, m, inv_m
       integer :: j, l
 
-      call load(probe, layers, shear, wave%q, t, bound)
+      call load_thickness(probe, layers, t)
+      call load_q(probe, layers, shear, wave%q)
+      bound = largest_phase(probe, layers, shear)
       call hyperbolic(size(layers), wave%q, t, bound, wave%c, wave%s, wave%one)
       do j = size(layers), 1, -1
          m = merge(layers(j)%mu, 1/layers(j)%rho, shear)
@@ -195,8 +204,11 @@ contains
       real(dp) :: e, z_below, z, y11, y12, y21, y22, stiffness, flipped
       integer :: parts(batch), j, l, part
 
-      call load(probe, layers, .false., p%q, t, bound_p)
-      call load(probe, layers, .true., s%q, t, bound_s)
+      call load_thickness(probe, layers, t)
+      call load_q(probe, layers, .false., p%q)
+      call load_q(probe, layers, .true., s%q)
+      bound_p = largest_phase(probe, layers, .false.)
+      bound_s = largest_phase(probe, layers, .true.)
       ! To count, split a layer until its S phase is below pi: clamped, such a part has no mode of its own.
       parts = 1
       if (counting .and. bound_s > 9) then

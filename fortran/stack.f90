@@ -177,12 +177,20 @@ contains
       probe%bottom = j
    end subroutine prepare_probe
 
-   !> The largest |q| (k h)**2 over the lanes, for a layer's thickness and its dp2 or ds2.
-   pure real(dp) function largest_phase(probe, h, d2) result(bound)
+   !> The largest |q| (k h)**2 over the lanes and some layers, for their S waves or their P waves.
+   pure real(dp) function largest_phase(probe, layers, shear) result(bound)
       type(probe_t), intent(in) :: probe
-      real(dp), intent(in) :: h, d2
+      type(layer_t), intent(in) :: layers(:)
+      logical, intent(in) :: shear
+      real(dp) :: d2
+      integer :: j
 
-      bound = max(probe%q0_max + probe%c2_min*d2, -(probe%q0_min + probe%c2_max*d2))*(probe%k_max*h)**2
+      bound = 0
+      do j = 1, size(layers)
+         d2 = merge(layers(j)%ds2, layers(j)%dp2, shear)
+         bound = max(bound, max(probe%q0_max + probe%c2_min*d2, -(probe%q0_min + probe%c2_max*d2))*layers(j)%h**2)
+      end do
+      bound = bound*probe%k_max**2
    end function largest_phase
 
 end module hpcdisp_stack

@@ -48,6 +48,7 @@ VARIANTS = {
     "index column": lambda t: "," + t.partition("\n")[0] + "\n" + each_line(body(t), lambda line: "7," + line),
     "trailing delimiters": lambda t: each_line(t, lambda line: line + ",,"),
     "title": lambda t: f"Cruise of 2011, second leg\n\n{t}",
+    "title with numbers": lambda t: f"Station 12 2019\n{t}",
     "comments and blank rows": lambda t: (
         "% made in MATLAB\n" + each_line(t, lambda line: f"{line}  # note\n\n,,,\n# 1 2 3")
     ),
@@ -103,10 +104,11 @@ def test_every_way_of_saving_gives_the_same(variant, save):
         (MODEL + "end of model\n", "line 5"),
         ("3500 1500 0 1030\n0 8200 4500 3350\n", "line 1: .* km/s, not m/s"),
         ("3500 1.5 0 1.03\n7250 6.3 3.5 2.8\n0 8.2 4.5 3.35\n", "line 2: .* km, not m"),
+        ("0 5.8 3.2 2.6\n20 5.8 3.2 2.6\n20 8 4.5 3.3\n", "like a depth"),
         ("0 5.8 3.2 2.6\n20 6.5 3.8 2.9\n35 8 4.5 3.3\n", "like a depth"),
         (MODEL.replace("thickness_km", "depth_km"), "line 1: no column for thickness"),
         (MODEL.replace("thickness_km", "thickness_m"), "line 1: no column for thickness"),
-        ("# thickness_m vp_m_s vs_m_s rho_kg_m3\n1 2 1 2\n", "line 1: no column .* known unit"),
+        ("# thickness_m vp_m_s vs_m_s rho_kg_m3\n1 2 1 2\n", "line 1: no column .* known name and unit"),
         ("1 3.8 1.9 0.9\n1 1.5 0 1\n0 8 4.5 3.3\n", "line 2: a fluid .* under a solid"),
         ("1 1.5 0 1\n", "line 1: the half-space.* must be solid"),
         ("1 6 3.5 2.8 600 300\n", "line 1: 6 columns and no header"),
@@ -137,6 +139,12 @@ def test_bad_models(text, message, save):
         (CURVE.replace("love,1", "love,1.5"), "line 3: the mode is 1.5"),
         (CURVE.replace("period_s", "frequency_hz"), "line 1: no column for period"),
         (CURVE.replace("error_km_s", "error_%"), "line 1: no column for error"),
+        ("# Frequency(Hz) Velocity(km/s)\n2 0.5\n", "line 1: no column for period"),
+        ("freq,slowness\n2,0.5\n", "line 1: no column of freq, slowness"),
+        ("Period Rayleigh Love\n20 3.8 4.2\n", "line 1: no column for velocity"),
+        ("20 3.8 4.2\n", "line 1: the errors are as large as the velocities"),
+        ("# Mode 0\n2.2 0.0016\n", "line 2: .* is it a slowness"),
+        ("20 3.7 3.8 3.9 4 4.1\n", "line 1: six columns with no header"),
         (CURVE.replace("kind", "period"), "line 1: two columns give the period"),
         ("SURF96 R C X 0 20 3.8 0.02\nSURF96 R G X 0 20 1e-4 1e-5\n", "line 2: the type is 'G'"),
         ("SURF96 R C X 0 20 3.8 0.02\n\nSURF96 R C X 0 20 3.8\n", "line 3: expected SURF96"),
@@ -200,3 +208,19 @@ def test_mangled_files_are_read_or_refused(save):
         except InputError:
             refused += 1
     assert 0 < refused < 1500
+
+
+@pytest.mark.filterwarnings("ignore::hpcdisp.InputWarning")
+def test_a_heading_may_give_the_kind(save):
+    assert data(read_curve(save("T U err\n7.5 4.1 0.035\n"), wave="love", mode=1)) == DATA[1:]
+    assert data(read_curve(save("Period (s),Phase velocity (km/s),Error\n20.5,3.81,0.02\n"))) == DATA[:1]
+    both = read_curve(save("wave,mode,period_s,phase_km_s,group_km_s\nlove,1,20,4,3\n"))
+    assert data(both) == [("love", 1, "phase", 20, 4, 0.04), ("love", 1, "group", 20, 3, 0.03)]
+    with pytest.raises(InputError, match="wave is given as love, but the file says rayleigh"):
+        read_curve(save(CURVE), wave="love")
+
+
+@pytest.mark.parametrize("line", ["# earth: flattened (as in CPS)", "% Earth = Flattened", '"# earth: flattened",,,'])
+def test_a_table_declares_its_earth_and_may_leave_the_half_space_blank(line, save):
+    model = read_model(save(f"{line}\n{MODEL}".replace("\n0,8.2", "\n,8.2")))
+    assert (layers(model), model.earth) == (LAYERS, "flattened")

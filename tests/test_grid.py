@@ -24,7 +24,7 @@ realisations = 6
 damping = 0.001
 density = "fixed"
 region.box = [176, -176, -2, 4]
-
+free_crust = false
 [[stage.map]]
 file = "maps.csv"
 error = 0.01
@@ -124,8 +124,12 @@ def test_a_cell_keeps_its_members_in_another_region_and_a_larger_ensemble(varian
 def test_a_region_by_age_with_no_realisations_and_a_free_crust(variant):
     lon, lat = np.arange(170, 191), np.arange(-5, 6)
     xr.DataArray(np.outer(lat > 0, lon - 170) * 10.0, {"y": lat, "x": lon}, name="z").to_netcdf("age.nc")
-    region = 'region = {age = [80, 120], age_grid = "age.nc"}\nfree_crust = true'
-    hpcdisp(*variant(("region.box = [176, -176, -2, 4]", region), ("= 6", "= 0"), ('"mantle.txt"', '"PREM"')))
+    region = 'region = {age = [80, 120], age_grid = "age.nc"}'
+    hpcdisp(
+        *variant(
+            ("region.box = [176, -176, -2, 4]\nfree_crust = false", region), ("= 6", "= 0"), ('"mantle.txt"', '"PREM"')
+        )
+    )
     cells, profile = export("other.h5", "cells"), export("other.h5", "profile")
     assert list(zip(cells["lat"], cells["age_myr"], strict=True)) == [(1, 110), (1, 90), (3, 110), (3, 90)]
     assert ((profile["vs_std_km_s"] > 0) == (profile["depth_km"] > 4.4)).all()

@@ -172,3 +172,16 @@ def test_an_absent_layer_changes_nothing():
 def test_bad_settings(options, message):
     with pytest.raises(InputError, match=message):
         invert_damped(FEW, START, **options)
+
+
+def test_ice_keeps_its_density_and_a_large_change_is_announced():
+    model = Model([2, 30], [3.87, 6.1, 8], [1.95, 3.5, 4.5], [0.917, 2.0, 3.3])
+    with pytest.warns(InputWarning, match="1 of the layers .* layer 2 from 2.00 to 2.74"):
+        assert invert_damped(FEW, model).model.rho[0] == 0.917
+
+
+def test_density_stays_within_the_law_however_wild_the_model():
+    rough = replace(FEW, velocity=FEW.velocity * [1, 1.1, 1, 1.3])
+    model = invert_damped(rough, START, damping=1e-6).model
+    assert model.vp.max() > 10
+    assert model.rho.max() == pytest.approx(brocher(8.5))

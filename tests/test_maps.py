@@ -228,3 +228,44 @@ class TestGdm52:
         np.testing.assert_allclose(found, derived["c_love"][5, :, ::2].diagonal(), atol=0.001)
         with pytest.raises(InputError, match="no map at 20 s, only from 25 to 250 s"):
             read_maps(path, MapRequest(periods=[20]))
+
+
+def mesh(lats, lons):
+    return np.array([a.ravel() for a in np.meshgrid(lats, lons)])
+
+
+UNEVEN = np.r_[-40:-10:2, -10:10, 10:41:2]
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        np.hstack(
+            [mesh(np.arange(-8, 8, 0.25), np.arange(-8, 8, 0.25)), mesh(np.arange(-40, 41, 2), np.arange(-40, 41, 2))]
+        ),
+        mesh(UNEVEN, UNEVEN),
+        mesh(np.degrees(np.arcsin(np.linspace(-0.99, 0.99, 60))), np.arange(0, 360, 3)),
+        np.random.default_rng(0).uniform(-40, 40, (2, 1000)),
+    ],
+    ids=["fine cells among coarse", "uneven grid", "even in sine of latitude", "random"],
+)
+def test_irregular_maps_cover_their_interior(points):
+    lat, lon = cell_centres(1, [-35, 35, -35, 35])
+    found = point_field(*points, smooth(*points))(lat, lon)
+    assert np.isnan(found).mean() < 0.005
+    assert np.nanmax(np.abs(found - smooth(lat, lon))) < 0.005
+
+
+def test_a_stated_unit_must_agree_with_the_job(tmp_path):
+    rows = "0 0 4\n1 0 4\n0 1 4\n1 1 4\n"
+    (tmp_path / "map").write_text(f"lon lat dcc(%)\n{rows}")
+    with pytest.raises(InputError, match="in per cent"):
+        read_maps(tmp_path / "map", AT_50)
+    (tmp_path / "map").write_text(f"lon lat velocity_km_s\n{rows}")
+    with pytest.raises(InputError, match="in km/s"):
+        read_maps(tmp_path / "map", MapRequest(wave="love", periods=[50], reference=[4]))
+
+
+def test_a_side_that_may_run_either_way_is_refused():
+    with pytest.raises(InputError, match="add a corner"):
+        polygon_box([[100, -60], [290, -60], [290, 60], [100, 60]])

@@ -71,6 +71,7 @@ def test_nothing_is_queued_that_would_be_refused(small):
     Path("other.h5").touch()
     assert "other.h5 exists" in refusal("submit", "job.toml", "-o", "other.h5")
     assert "sbatch was not found" in hpcdisp("submit", "job.toml", "--force", env={"PATH": str(BIN)}, status=2).stderr
+    assert not Path("job.h5.partial").exists()
 
 
 def test_the_ready_script_does_what_a_written_one_does():

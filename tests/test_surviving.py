@@ -20,7 +20,9 @@ import pytest
 from support import BIN, ROOT, command, hpcdisp, refusal, run, saved_tasks, wait_until
 
 from hpcdisp import InputError
-from hpcdisp.runtime import lock
+from hpcdisp.runtime import lock, session, stop
+from hpcdisp.runtime.tasks import TaskSet, Variable
+from hpcdisp.runtime.world import World
 
 MEMBERS = 12_000
 
@@ -309,3 +311,28 @@ def test_a_folder_of_the_user_is_not_taken_for_a_journal(small):
     Path("a.h5.partial/notes").write_text("mine")
     assert "in the way" in refusal(*small, "-o", "a.h5", "--force")
     assert Path("a.h5.partial/notes").read_text() == "mine"
+
+
+def test_only_a_plain_force_discards_the_saved_work_of_another_job(small):
+    first, second = [*small, "--realisations", 5, "-o", "a.h5"], [*small, "--realisations", 50, "-o", "a.h5"]
+    hpcdisp(*first)
+    hpcdisp(*second, "--force", "--max-time", 0.001, status=75)
+    assert "a.h5 exists" in refusal(*first)
+    hpcdisp(*first, "--skip-done")
+    assert "delete a.h5.partial" in refusal(*second, "--seed", 2, "--force", "--skip-done")
+    assert "this is the earlier result" in hpcdisp("export", "a.h5", "profile").stderr
+    assert saved_tasks("a.h5", "best") == 1
+    assert "discarding the saved work" in hpcdisp(*first, "--force").stderr
+
+
+def test_a_long_final_write_gives_way_to_a_signal(tmp_path, monkeypatch):
+    tasks = TaskSet("ones", {"task": 5}, (Variable("x", (), "1", "x"),), {}, lambda _: (1,))
+
+    def work(running, root):
+        running.compute(root.add_group("work"), tasks)
+
+    monkeypatch.setattr(stop, "seconds_since", lambda: 21)
+    assert session.attempt(World(), tmp_path / "a.h5", {"job": 1}, session.Options(), work) == 75
+    assert saved_tasks(tmp_path / "a.h5", "ones") == 5
+    monkeypatch.setattr(stop, "seconds_since", lambda: 1)
+    assert session.attempt(World(), tmp_path / "a.h5", {"job": 1}, session.Options(), work) == 0

@@ -47,7 +47,7 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
     from hpcdisp.stages.batch import SIGNATURE, script_for
     from hpcdisp.stages.estimate import estimate
     from hpcdisp.stages.job import read_job
-    from hpcdisp.stages.runner import check_can_start
+    from hpcdisp.stages.runner import check_can_start, make_way
 
     parsed = read_job(job)
     output = output or Path(job.with_suffix(".h5").name)
@@ -65,6 +65,8 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
     if script.exists() and not force and SIGNATURE not in script.read_text(errors="replace")[:200]:
         raise InputError(f"{script} exists and was not written by hpcdisp; pass --force to replace it")
     write_text(script, text)
+    if force:
+        make_way(parsed, found.files, output)
     number = sbatch(script, array)
     print(f"submitted {script} as job {number}", flush=True)
     if array:

@@ -66,7 +66,11 @@ def run(job: Path, data: Path | None, **options: Any) -> int:
 @click.option("--seed", type=int, default=0, show_default=True, help="Seed of the noise.")
 @click.option("--damping", type=float, help="On the scale of surf96.  [default: 2]")
 @click.option("--iterations", type=int, help="Part of the regularisation, since only steps are damped.  [default: 20]")
-@click.option("--sweep", type=_NUMBERS, help="Dampings of the trade-off curve.  [default: 0.01 to 100 times --damping]")
+@click.option(
+    "--sweep",
+    type=values.Parsed("numbers|none", lambda text: [] if text == "none" else values.numbers(text)),
+    help="Dampings of the trade-off curve.  [default: 0.01 to 100 times --damping]",
+)
 @click.option(
     "--fixed",
     type=values.Parsed("top:bottom", values.depth_range),

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hpcdisp.cli import values
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, warn
 
 
 @click.command()
@@ -44,6 +44,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, for
             raise InputError(f"{output} cannot take the table; name another file")
         if not force:
             raise InputError(f"{output} exists; pass --force to replace it")
+    _warn_if_outdated(result)
     exports.export(result, table, stage, output, depth_step)
 
 
@@ -67,5 +68,13 @@ def report(
     from hpcdisp.report.page import write_report
     from hpcdisp.runtime.progress import say
 
+    _warn_if_outdated(result)
     page, folder = write_report(result, output, force, Views(depths or (), sections))
     say(f"wrote {page}, and its figures in {folder}")
+
+
+def _warn_if_outdated(result: Path) -> None:
+    from hpcdisp.runtime.workspace import Workspace
+
+    if result.is_file() and Workspace(result).holds_work():
+        warn(f"a later run on {result} has not finished; this is the earlier result")

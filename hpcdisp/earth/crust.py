@@ -1,6 +1,7 @@
 """A global crust on tiles of one degree, its average over larger cells, and a local model made from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,9 +36,7 @@ class Crust:
 
         Each layer keeps its mean thickness, mass and vertical travel times. Absent ones have zeros throughout.
         """
-        h = self.thickness
-        times = (np.divide(h, speed, out=np.zeros_like(h), where=speed > 0) for speed in (self.vp, self.vs))
-        tiles = np.stack([h, *times, h * self.rho], axis=2)
+        tiles = self._additive
         sums, area = np.zeros((len(lat), *tiles.shape[2:])), np.zeros((len(lat), 1, 1))
         south, west = lat - size / 2, lon - size / 2
         for di in range(int(np.ceil(size)) + 1):
@@ -52,7 +51,14 @@ class Crust:
                 area += weight
         h, p_time, s_time, mass = np.moveaxis(sums / area, 1, 0)
         ratios = (np.divide(a, b, out=np.zeros_like(a), where=b > 0) for a, b in ((h, p_time), (h, s_time), (mass, h)))
-        return np.stack([h, *ratios], axis=1)
+        # Rounded, so that all the small cells within a tile get the very same crust.
+        return np.stack([h, *ratios], axis=1).round(10)
+
+    @cached_property
+    def _additive(self) -> Floats:
+        h = self.thickness
+        times = (np.divide(h, speed, out=np.zeros_like(h), where=speed > 0) for speed in (self.vp, self.vs))
+        return np.stack([h, *times, h * self.rho], axis=2)
 
 
 def local_model(crust: Floats, mantle_top: Floats, mantle: Floats, earth: str) -> Model:

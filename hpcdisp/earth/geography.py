@@ -58,6 +58,8 @@ def _ring(corners: ArrayLike) -> tuple[Floats, Floats]:
     lon, lat = np.asarray(corners, dtype=np.float64).T
     if np.abs(lat).max() > 90:
         raise InputError("a corner is [longitude, latitude], with the latitude within ±90")
+    if ((sides := np.abs(lon - np.roll(lon, 1))) > 180).any() and np.abs(wrap(sides[sides > 180])).max() > 120:
+        raise InputError("a side of the polygon is so long that it may run either way round; add a corner on it")
     lon, lat = np.unwrap(np.append(lon, lon[0]), period=360), np.append(lat, lat[0])
     if abs(lon[-1] - lon[0]) > 180:
         pole = 90.0 if np.average((lat[1:] + lat[:-1]) / 2, weights=np.diff(lon)) >= 0 else -90.0
@@ -68,7 +70,7 @@ def _ring(corners: ArrayLike) -> tuple[Floats, Floats]:
 def polygon_box(corners: ArrayLike) -> list[float]:
     lon, lat = _ring(corners)
     if np.ptp(lon) == 0 or np.ptp(lat) == 0:
-        raise InputError("the polygon has no area")
+        raise InputError("the polygon has no area, since its sides take the shorter way round; for a belt, give a box")
     west, east = (-180, 180) if np.ptp(lon) >= 360 else wrap([lon.min(), lon.max()])
     return [west, east, lat.min(), lat.max()]
 

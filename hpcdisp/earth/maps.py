@@ -62,8 +62,11 @@ def point_field(lat: Floats, lon: Floats, values: Floats) -> Field:
     y, row = np.unique(lat, return_inverse=True)
     x, column = np.unique(np.round(wrap(lon, western_edge(lon) - 1e-7), 6), return_inverse=True)
     if min(len(x), len(y)) > 1:
-        (y, row), (x, column) = _filled(y, row), _filled(x, column)
-        if len(x) and len(y) and len(x) * len(y) <= 50 * len(values) and _has_close_neighbours(row, column):
+        # A grid that is nearly full may be spaced in any way. One with large gaps must be even to be told as a grid.
+        full = len(values) >= 0.9 * len(x) * len(y)
+        if not full:
+            (y, row), (x, column) = _filled(y, row), _filled(x, column)
+        if full or (0 < len(x) * len(y) <= 50 * len(values) and _has_close_neighbours(row, column)):
             grid = np.full((len(y), len(x)), np.nan)
             grid[row, column] = values
             return grid_field(y, x, grid)
@@ -82,26 +85,36 @@ def _filled(nodes: Floats, index: np.ndarray) -> tuple[Floats, np.ndarray]:
 
 
 def _has_close_neighbours(row: np.ndarray, column: np.ndarray) -> bool:
-    """Scattered points with rounded coordinates lie on a grid too, but seldom on nodes next to each other."""
-    nodes = row * (column.max() + 2) + column
-    return bool(np.isin(nodes + 1, nodes).mean() >= 0.5 and np.isin(nodes + column.max() + 2, nodes).mean() >= 0.5)
+    """Rounded scattered points, and coarse cells among fine ones, lie on a grid too, but with no node beside them."""
+    width = column.max() + 2
+    nodes = row * width + column
+    along, across = (np.isin(nodes + step, nodes) | np.isin(nodes - step, nodes) for step in (1, width))
+    return bool((along | across).mean() >= 0.998 and min(along.mean(), across.mean()) >= 0.9)
 
 
 def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
-    """Weighted by inverse squared distance, and NaN further from the nearest point than points are apart there."""
+    """Weighted by inverse squared distance, and NaN where no point is as near as its own fourth neighbour."""
     from scipy.spatial import KDTree
 
     points, first = np.unique(np.round(unit_vectors(lat, lon), 12) + 0.0, axis=0, return_index=True)
     if len(points) < _NEIGHBOURS:
         raise InputError(f"a map needs at least {_NEIGHBOURS} points")
     tree = KDTree(points)
-    spacing = tree.query(points, 3)[0][:, 2]
-    reach = np.minimum(spacing, 3 * np.median(spacing))
+    spacing = tree.query(points, min(5, len(points)))[0][:, -1]
+    # A lone outlier gets no more reach than the sparsest part of the map.
+    reach = np.minimum(spacing, np.percentile(spacing, 99))
+    # Points of like reach are searched together, so that a crowd of fine ones cannot hide a coarse one.
+    octave = np.round(np.log2(reach))
+    classes = [(KDTree(points[octave == level]), reach[octave == level]) for level in np.unique(octave)]
 
     def sample(lat: Floats, lon: Floats) -> Floats:
-        distance, nearest = tree.query(unit_vectors(lat, lon), _NEIGHBOURS)
+        places, covered = unit_vectors(lat, lon), np.zeros(len(lat), dtype=bool)
+        for members, reaches in classes:
+            distance, nearest = members.query(places)
+            covered |= distance <= reaches[nearest]
+        distance, nearest = tree.query(places, _NEIGHBOURS)
         weights = 1 / np.maximum(distance.T, 1e-10) ** 2
-        return _average(values[first[nearest.T]], weights / weights.sum(axis=0), distance[:, 0] <= reach[nearest[:, 0]])
+        return _average(values[first[nearest.T]], weights / weights.sum(axis=0), covered)
 
     return sample
 

@@ -8,6 +8,8 @@ from hpcdisp.earth.model import Model
 # Brocher (2005), and the range of Vp in which it holds.
 BROCHER_DENSITY = (0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106)
 BROCHER_RANGE = (1.5, 8.5)
+# What is no denser than this is ice or firn, to which that law does not apply.
+ICE_DENSITY = 1.0
 
 # The usual seismological definition of the mantle, in km/s.
 MANTLE_VP = 7.6

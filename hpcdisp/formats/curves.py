@@ -4,15 +4,17 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hpcdisp.earth.curve import Curve
-from hpcdisp.errors import warn
+from hpcdisp.earth.curve import KINDS, Curve, join_curves
+from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.models import SPEED_UNITS
 from hpcdisp.formats.surf96 import is_surf96, parse_surf96
 from hpcdisp.formats.table import Column, Table, read_table
-from hpcdisp.formats.text import PathLike, read_text
+from hpcdisp.formats.text import PathLike, TextFile, is_number, read_text
 
 # The share of the velocity that is taken as its error where a table has none.
 DEFAULT_ERROR = 0.01
+# km/s. Slower than any ground, but what a slowness in s/m looks like.
+_SLOWEST_WAVE = 0.015
 
 CURVE_COLUMNS = {
     "wave": Column(("wave",)),
@@ -20,6 +22,8 @@ CURVE_COLUMNS = {
     "kind": Column(("kind",)),
     "period": Column(("period", "periods", "per", "t"), ("s", "sec")),
     "velocity": Column(("velocity", "vel", "v", "c"), SPEED_UNITS),
+    "phase": Column(("phase", "phasevelocity", "phasevel", "phv"), SPEED_UNITS),
+    "group": Column(("group", "groupvelocity", "groupvel", "grv", "u"), SPEED_UNITS),
     "error": Column(("error", "err", "sigma", "std", "stddev", "sd", "uncertainty"), SPEED_UNITS),
 }
 _PLAIN = {
@@ -33,36 +37,54 @@ _SHORT = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u"
 def read_curve(path: PathLike, *, wave: str | None = None, mode: int | None = None, kind: str | None = None) -> Curve:
     """Read a SURF96 file, or a table with the columns wave, mode, kind, period_s, velocity_km_s and error_km_s.
 
-    `wave`, `mode` and `kind` stand in for columns that a table lacks. Without them it warns and takes the phase
-    velocity of the fundamental Rayleigh mode. A table with no errors gets 1 % of each velocity, with a warning.
+    `wave`, `mode` and `kind` stand in for columns that a table lacks, and must agree with those that it has.
+    Without them it warns and takes the phase velocity of the fundamental Rayleigh mode.
+    A table with no errors gets 1 % of each velocity, with a warning.
     """
     file = read_text(path)
-    if is_surf96(file):
-        return parse_surf96(file)
+    given = {"wave": wave, "mode": mode, "kind": kind}
+    curve = parse_surf96(file) if is_surf96(file) else _parse_table(file, given)
+    for name, value in given.items():
+        if value is not None and (other := getattr(curve, name) != value).any():
+            raise InputError(
+                f"{file.path}: the {name} is given as {value}, but the file says {getattr(curve, name)[other][0]}"
+            )
+    return curve
+
+
+def _parse_table(file: TextFile, given: dict[str, Any]) -> Curve:
     table = read_table(file, CURVE_COLUMNS, _PLAIN)
     wanted = "wave, mode, kind, period_s, velocity_km_s and error_km_s"
-    table.require(["period", "velocity"], wanted)
+    # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
+    kinds = [] if "velocity" in table.places else [name for name in KINDS if name in table.places]
+    table.require(["period", *(kinds or ["velocity"])], wanted)
     if len(table.headings) > len(table.places):
         # A column that was not recognised may be the errors, which must not give way to a default.
         table.require(["error"], wanted)
+    if not table.headings and "wave" in table.places and is_number(table.rows[0][0]):
+        raise file.error(table.lines[0], f"six columns with no header are taken as {wanted}; name them in a header")
 
-    labels: dict[str, Any] = {}
-    assumed = []
-    for name, given, default in (("wave", wave, "rayleigh"), ("mode", mode, 0), ("kind", kind, "phase")):
-        if name not in table.places:
-            labels[name] = default if given is None else given
-            assumed += [f"{name} {default}"] if given is None else []
-        else:
-            labels[name] = label_column(table, name)
-    period, velocity = table.numbers("period"), table.numbers("velocity")
-    error = table.numbers("error") if "error" in table.places else DEFAULT_ERROR * velocity
-    with file.rows_at(table.lines):
-        curve = Curve(period, velocity, error, **labels)
-    if assumed:
+    defaults = {"wave": "rayleigh", "mode": 0} | ({} if kinds else {"kind": "phase"})
+    absent = {name: default for name, default in defaults.items() if name not in table.places}
+    labels: dict[str, Any] = {name: default if given[name] is None else given[name] for name, default in absent.items()}
+    labels |= {name: label_column(table, name) for name in defaults if name not in absent}
+    parts = []
+    for column in kinds or ["velocity"]:
+        period, velocity = table.numbers("period"), table.numbers(column)
+        error = table.numbers("error") if "error" in table.places else DEFAULT_ERROR * velocity
+        with file.rows_at(table.lines):
+            parts.append(Curve(period, velocity, error, **{"kind": column, **labels}))
+        if velocity.min() < _SLOWEST_WAVE:
+            cause = f"the velocity is {velocity.min():g} km/s; is it a slowness? Give period (s) and velocity (km/s)"
+            raise file.error(table.lines[int(velocity.argmin())], cause)
+        if (error > velocity / 2).all():
+            raise file.error(table.lines[0], f"the errors are as large as the velocities; expected {wanted}")
+
+    if assumed := [f"{name} {default}" for name, default in absent.items() if given[name] is None]:
         warn(f"{file.path}: the table does not say what was measured; taking {', '.join(assumed)}")
     if "error" not in table.places:
         warn(f"{file.path}: the table has no errors; taking {100 * DEFAULT_ERROR:g} % of each velocity")
-    return curve
+    return join_curves(parts)
 
 
 def label_column(table: Table, name: str) -> list[Any]:

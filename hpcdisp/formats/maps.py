@@ -1,5 +1,6 @@
 """Reading velocity maps and seafloor ages, whatever the format."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -98,8 +99,8 @@ def _gdm52_maps(path: Path, model: Gdm52, request: MapRequest) -> list[Map]:
 
 def _netcdf_maps(path: Path, request: MapRequest) -> Iterator[Map]:
     grid = read_grid(path, request.variable)
-    if grid.units.strip().lower() in ("%", "percent", "per cent") and not request.reference:
-        raise InputError(f"{path}: the values are in per cent; give the `reference` velocity")
+    with in_file(path):
+        _check_unit(grid.units.lower(), request)
     wave, mode, kind = (_stated(path, request, name) for name in ("wave", "mode", "kind"))
     periods = [_stated(path, request, "period")] if grid.periods is None else grid.periods.tolist()
     for period, values in zip(periods, grid.values, strict=True):
@@ -113,6 +114,9 @@ def _netcdf_maps(path: Path, request: MapRequest) -> Iterator[Map]:
 
 def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
     table = _with_value_column(read_table(file, _COLUMNS, _PLAIN), request.column)
+    heading = table.headings[table.places["value"]].lower() if table.headings else ""
+    with in_file(file.path):
+        _check_unit(heading, request)
     lon, lat, values = table.numbers("lon"), table.numbers("lat"), table.numbers("value", blank=np.nan)
     if (bad := ~((np.abs(lat) <= 90) & (np.abs(lon) <= 360))).any():
         row = int(bad.argmax())
@@ -134,6 +138,14 @@ def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
                 _refuse_repeats(lat[rows], lon[rows], values[rows])
                 field = point_field(lat[rows], lon[rows], _velocities(values[rows], request, period))
             yield Map(wave, int(mode), kind, float(period), field)
+
+
+def _check_unit(label: str, request: MapRequest) -> None:
+    """Where a heading or an attribute states the unit, the job must read the values that way."""
+    if re.search(r"%|per ?cent", label) and not request.reference:
+        raise InputError("the values are in per cent; give the `reference` velocity")
+    if re.search(r"km[/_ ]?s", label) and request.reference:
+        raise InputError("the values are in km/s, but `reference` is for maps in per cent")
 
 
 def _with_value_column(table: Table, column: int | None) -> Table:

@@ -23,7 +23,7 @@ _COLUMNS = {
     "eta": Column(("eta",)),
 }
 _PLAIN = ("thickness", "vp", "vs", "rho")
-_EARTH = re.compile(r"\s*#\s*earth\s*[:=]\s*(\w+)[\s,;]*", re.IGNORECASE)
+_EARTH = re.compile(r"""["'\s]*(?:[#%!]|//)+\s*earth\s*[:=]\s*(\w+)""", re.IGNORECASE)
 _FORMATS = ("table", "model96")
 
 
@@ -54,15 +54,17 @@ def format_model(model: Model) -> str:
 def _parse_table(file: TextFile) -> Model:
     table = read_table(file, _COLUMNS, {len(_PLAIN): _PLAIN})
     table.require(_PLAIN, "thickness_km, vp_km_s, vs_km_s and rho_g_cm3")
+    half_space, place = table.rows[-1], table.places["thickness"]
+    half_space[place] = half_space[place] or "0"
     thickness, vp, vs, rho = (table.numbers(name) for name in _PLAIN)
     _refuse_anisotropy(table, {"vph": vp, "vsh": vs, "eta": np.ones_like(vs)})
-    earth = next((match[1].lower() for line in file.lines if (match := _EARTH.fullmatch(line))), "flat")
+    earth = next((match[1].lower() for line in file.lines if (match := _EARTH.match(line))), "flat")
     with file.rows_at(table.lines):
         model = Model(thickness, vp, vs, rho, earth=earth)
     if model.depth[-1] > EARTH_RADIUS:
         line = table.lines[int(np.argmax(model.depth > EARTH_RADIUS)) - 1]
         raise file.error(line, "the layers reach below the Earth's centre: thickness must be in km, not m")
-    if len(vs) > 2 and thickness[0] == 0 and (np.diff(thickness) > 0).all():
+    if len(vs) > 2 and thickness[0] == 0 and (np.diff(thickness) >= 0).all() and thickness[-1] > 0:
         raise file.error(
             table.lines[0], "the first column rises from 0 like a depth, but must be each layer's thickness"
         )

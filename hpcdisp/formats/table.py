@@ -18,6 +18,8 @@ from hpcdisp.formats.text import TextFile, is_number
 
 _COMMENT = re.compile(r"""^["']?\s*(#|%|!|//)+|\s+(#|!|//).*""")
 _UNIT_IN_BRACKETS = re.compile(r"\s*[(\[]\s*([^)\]]*?)\s*[)\]]")
+# Quantities that no reader takes, but that mark a header.
+_FOREIGN = re.compile(r"f$|f?hz$|freq|slowness|depth")
 # Rows that the delimiter is judged by.
 _SAMPLE = 200
 
@@ -70,14 +72,23 @@ def read_table(file: TextFile, columns: Mapping[str, Column], plain: Mapping[int
     header_line = 0
     lines: list[int] = []
     rows: list[list[str]] = []
-    for number, text in texts:
-        commented = bool(_COMMENT.match(text.lstrip()))
+
+    def header_at(place: int) -> tuple[dict[str, int], list[str]] | None:
+        return _as_header(file, *texts[place], split, columns, _width_below(texts[place + 1 : place + 2], split))
+
+    def is_title(place: int, fields: list[str]) -> bool:
+        """One with numbers, as in "Station 12 2019": it begins with a word, and the header itself comes next."""
+        below = [other for other in range(place + 1, min(place + 9, len(texts))) if not _is_comment(texts[other][1])]
+        return not (places or is_number(fields[0])) and any(map(header_at, below[:1]))
+
+    for place, (number, text) in enumerate(texts):
+        commented = _is_comment(text)
         fields = [] if commented else split(_COMMENT.sub("", text))
-        if rows or _is_data(fields, headed=bool(places)):
+        if rows or (_is_data(fields, headed=bool(places)) and not is_title(place, fields)):
             if not commented and fields != headings:
                 lines.append(number)
                 rows.append(fields)
-        elif header := _as_header(file, number, text, commented, split, columns):
+        elif header := header_at(place):
             (places, headings), header_line = header, number
     if not rows:
         raise InputError(f"{file.path}: there are no rows of numbers")
@@ -136,8 +147,18 @@ def _choose_splitter(texts: list[str]) -> Splitter:
         fields = [field for text in rows for field in _trimmed(split(text))]
         return sum(1 if is_number(field) else -(not field or field[0] in "0123456789") for field in fields)
 
-    rows = [_COMMENT.sub("", text) for text in texts if not _COMMENT.match(text.lstrip())]
+    rows = [_COMMENT.sub("", text) for text in texts if not _is_comment(text)]
     return max(_SPLITTERS, key=score)
+
+
+def _is_comment(text: str) -> bool:
+    return bool(_COMMENT.match(text.lstrip()))
+
+
+def _width_below(following: list[tuple[int, str]], split: Splitter) -> int:
+    """The number of fields in the next line, if that is data."""
+    fields = [field for _, text in following if not _is_comment(text) for field in split(_COMMENT.sub("", text))]
+    return len(_trimmed(fields)) if _is_data(fields, headed=False) else 0
 
 
 def _is_data(fields: list[str], *, headed: bool) -> bool:
@@ -149,9 +170,14 @@ def _is_data(fields: list[str], *, headed: bool) -> bool:
 
 
 def _as_header(
-    file: TextFile, line: int, text: str, commented: bool, split: Splitter, columns: Mapping[str, Column]
+    file: TextFile, line: int, text: str, split: Splitter, columns: Mapping[str, Column], width: int
 ) -> tuple[dict[str, int], list[str]] | None:
-    """The places of the known columns and all the headings, if the line is a header and not a title."""
+    """The places of the known columns and all the headings, if the line is a header and not a title.
+
+    A header has two known names. One is enough right above the data, if it has a heading for each of their `width`
+    columns: were it passed over, they would be read by position, as what they are not.
+    """
+    commented = _is_comment(text)
     text = _UNIT_IN_BRACKETS.sub(lambda unit: f"({unit[1].replace(' ', '')})", _COMMENT.sub("", text.lstrip(" ")))
     best: tuple[dict[str, int], list[str]] = ({}, [])
     twice = None
@@ -162,12 +188,19 @@ def _as_header(
         # A heading with a unit that is not known still shows the line to be a header, which is then refused.
         stems = [re.split(r"[^a-z0-9]", heading.lower())[0] for heading in headings]
         likely = sum(any(stem in column.names for column in columns.values()) for stem in stems)
-        is_prose = splitter is _by_spaces and 2 * max(likely, len(found)) < len(headings)
-        if max(likely, len(found)) >= 2 and not is_prose and (len(dict(found)) > len(best[0]) or not best[1]):
+        known = max(likely, len(found))
+        is_prose = splitter is _by_spaces and 2 * known < len(headings)
+        fits = len(headings) == width and not any(map(is_number, headings))
+        is_header = (known >= 2 and not is_prose) or (fits and (known or any(map(_FOREIGN.match, keys))))
+        # A row of data may hold known words too, such as "phase" and "c".
+        is_header = is_header and (commented or not _is_data(headings, headed=False))
+        if is_header and (len(dict(found)) > len(best[0]) or not best[1]):
             best = (dict(found), headings)
             twice = next((name for name, place in found if best[0][name] != place), None)
     if twice:
         raise file.error(line, f"two columns give the {twice}")
     if best[1] and not best[0]:
-        raise file.error(line, f"no column of {', '.join(best[1])} has a known unit; use km, s, km/s and g/cm3")
+        raise file.error(
+            line, f"no column of {', '.join(best[1])} has a known name and unit; use km, s, km/s and g/cm3"
+        )
     return best if best[1] else None

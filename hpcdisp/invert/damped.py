@@ -13,7 +13,7 @@ from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError, warn
 from hpcdisp.forward import core
-from hpcdisp.invert.layers import Moho, parameterise
+from hpcdisp.invert.layers import Moho, parameterise, warn_of_density
 from hpcdisp.invert.problem import Problem, describe_missing
 
 DAMPING, ITERATIONS = 2.0, 20
@@ -73,7 +73,7 @@ def invert_damped(
     moho: the depth at which smoothing is released, "auto" (where Vp first reaches 7.6 km/s) or "none".
     discontinuities: further depths at which it is released.
     vp_vs: one ratio, or one a layer. The default keeps each layer's own.
-    density: "brocher" (from Vp, in layers that start with 1.5 to 8.5 km/s) or "fixed".
+    density: "brocher" (from Vp, in rock that starts with 1.5 to 8.5 km/s) or "fixed".
     earth: "flat" or "flattened". The default is the model's own.
 
     Warns of data whose mode is not trapped in the final model.
@@ -93,6 +93,7 @@ def invert_damped(
         vp_vs=vp_vs,
         density=density,
     )
+    warn_of_density(layers)
     result = solve_and_appraise(Problem(curve, layers), damping, iterations)
     if missing := describe_missing(curve, result.predicted):
         warn(missing)
@@ -106,7 +107,7 @@ def solve(problem: Problem, observed: Floats, damping: float, iterations: int, *
     if solution.missing[0] == len(observed):
         raise InputError(
             "the starting model traps none of the data's modes; a mode must be slower than the half-space's Vs"
-            f" ({problem.layers.start.vs[-1]:g} km/s), so the model may need to reach deeper"
+            f" ({problem.layers.start.vs[-1]:g} km/s), so the model needs a faster half-space, deeper down"
         )
     return solution
 

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Literal
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.earth.checks import LEAST_VP_VS, Floats, as_floats
 from hpcdisp.earth.model import Model
-from hpcdisp.earth.scaling import BROCHER_RANGE, find_moho
-from hpcdisp.errors import InputError, suggestion
+from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE, ICE_DENSITY, find_moho
+from hpcdisp.errors import InputError, suggestion, warn
 
 DENSITY_RULES = ("brocher", "fixed")
 HEAVIEST_WEIGHT = 1e6
@@ -77,13 +79,24 @@ def parameterise(
     tied = np.zeros(len(model), dtype=bool)
     tied[upper] = free[upper] & free[lower] & ~np.isin(model.depth[lower], breaks)
 
-    follows = free & (density == "brocher") & (model.vp >= BROCHER_RANGE[0]) & (model.vp <= BROCHER_RANGE[1])
-    return Layers(model, free, weight, tied, follows)
+    is_rock = (model.vp >= BROCHER_RANGE[0]) & (model.vp <= BROCHER_RANGE[1]) & (model.rho > ICE_DENSITY)
+    return Layers(model, free, weight, tied, free & is_rock & (density == "brocher"))
+
+
+def warn_of_density(layers: Layers) -> None:
+    """Say so where the law replaces a starting density by a quite different one."""
+    rho, law = layers.start.rho, polyval(layers.start.vp, BROCHER_DENSITY)
+    if (far := layers.density_follows & (np.abs(law / rho - 1) > 0.15)).any():
+        first = int(far.argmax())
+        warn(
+            f"Brocher's law changes the density of {far.sum()} of the layers by over 15 %, that of layer {first + 1} "
+            f"from {rho[first]:.2f} to {law[first]:.2f} g/cm³; set density to 'fixed' to keep yours"
+        )
 
 
 def moho_depth(model: Model, moho: Moho) -> float | None:
-    if not isinstance(moho, str):
-        return _interface(model, "moho", moho)
+    if isinstance(moho, Real):
+        return _interface(model, "moho", float(moho))
     if moho not in ("auto", "none"):
         raise InputError(f"moho must be a depth in km, 'auto' or 'none', not {moho!r}")
     return find_moho(model) if moho == "auto" else None
@@ -97,7 +110,7 @@ def _per_layer(name: str, values: ArrayLike, model: Model) -> Floats:
 
 
 def _within(model: Model, ranges: Sequence[Sequence[float]]) -> NDArray[np.bool_]:
-    """The layers whose middle lies in one of the depth ranges. The half-space counts from just under its top."""
+    """The layers whose middle lies in one of the depth ranges. The half-space counts if the range reaches into it."""
     middle = model.depth + model.thickness / 2
     middle[-1] += 1e-6
     inside = np.zeros(len(model), dtype=bool)

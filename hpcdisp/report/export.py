@@ -18,6 +18,8 @@ from hpcdisp.runtime.store import Group, open_result
 from hpcdisp.stages.stored import load_curve, load_model
 
 NETCDF = "netcdf"
+# What an exported model carries over from the result.
+_PROVENANCE = ("title", "job", "seed", "input_sha256", "fingerprint", "hpcdisp_version", "instruction_set")
 
 Writer = Callable[[Group, TextIO], object]
 
@@ -81,7 +83,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, dep
         try:
             with atomic_path(output) as path:
                 if table == NETCDF:
-                    write_netcdf(group, path, depth_step, root.attribute("title"))
+                    write_netcdf(group, path, depth_step, {name: str(root.attribute(name)) for name in _PROVENANCE})
                 else:
                     with path.open("w", encoding="utf-8") as stream:
                         _TABLES[group.attribute("kind")][table](group, stream)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hpcdisp.earth.checks import Floats
@@ -20,14 +21,14 @@ from hpcdisp.report.style import PAGE_WIDTH, Plate, Section, depth_axis, new_fig
 from hpcdisp.report.tables import deviation_name
 from hpcdisp.report.volume import Volume
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.grid import describe_grid
+from hpcdisp.stages.grid_summary import describe_grid, remarks_on_grid
 
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
 _SECTION_BOTTOM = 300.0
 _SECTION_POINTS = 600
 # Red is slow and blue is fast, as is the custom.
 _VELOCITY_COLOURS = "RdBu"
-_NO_CELL = "0.88"
+_NO_CELL, _CRUST = "0.88", ["0.35"]
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,20 @@ def grid_section(group: Group, settings: dict[str, Any], views: Views) -> Sectio
     depths = views.depths or [depth for depth in _DEPTHS if depth < volume.bottom] or [volume.bottom / 2]
     tracks = [_great_circle(*ends) for ends in views.sections] or _middle_tracks(volume)
     plates = [_slices(volume, depths, tracks), _sections(volume, tracks, depths), _misfit(volume, depths[0])]
-    return Section(f"3-D model ({group.name})", facts, [], plates)
+    return Section(f"3-D model ({group.name})", facts, [f"I{remark[1:]}." for remark in remarks_on_grid(group)], plates)
 
 
 def _slices(volume: Volume, depths: Sequence[float], tracks: list[tuple[Floats, Floats]]) -> Plate:
     figure, panels = _map_panels(volume, len(depths))
     for axes, depth in zip(panels, depths, strict=True):
-        _draw_map(axes, volume, volume.at_depth("vs", depth), f"{depth:g} km", "Vs (km/s)", _VELOCITY_COLOURS)
+        vs, crust = volume.at_depth("vs", depth), volume.group["moho"] > depth
+        # A few cells that are still in the crust would take up the whole scale.
+        masked = crust & (crust.mean() < 0.5)
+        _draw_map(axes, volume, np.where(masked, np.nan, vs), f"{depth:g} km", "Vs (km/s)", _VELOCITY_COLOURS)
+        roots = volume.spread(np.where(masked, 1.0, np.nan))
+        axes.pcolormesh(
+            *map(volume.edges, (volume.lon, volume.lat)), roots, cmap=ListedColormap(_CRUST), rasterized=True
+        )
     for number, (lat, lon) in enumerate(tracks):
         lon = wrap(lon, volume.lon.mean() - 180)
         lon[1:][np.abs(np.diff(lon)) > 180] = np.nan
@@ -67,7 +75,8 @@ def _slices(volume: Volume, depths: Sequence[float], tracks: list[tuple[Floats, 
         panels[0].text(lon[30], lat[30], _letter(number), size=7, ha="center", va="center", bbox=box, clip_on=True)
     caption = (
         "Vs at depths below the sea or land surface, each on its own scale. The dashed lines are the sections, lettered"
-        " near their start. Grey has no cell. Coastlines are from Natural Earth."
+        " near their start. Light grey has no cell, and dark grey is crust in a slice through the mantle."
+        " Coastlines are from Natural Earth."
     )
     return Plate("slices", caption, figure)
 
@@ -89,7 +98,7 @@ def _sections(volume: Volume, tracks: list[tuple[Floats, Floats]], slice_depths:
         cells = volume.cells_at(lat, lon)[:-1]
         mantle = np.where(in_mantle[:, cells], columns[:, cells], np.nan)
         mesh = axes.pcolormesh(distance, edges, mantle, cmap=_VELOCITY_COLOURS, vmin=low, vmax=high, rasterized=True)
-        axes.fill_between(distance[:-1], 0, moho[cells], step="post", color="0.35", linewidth=0)
+        axes.fill_between(distance[:-1], 0, moho[cells], step="post", color=_CRUST[0], linewidth=0)
         ends = " to ".join(f"{_degrees(lon[i], 'EW')}, {_degrees(lat[i], 'NS')}" for i in (0, -1))
         axes.set(title=f"{_letter(number)}: {ends}", xlabel="Distance (km)", facecolor=_NO_CELL)
         depth_axis(axes, bottom)
@@ -102,19 +111,24 @@ def _misfit(volume: Volume, depth: float) -> Plate:
     name = deviation_name(volume.group)
     _draw_map(left, volume, volume.misfit, "(a) Misfit", "RMS misfit (errors)", "viridis")
     what = "Deviation" if name == "vs_std" else "Linear error"
-    _draw_map(
-        right, volume, volume.at_depth(name, depth), f"(b) {what} at {depth:g} km", "Error of Vs (km/s)", "viridis"
-    )
-    caption = "Misfit of each cell's final model, and how far the data's errors move its Vs. Failed cells are grey."
+    # A layer that was fixed has no error, which is not the same as a small one.
+    errors = np.where(volume.at_depth("vs_error", depth) > 0, volume.at_depth(name, depth), np.nan)
+    _draw_map(right, volume, errors, f"(b) {what} at {depth:g} km", "Error of Vs (km/s)", "viridis")
+    caption = "Each cell's misfit, and how far the data's errors move its Vs. Failed cells and fixed layers are grey."
     return Plate("misfit", caption, figure)
 
 
 def _map_panels(volume: Volume, count: int) -> tuple[Any, list[Axes]]:
-    shape = np.clip(len(volume.lat) * _aspect(volume) / len(volume.lon), 0.3, 1.3)
+    shape = np.clip(_shape(volume), 0.4, 1.3)
     rows, columns = (count + 1) // 2, min(count, 2)
     figure = new_figure(rows * (0.55 + 0.66 * PAGE_WIDTH / columns * shape))
     figure.set_layout_engine("compressed")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _shape(volume: Volume) -> float:
+    """A map's height over its width."""
+    return len(volume.lat) * _aspect(volume) / len(volume.lon)
 
 
 def _aspect(volume: Volume) -> float:
@@ -134,10 +148,15 @@ def _draw_map(axes: Axes, volume: Volume, values: Floats, title: str, label: str
     ]
     axes.add_collection(LineCollection(coasts, colors="black", linewidths=0.35))
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), title=title, aspect=_aspect(volume), facecolor=_NO_CELL)
-    for axis, letters in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 9, 10]))
+    # A narrow map has room for fewer labels, and its colour bar needs a larger share of its width.
+    shape = _shape(volume)
+    for axis, letters, room in ((axes.xaxis, "EW", min(1.3 / shape, 1)), (axes.yaxis, "NS", min(shape / 0.6, 1))):
+        axis.set_major_locator(MaxNLocator(max(round(4.6 * room), 1), min_n_ticks=1, steps=[1, 2, 3, 6, 9, 10]))
         axis.set_major_formatter(FuncFormatter(partial(_tick_label, letters)))
-    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="both")
+    width, height = 0.04 * max(shape, 1), max(0.4 / shape, 1)
+    axes.figure.colorbar(
+        mesh, cax=axes.inset_axes((1 + 0.75 * width, 0.5 - height / 2, width, height)), label=label, extend="both"
+    )
 
 
 def _limits(values: Floats) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcdisp.report.tables import Columns, profile_columns
 from hpcdisp.runtime.store import Group
+from hpcdisp.stages.stored import cell_blocks
 
 _CELLS_A_BLOCK = 1000
 
@@ -57,9 +58,7 @@ def _data(group: Group, labels: dict[str, str], values: dict[str, str]) -> Itera
 
 def _by_cell(group: Group, block: Callable[[slice], tuple[Columns, np.ndarray]]) -> Iterator[Columns]:
     """`block` gives columns that broadcast to [cell, row], and which rows to keep."""
-    count = group.shape("lat")[0]
-    for first in range(0, count, _CELLS_A_BLOCK):
-        cells = slice(first, min(first + _CELLS_A_BLOCK, count))
+    for cells in cell_blocks(group, _CELLS_A_BLOCK):
         columns, keep = block(cells)
         columns = {name: group.read(name, cells)[:, None] for name in ("lat", "lon")} | columns
         yield {name: np.broadcast_to(values, keep.shape)[keep] for name, values in columns.items()}

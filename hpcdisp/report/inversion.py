@@ -11,11 +11,11 @@ from matplotlib.collections import LineCollection
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import Model
 from hpcdisp.forward.layered import kernels
-from hpcdisp.invert.problem import describe_missing
 from hpcdisp.report import style
 from hpcdisp.report.style import Plate, Section, depth_axis, layer_edges, new_figure, plain_log_ticks, staircase
+from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.invert import describe_misfit
+from hpcdisp.stages.invert import describe_misfit, remarks_on_fit
 from hpcdisp.stages.stored import load_curve, load_model
 
 _MEMBERS_DRAWN = 100
@@ -25,6 +25,8 @@ _MEMBER_GREY = "0.72"
 
 def inversion_section(group: Group, settings: dict[str, Any], truth: Model | None) -> Section:
     """`truth` is the model behind synthetic data."""
+    if count_failures(group, "best"):
+        return Section(f"Inversion ({group.name})", {})
     curve = load_curve(group)
     facts = {
         "Data": "; ".join(f"{branch_name(*branch)}: {len(rows)}" for branch, rows in branches(curve).items()),
@@ -32,8 +34,7 @@ def inversion_section(group: Group, settings: dict[str, Any], truth: Model | Non
         "RMS misfit": describe_misfit(group),
     }
     notes = ["The data are synthetic."] if group.attribute("synthetic") else []
-    if missing := describe_missing(curve, group["predicted"]):
-        notes.append(f"{missing}.")
+    notes += [f"{remark[0].upper()}{remark[1:]}." for remark in remarks_on_fit(group)]
     if "member_vs" in group:
         facts["Realisations"] = f"{group['members_used']}, and {group['members_lacking']} that failed"
     model = load_model(group)
@@ -53,29 +54,39 @@ def _fit(group: Group, curve: Curve) -> Plate:
         top.add_collection(LineCollection(lines, colors=_MEMBER_GREY, linewidths=0.4, zorder=1))
         top.errorbar(period, curve.velocity[rows], error, elinewidth=0.6, label=branch_name(*branch), zorder=2, **look)
         (line,) = top.plot(period, predicted[rows], color="black", linewidth=0.8, zorder=3)
+        if period[0] == period[-1]:
+            top.plot(period, predicted[rows], "_", color="black", markersize=9, zorder=3)
         bottom.plot(period, (curve.velocity[rows] - predicted[rows]) / error, **look)
     line.set_label("Final model")
     if len(members):
         top.plot([], [], color=_MEMBER_GREY, label="Realisations")
     if (lost := np.isnan(predicted)).any():
         top.plot(curve.period[lost], curve.velocity[lost], "x", color="black", label="Mode not trapped")
-    top.set(ylabel="Velocity (km/s)", xscale="log")
-    top.legend()
+    # A few huge error bars must not flatten the curves.
+    low, high = np.nanmin([curve.velocity, predicted]), np.nanmax([curve.velocity, predicted])
+    margin = 0.06 * (high - low) + 1.2 * np.median(curve.error)
+    periods = curve.period.min() / 1.15, curve.period.max() * 1.15
+    top.set(ylabel="Velocity (km/s)", xscale="log", xlim=periods, ylim=(low - margin, high + margin))
+    top.legend(frameon=True, edgecolor="none", framealpha=0.9)
     bottom.axhspan(-1, 1, color="0.92", zorder=0)
     bottom.axhline(0, color="black", linewidth=0.5)
     bottom.set(xlabel="Period (s)", ylabel="Residual / error")
-    plain_log_ticks(bottom.xaxis, curve.period.min(), curve.period.max())
+    plain_log_ticks(bottom.xaxis, *periods)
     data = "Synthetic" if group.attribute("synthetic") else "Observed"
     return Plate("fit", f"{data} velocities with their errors, and the prediction of the final model.", figure)
 
 
 def _ensemble(group: Group, truth: Model | None) -> Plate:
     figure = new_figure(4.8)
-    whole, deep, spread = figure.subplots(1, 3, sharey=True, width_ratios=[1.1, 1.6, 1])
+    # A second panel leaves out the water and the crust, which would squeeze all the rest.
+    zoom = "Mantle" if group.attribute("moho_km") else "Solid layers" if group["vs"][0] == 0 else None
+    titles = ["Whole range", zoom, "Uncertainty"] if zoom else ["Shear velocity", "Uncertainty"]
+    *profiles, spread = figure.subplots(1, len(titles), sharey=True, width_ratios=[1.1, 1.6, 1][-len(titles) :])
+    whole, deep = profiles[0], profiles[-1]
     edges = layer_edges(group["depth"])
     vs, start = group["vs"], group["start_vs"]
     drawn = [vs, start]
-    for axes in (whole, deep):
+    for axes in profiles:
         if "member_vs" in group:
             members = group.read("member_vs", slice(_MEMBERS_DRAWN))
             lines = [np.column_stack(staircase(member, edges)) for member in members]
@@ -90,7 +101,6 @@ def _ensemble(group: Group, truth: Model | None) -> Plate:
             axes.plot(*staircase(truth.vs, true_edges), color="black", linestyle=":", label="True model")
         axes.plot(*staircase(vs, edges), color=style.VERMILION, label="Final model")
         axes.set_xlabel("Vs (km/s)")
-    # The middle panel leaves out the slow layers at the top, which would squeeze all the rest.
     below = (edges[:-1] >= group.attribute("moho_km", 0)) & (vs > 0)
     shown = np.array(drawn)[:, below]
     margin = 0.08 * (np.nanmax(shown) - np.nanmin(shown)) + 0.005 * np.nanmax(shown)
@@ -102,9 +112,8 @@ def _ensemble(group: Group, truth: Model | None) -> Plate:
     spread.set(xlabel="Error of Vs (km/s)", xlim=(0, None))
     spread.locator_params(axis="x", nbins=4)
     depth_axis(whole, edges[-1])
-    titles = ("(a) Whole range", "(b) Mantle" if group.attribute("moho_km") else "(b) Solid layers", "(c) Uncertainty")
-    for axes, title in zip((whole, deep, spread), titles, strict=True):
-        axes.set_title(title)
+    for axes, letter, title in zip((*profiles, spread), "abc", titles, strict=False):
+        axes.set_title(f"({letter}) {title}")
         _mark_interfaces(axes, group)
     handles = [*deep.get_legend_handles_labels()[0], *spread.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
@@ -164,17 +173,20 @@ def _resolution(group: Group) -> Plate:
     edges = layer_edges(group["depth"])
     for axes, name, title in ((left, "resolution", "(a) All iterations"), (right, "step_resolution", "(b) One step")):
         matrix = group[name]
-        # The half-space and the slowest layers can take a value near 1, which would leave the rest white.
-        limit = float(np.percentile(np.abs(matrix).max(axis=1)[group["free"] == 1], 90)) or 1.0
-        mesh = axes.pcolormesh(edges, edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+        # For a km of depth, so that a change in the layering draws no false band. The half-space has no thickness.
+        density = matrix / np.where(group["thickness"] > 0, group["thickness"], np.nan)
+        # Thin layers at the top take large values, which would leave the rest white.
+        limit = float(np.median(np.nan_to_num(np.abs(density)).max(axis=1)[group["free"] == 1])) * 3 or 1.0
+        mesh = axes.pcolormesh(edges, edges, density, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+        axes.set_facecolor("0.88")
         axes.set(xlabel="Depth of the true change (km)", title=f"{title}: trace {np.trace(matrix):.1f}", aspect=1)
-        figure.colorbar(mesh, ax=axes, label="Resolution", shrink=0.75, extend="both")
+        figure.colorbar(mesh, ax=axes, label="Resolution (1/km)", shrink=0.75, extend="both")
     depth_axis(left, edges[-1])
     left.set_ylabel("Depth of the estimate (km)")
     caption = (
         "Resolution matrices of Vs. A row shows from which depths an estimate is averaged, and the trace is the number"
         " of parameters that the data determine. (a) is linearised through all the iterations; (b) is for a single"
-        " step at the final model, as surf96 gives it."
+        " step at the final model, as surf96 gives it. The half-space, which has no thickness, is grey."
     )
     return Plate("resolution", caption, figure)
 

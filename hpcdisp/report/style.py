@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hpcdisp.earth.checks import Floats
 
@@ -71,7 +71,7 @@ def depth_axis(axes: Axes, bottom: float, *, label: bool = True) -> None:
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     """Numbers written out on a logarithmic axis, as densely as its range allows."""
     ratio = high / low
-    steps = np.arange(1, 10, 0.5) if ratio < 2 else range(1, 10) if ratio < 5 else (1, 2, 5) if ratio < 500 else (1,)
-    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    steps = range(1, 10) if ratio < 8 else (1, 2, 5) if ratio < 500 else (1,)
+    axis.set_major_locator(MaxNLocator(6) if ratio < 3 else LogLocator(subs=tuple(steps)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -1,7 +1,9 @@
 """The cells of a grid stage, laid out as a volume over depth, latitude and longitude."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from hpcdisp.report.tables import deviation_name
 from hpcdisp.runtime.store import Group
 
 _MOST_DEPTHS = 100_000
+_DEVIATIONS = {"vs_std": "standard deviation of the realisations' S speed", "vs_error": "linear error of the S speed"}
 
 
 class Volume:
@@ -61,7 +64,7 @@ class Volume:
         return self.group["depth"]
 
 
-def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> None:
+def write_netcdf(group: Group, path: Path, depth_step: float, provenance: Mapping[str, Any]) -> None:
     """In the CF convention and the classic model, with the attributes by which GMT knows cells from nodes."""
     import netCDF4
 
@@ -69,9 +72,10 @@ def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> Non
     if not volume.bottom / _MOST_DEPTHS < depth_step < np.inf:
         raise InputError(f"a depth step of {depth_step:g} km does not suit a model that is {volume.bottom:g} km deep")
     depths = depth_step * np.arange(int(volume.bottom / depth_step + 1e-9) + 1)
+    deviation = deviation_name(group)
     cubes = {
         "vs": ("vs", "S speed of the model that fits the unperturbed data", "km s-1"),
-        "vs_std": (deviation_name(group), "standard deviation of the S speed", "km s-1"),
+        "vs_std": (deviation, _DEVIATIONS[deviation], "km s-1"),
         "vs_start": ("start_vs", "S speed of the starting model", "km s-1"),
         "vp": ("vp", "P speed", "km s-1"),
         "rho": ("rho", "density", "g cm-3"),
@@ -87,7 +91,7 @@ def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> Non
         planes["age"] = (group["age"], "age of the seafloor", "Myr")
 
     with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
-        file.setncatts({"Conventions": "CF-1.7", "title": title, "source": "hpcdisp", "node_offset": np.int32(1)})
+        file.setncatts({"Conventions": "CF-1.7", "source": "hpcdisp", "node_offset": np.int32(1), **provenance})
         for name, values, units, description in (
             ("depth", depths, "km", "depth below the sea or land surface"),
             ("lat", volume.lat, "degrees_north", "latitude"),
@@ -104,7 +108,7 @@ def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> Non
             cube = file.createVariable(
                 name, "f4", ("depth", "lat", "lon"), "zlib", chunksizes=chunks, fill_value=np.nan
             )
-            cube.setncatts({"units": units, "long_name": description, "actual_range": _range(group[source])})
+            cube.setncatts({"units": units, "long_name": description})
             for level, depth in enumerate(depths):
                 cube[level] = volume.spread(volume.at_depth(source, depth))
         for name, (values, description, units) in planes.items():
@@ -114,5 +118,5 @@ def write_netcdf(group: Group, path: Path, depth_step: float, title: str) -> Non
 
 
 def _range(values: Floats) -> Floats:
-    """GMT takes its colour scales from this. For a cube it is that of all layers."""
+    """GMT takes its colour scales from this. A cube has none, since it would hold for each slice."""
     return np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])

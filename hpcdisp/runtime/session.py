@@ -22,6 +22,8 @@ from hpcdisp.runtime.units import counted, duration
 from hpcdisp.runtime.workspace import Identity, Workspace, differences, fingerprint
 from hpcdisp.runtime.world import World
 
+_WRITING_SECONDS = 20.0
+
 
 class _Stopped(Exception):
     """Time is up, or a signal has come."""
@@ -108,8 +110,9 @@ def attempt(
         _check_output(output)
         workspace.check_is_ours()
         # A kill between the final rename and the clean-up leaves both the result and its folder.
-        accept_done = options.skip_done or workspace.folder.exists()
-        if (status := _existing(output, identity, options, accept_done)) is not None and not workspace.folder.exists():
+        left_over = workspace.folder.exists() and not workspace.holds_other_work(identity)
+        accept_done = options.skip_done or left_over
+        if (status := _existing(output, identity, options, accept_done)) is not None and not left_over:
             return status
         with hold(workspace.folder, part, world.size):
             try:
@@ -138,9 +141,23 @@ def foresee(output: Path, identity: Identity, unknown: Collection[str], force: b
         raise refusal(workspace.folder, alive)
     if not force:
         _existing(output, identity, Options(), accept_done=False)
-        earlier = workspace.identity() if workspace.holds_work() else None
-        if earlier and (changes := differences(earlier, {**identity, **{name: earlier.get(name) for name in unknown}})):
+        if changes := _changes(workspace, identity, unknown):
             raise _cannot_resume(output, changes, "pass --force")
+
+
+def discard_other_work(output: Path, identity: Identity, unknown: Collection[str]) -> None:
+    """What --force would do at the start of a run, done before it is queued."""
+    workspace = Workspace(output)
+    if changes := _changes(workspace, identity, unknown):
+        with hold(workspace.folder, WHOLE, 1):
+            say(f"discarding the saved work in {workspace.folder}, because {changes[0]}")
+            workspace.remove()
+        workspace.remove_if_empty()
+
+
+def _changes(workspace: Workspace, identity: Identity, unknown: Collection[str]) -> list[str]:
+    earlier = workspace.identity()
+    return differences(earlier, {**identity, **{name: earlier.get(name) for name in unknown}}) if earlier else []
 
 
 def _cannot_resume(output: Path, changes: list[str], way_out: str) -> InputError:
@@ -180,6 +197,12 @@ def _existing(output: Path, identity: Identity, options: Options, accept_done: b
     )
 
 
+def _give_up_writing() -> None:
+    """A final write is finished in spite of a signal, unless it goes on for so long that a kill may come first."""
+    if stop.seconds_since() > _WRITING_SECONDS:
+        raise _Stopped(stop.received())
+
+
 def _fill(
     world: World,
     workspace: Workspace,
@@ -190,14 +213,18 @@ def _fill(
 ) -> Status:
     output, began = workspace.output, time.monotonic()
     if changes := differences(workspace.claim(identity), identity):
-        if part != WHOLE or (workspace.holds_work() and not options.force):
-            raise _cannot_resume(output, changes, "pass --force" if part == WHOLE else f"delete {workspace.folder}")
+        # A run that is queued again and again must not answer an edit to its job by starting from nothing.
+        unattended = part != WHOLE or options.skip_done
+        if part != WHOLE or (workspace.holds_work() and (unattended or not options.force)):
+            raise _cannot_resume(output, changes, f"delete {workspace.folder}" if unattended else "pass --force")
+        if workspace.holds_work():
+            say(f"discarding the saved work in {workspace.folder}, because {changes[0]}")
         workspace.clear()
         workspace.claim(identity)
 
     session = Session(world, workspace, fingerprint(identity), options)
     try:
-        with create_result(workspace.draft(part)) as root:
+        with create_result(workspace.draft(part), _give_up_writing) as root:
             job(session, root)
             root.annotate(fingerprint=fingerprint(identity), failed_tasks=session.failed)
     except _Stopped as reason:

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,8 @@ FORMAT_VERSION = 1
 class Group:
     """Arrays with named dimensions, and attributes."""
 
-    def __init__(self, node: Any, file: "_GuardedFile | None" = None) -> None:
-        self._node, self._file = node, file
+    def __init__(self, node: Any, check: Callable[[], None] = lambda: None) -> None:
+        self._node, self._check = node, check
 
     def __contains__(self, name: str) -> bool:
         return name in self._node.variables
@@ -72,18 +72,17 @@ class Group:
     def put(self, name: str, where: Any, values: ArrayLike) -> None:
         array = np.asarray(values)
         self._node.variables[name][where] = array.astype(object) if array.dtype.kind == "U" else array
-        if self._file is not None:
-            self._file.check()
+        self._check()
 
     def write(self, variable: Variable, values: ArrayLike) -> None:
         self.create(variable, np.shape(values))
         self.put(variable.name, ..., values if variable.dtype == "str" else np.asarray(values, variable.dtype))
 
     def add_group(self, name: str) -> "Group":
-        return Group(self._node.create_group(name), self._file)
+        return Group(self._node.create_group(name), self._check)
 
     def group(self, name: str) -> "Group":
-        return Group(self._node.groups[name], self._file)
+        return Group(self._node.groups[name], self._check)
 
 
 class _GuardedFile(io.FileIO):
@@ -117,24 +116,24 @@ class _GuardedFile(io.FileIO):
 
 
 @contextmanager
-def create_netcdf(path: Path) -> Iterator[Group]:
-    """The root of a new file, which is on the disk when the block ends."""
+def create_result(path: Path, after_write: Callable[[], None] = lambda: None) -> Iterator[Group]:
+    """The root of a new file, which is on the disk when the block ends. `after_write` may raise to abandon it."""
+
+    def check() -> None:
+        file.check()
+        after_write()
+
     with _GuardedFile(path, "w+") as file:
         try:
-            with h5netcdf.File(file, "w") as root:
-                yield Group(root, file)
+            with h5netcdf.File(file, "w") as node:
+                root = Group(node, check)
+                root.annotate(format=FORMAT, format_version=FORMAT_VERSION)
+                yield root
         except Exception:
             file.check()
             raise
         file.check()
         os.fsync(file.fileno())
-
-
-@contextmanager
-def create_result(path: Path) -> Iterator[Group]:
-    with create_netcdf(path) as root:
-        root.annotate(format=FORMAT, format_version=FORMAT_VERSION)
-        yield root
 
 
 @contextmanager

@@ -85,6 +85,9 @@ class Workspace:
     def holds_work(self) -> bool:
         return any(self.folder.glob(f"*/{SEGMENTS}"))
 
+    def holds_other_work(self, identity: Identity) -> bool:
+        return self.holds_work() and bool(differences(self.identity() or identity, identity))
+
     def clear(self) -> None:
         """Forget the job and its work."""
         for path in self.folder.iterdir():

@@ -105,6 +105,8 @@ class World:
             # The root is waiting for this rank, and only MPI can release it.
             print(f"hpcdisp: error on rank {self.rank}:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
             self._comm.Abort(1)
+            # Abort may return before the launcher has acted on it.
+            os._exit(1)
         return int(order[1])
 
     def _order(self, order: tuple[Any, ...] | None) -> Any:

@@ -16,6 +16,9 @@ from hpcdisp.stages.stored import DATUM, LAYER, SPEED, model_variables
 REALISATIONS = 100
 MOST_REALISATIONS = 10_000_000
 
+# An RMS misfit above this many errors earns a warning.
+POOR_FIT = 3.0
+
 Damping = Annotated[float, Field(ge=LEAST_DAMPING, le=MOST_DAMPING)]
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from hpcdisp.earth import reference
-from hpcdisp.earth.checks import FASTEST
+from hpcdisp.earth.checks import FASTEST, Floats
 from hpcdisp.earth.crust import BASEMENT, CRUST_LAYERS, local_model
 from hpcdisp.earth.curve import Curve, branch_name
 from hpcdisp.earth.maps import Map
@@ -20,15 +20,15 @@ from hpcdisp.formats.models import read_model
 from hpcdisp.invert.damped import solve_and_appraise
 from hpcdisp.invert.layers import parameterise
 from hpcdisp.invert.problem import Problem
-from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet, Variable
 from hpcdisp.runtime.units import counted
 from hpcdisp.stages.base import Files, Finite, Period, Positive, SettingError, Stage, Stream, Table, random_numbers
 from hpcdisp.stages.ensemble import BEST_FIELDS, MEMBER_FIELDS, InversionSettings, best_record, member_record
+from hpcdisp.stages.grid_summary import describe_grid, remarks_on_grid
 from hpcdisp.stages.region import Region, choose_cells
 from hpcdisp.stages.statistics import summarise_members
-from hpcdisp.stages.stored import LAYER, SPEED, model_variables, store_branches, store_data
+from hpcdisp.stages.stored import LAYER, SPEED, cell_blocks, model_variables, store_branches, store_data
 
 CELL = ("cell",)
 MOST_TASKS = 10**9
@@ -72,7 +72,7 @@ class GridSettings(InversionSettings):
     least_data: Annotated[int, Field(ge=1)] = 3
     # The folder of CRUST1.0.
     crust: str
-    free_crust: bool = False
+    free_crust: bool = True
     # A built-in model's name, or a model's file.
     mantle: str = "ak135f"
     interfaces: Annotated[list[Annotated[Positive, Field(le=reference.DEEPEST)]], Field(min_length=1)] | None = None
@@ -92,9 +92,11 @@ class Grid(Stage[GridSettings]):
         self._read_maps(files)
         names = {name: f"{settings.crust.rstrip('/')}/{name}" for name in crust1.FILES}
         paths = {k: files.use(f"{n}.gz" if files.locate(f"{n}.gz").exists() else n) for k, n in names.items()}
-        self._crust = crust1.read_crust1(paths).average(self._lat[self._used], self._lon[self._used], settings.cell)
+        self._crust = crust1.read_crust1(paths)
+        first = np.flatnonzero(self._used)[:1]
+        crust = self._crust.average(self._lat[first], self._lon[first], settings.cell)[0]
         try:
-            parameterise(local_model(self._crust[0], self._tops, self._mantle, settings.earth), fixed=settings.fixed)
+            parameterise(local_model(crust, self._tops, self._mantle, settings.earth), fixed=settings.fixed)
         except InputError as error:
             raise SettingError("fixed" if str(error).startswith("fixed") else "crust", str(error)) from None
 
@@ -114,14 +116,16 @@ class Grid(Stage[GridSettings]):
         group.write(
             Variable("mantle_top", ("mantle_layer",), "km", "top of the layer, unless the Moho is deeper"), self._tops
         )
-        for variable, values in zip((*_CRUST, *_MANTLE), (*self._crust.swapaxes(0, 1), *self._mantle), strict=True):
+        for variable, values in zip(_MANTLE, self._mantle, strict=True):
             group.write(variable, values)
-        group.write(Variable("moho", CELL, "km", "depth of the Moho"), self._crust[:, 0].sum(axis=1))
+        self._store_crust(group, self._lat[self._used], self._lon[self._used])
+        # From here on the group has all, and a fine grid's arrays are large.
+        del self._crust, self._maps, self._observed, self._error
 
     def task_sets(self, group: Group) -> list[TaskSet]:
         names = ("lat", "lon", "wave", "mode", "kind", "period", "observed", "error", "mantle_top")
         arrays = {name: group[name] for name in names}
-        arrays["crust"] = np.stack([group[variable.name] for variable in _CRUST], axis=1)
+        arrays["crust"], arrays["crust_of"] = _distinct_crusts(group)
         arrays["mantle"] = np.array([group[variable.name] for variable in _MANTLE])
         work = _Work(arrays, group.json("discontinuities_km"), self.settings, self.seed)
         cells, data = arrays["observed"].shape
@@ -137,9 +141,19 @@ class Grid(Stage[GridSettings]):
     def combine(self, group: Group) -> list[str]:
         if self.settings.realisations:
             summarise_members(group, CELL)
-        if (lost := group.read("missing", (slice(None), -1)) > 0).any():
-            warn(f"in {counted(lost.sum(), 'cell')} some data have no trapped mode, and are not fitted")
+        for remark in remarks_on_grid(group):
+            warn(remark)
         return [f"{name}: {value}" for name, value in describe_grid(group).items()]
+
+    def _store_crust(self, group: Group, lat: Floats, lon: Floats) -> None:
+        for variable in _CRUST:
+            group.create(variable, (len(lat), len(CRUST_LAYERS)))
+        group.create(Variable("moho", CELL, "km", "depth of the Moho"), lat.shape)
+        for cells in cell_blocks(group):
+            crust = self._crust.average(lat[cells], lon[cells], self.settings.cell)
+            for variable, values in zip(_CRUST, crust.swapaxes(0, 1), strict=True):
+                group.put(variable.name, cells, values)
+            group.put("moho", cells, crust[:, 0].sum(axis=1))
 
     def _read_mantle(self, files: Files) -> None:
         settings = self.settings
@@ -186,20 +200,14 @@ class Grid(Stage[GridSettings]):
             )
 
 
-def describe_grid(group: Group) -> dict[str, str]:
-    misfit = group.read("misfit", (slice(None), -1))
-    skipped = group.shape("skipped_lat")[0] if "skipped_lat" in group else 0
-    facts = {
-        "Cells": f"{len(misfit)}, of which {count_failures(group, 'best')} failed; {skipped} more have too few data"
-    }
-    if (fitted := ~np.isnan(misfit)).any():
-        relative = np.nanmean((group["predicted"][fitted] / group["observed"][fitted] - 1) ** 2, axis=1) ** 0.5
-        facts["Median RMS misfit"] = f"{np.median(misfit[fitted]):.2f} errors, {100 * np.median(relative):.2f} %"
-    if "members_used" in group:
-        facts["Realisations"] = (
-            f"{group['members_used'].sum()} in the statistics, {group['members_lacking'].sum()} lacking"
-        )
-    return facts
+def _distinct_crusts(group: Group) -> tuple[Floats, NDArray[np.int32]]:
+    """Each crust once, and the one of each cell. Small cells share theirs, which keeps a fine grid cheap to send."""
+    numbers: dict[bytes, int] = {}
+    crust_of = np.empty(group.shape("lat"), dtype=np.int32)
+    for cells in cell_blocks(group):
+        crusts = np.stack([group.read(variable.name, cells) for variable in _CRUST], axis=1)
+        crust_of[cells] = [numbers.setdefault(crust.tobytes(), len(numbers)) for crust in crusts]
+    return np.frombuffer(b"".join(numbers)).reshape(-1, len(_CRUST), len(CRUST_LAYERS)), crust_of
 
 
 @dataclass
@@ -232,7 +240,9 @@ class _Work:
             arrays, settings, rows = self.arrays, self.settings, self._has_data(cell)
             labels = {name: arrays[name][rows] for name in ("wave", "mode", "kind")}
             curve = Curve(arrays["period"][rows], arrays["observed"][cell, rows], arrays["error"][cell, rows], **labels)
-            model = local_model(arrays["crust"][cell], arrays["mantle_top"], arrays["mantle"], settings.earth)
+            model = local_model(
+                arrays["crust"][arrays["crust_of"][cell]], arrays["mantle_top"], arrays["mantle"], settings.earth
+            )
             moho = model.depth[len(CRUST_LAYERS)]
             held = model.depth[BASEMENT] if settings.free_crust else moho
             layers = parameterise(

@@ -12,12 +12,21 @@ from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.curves import read_curve
 from hpcdisp.formats.models import read_model
 from hpcdisp.invert.damped import LEAST_DAMPING, MOST_DAMPING, solve, solve_and_appraise
-from hpcdisp.invert.layers import moho_depth, parameterise
+from hpcdisp.invert.layers import moho_depth, parameterise, warn_of_density
 from hpcdisp.invert.problem import Problem, describe_missing
+from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet, Variable
 from hpcdisp.stages.base import Files, Finite, SettingError, Stage, Stream, Table, random_numbers
-from hpcdisp.stages.ensemble import BEST_FIELDS, MEMBER_FIELDS, Damping, InversionSettings, best_record, member_record
+from hpcdisp.stages.ensemble import (
+    BEST_FIELDS,
+    MEMBER_FIELDS,
+    POOR_FIT,
+    Damping,
+    InversionSettings,
+    best_record,
+    member_record,
+)
 from hpcdisp.stages.statistics import summarise_members
 from hpcdisp.stages.stored import LAYER, SPEED, layers_arrays, load_curve, load_layers, store_curve
 
@@ -75,6 +84,7 @@ class Invert(Stage[InvertSettings]):
             raise SettingError(
                 next((key for key in _LAYER_SETTINGS if str(error).startswith(key)), "earth"), str(error)
             ) from None
+        warn_of_density(self._layers)
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
         curve = join_curves(self._curves) if self._curves else self._inherit(group, earlier)
@@ -95,7 +105,7 @@ class Invert(Stage[InvertSettings]):
             group.write(Variable("sweep_damping", ("sweep",), "1", "damping"), sorted(set(dampings)))
 
     def task_sets(self, group: Group) -> list[TaskSet]:
-        problem = Problem(load_curve(group), load_layers(group, group.attribute("earth")))
+        problem = Problem(load_curve(group), load_layers(group))
         dampings = group["sweep_damping"].tolist() if "sweep_damping" in group else []
         work = _Work(problem, self.settings, self.seed, dampings)
         layers = len(problem.layers.start)
@@ -109,14 +119,14 @@ class Invert(Stage[InvertSettings]):
         return [tasks for tasks in sets if len(tasks)]
 
     def combine(self, group: Group) -> list[str]:
-        curve = load_curve(group)
-        if missing := describe_missing(curve, group["predicted"]):
-            warn(missing)
-        lines = [f"RMS misfit of {len(curve)} data: {describe_misfit(group)}"]
+        for remark in remarks_on_fit(group):
+            warn(remark)
+        lines = [] if count_failures(group, "best") else [f"RMS misfit: {describe_misfit(group)}"]
         if self.settings.realisations:
             summarise_members(group)
-            line = f"{group['members_used']} realisations in the statistics, {group['members_lacking']} lacking"
-            lines.append(f"{line}; Vs deviates by up to {group['vs_std'].max():.3f} km/s")
+            lines.append(f"{group['members_used']} realisations in the statistics, {group['members_lacking']} lacking")
+            if group["members_used"] > 1:
+                lines[-1] += f"; Vs deviates by up to {group['vs_std'].max():.3f} km/s"
         return lines
 
     @staticmethod
@@ -129,8 +139,24 @@ class Invert(Stage[InvertSettings]):
 
 
 def describe_misfit(group: Group) -> str:
-    misfit, steps = group["misfit"], np.count_nonzero(group["step"])
-    return f"{misfit[0]:.2f} errors at the start, {misfit[-1]:.2f} after {steps} iterations"
+    misfit, used = group["misfit"], group.shape("period")[0] - group["missing"]
+    return (
+        f"{misfit[0]:.2f} errors for {used[0]} data at the start, "
+        f"{misfit[-1]:.2f} for {used[-1]} after {np.count_nonzero(group['step'])} iterations"
+    )
+
+
+def remarks_on_fit(group: Group) -> list[str]:
+    """What a reader of the result must know."""
+    if count_failures(group, "best"):
+        return []
+    remarks = [describe_missing(load_curve(group), group["predicted"])]
+    if group["misfit"][-1] > POOR_FIT:
+        remarks.append(
+            "the model misses the data by far more than their errors, so the errors of Vs, which come from those,"
+            " mean little"
+        )
+    return [remark for remark in remarks if remark]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.progress import say
-from hpcdisp.runtime.session import Options, Session, attempt, foresee
+from hpcdisp.runtime.session import Options, Session, attempt, discard_other_work, foresee
 from hpcdisp.runtime.status import Status
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.workspace import Workspace
@@ -54,6 +54,11 @@ def check_can_start(job: Job, files: Files, output: Path, force: bool) -> None:
     _check_is_no_input(job, files, output)
     # The software is that of the compute nodes, which is not known here.
     foresee(output, identity(job, files.checksums), software().keys(), force)
+
+
+def make_way(job: Job, files: Files, output: Path) -> None:
+    """Discard another job's saved work, which a queued run never does by itself."""
+    discard_other_work(output, identity(job, files.checksums), software().keys())
 
 
 def _check_is_no_input(job: Job, files: Files, output: Path) -> None:

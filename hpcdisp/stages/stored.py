@@ -1,17 +1,26 @@
 """Curves, models and parameterisations as variables of a stage's group."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
+from hpcdisp.errors import InputError
 from hpcdisp.invert.layers import Layers
+from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import Variable
 
 DATUM, LAYER = ("datum",), ("layer",)
 SPEED, DENSITY = "km s-1", "g cm-3"
+
+
+def cell_blocks(group: Group, size: int = 20_000) -> Iterator[slice]:
+    """A grid's cells, as many at a time as memory easily holds."""
+    count = group.shape("lat")[0]
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
 def store_branches(group: Group, wave: ArrayLike, mode: ArrayLike, kind: ArrayLike, period: ArrayLike) -> None:
@@ -52,8 +61,10 @@ def model_arrays(model: Model, prefix: str, what: str) -> dict[Variable, Any]:
     }
 
 
-def load_model(group: Group, prefix: str = "") -> Model:
-    columns = (group[prefix + name] for name in ("vp", "vs", "rho"))
+def load_model(group: Group) -> Model:
+    if count_failures(group, "best"):
+        raise InputError(f"the stage {group.name} has no final model, since its inversion failed; see `hpcdisp status`")
+    columns = (group[name] for name in ("vp", "vs", "rho"))
     return Model(group["thickness"], *columns, earth=group.attribute("earth"))
 
 
@@ -67,7 +78,7 @@ def layers_arrays(layers: Layers) -> dict[Variable, Any]:
     }
 
 
-def load_layers(arrays: Any, earth: str) -> Layers:
-    """From a group, or from any mapping of the same variables."""
-    start = Model(arrays["thickness"], arrays["start_vp"], arrays["start_vs"], arrays["start_rho"], earth=earth)
-    return Layers(start, arrays["free"] == 1, arrays["weight"], arrays["tied"] == 1, arrays["density_follows"] == 1)
+def load_layers(group: Group) -> Layers:
+    earth = group.attribute("earth")
+    start = Model(group["thickness"], group["start_vp"], group["start_vs"], group["start_rho"], earth=earth)
+    return Layers(start, group["free"] == 1, group["weight"], group["tied"] == 1, group["density_follows"] == 1)

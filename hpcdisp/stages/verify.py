@@ -65,8 +65,11 @@ class _Comparer(Group):
         vars(self).update(vars(group))
         self.differences: dict[str, float] = {}
 
-    def write(self, variable: Variable, values: ArrayLike) -> None:
-        self.differences[variable.name] = _difference(np.asarray(values), self[variable.name])
+    def create(self, variable: Variable, shape: tuple[int, ...]) -> None:
+        self.differences[variable.name] = 0.0
+
+    def put(self, name: str, where: Any, values: ArrayLike) -> None:
+        self.differences[name] = max(self.differences[name], _difference(np.asarray(values), self.read(name, where)))
 
 
 def _check_input(files: Files, name: str, expected: str) -> Finding:

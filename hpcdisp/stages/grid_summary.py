@@ -1,0 +1,57 @@
+"""A finished grid in words, for the log and the report."""
+
+import numpy as np
+
+from hpcdisp.earth.crust import CRUST_LAYERS
+from hpcdisp.earth.geography import western_edge, wrap
+from hpcdisp.runtime.records import count_failures
+from hpcdisp.runtime.store import Group
+from hpcdisp.runtime.units import counted
+from hpcdisp.stages.ensemble import POOR_FIT
+from hpcdisp.stages.stored import cell_blocks
+
+# Vs outside this range, in the mantle above that depth, is no rock's.
+_PLAUSIBLE_VS, _PLAUSIBLE_DEPTH = (3.6, 5.1), 200.0
+
+
+def remarks_on_grid(group: Group) -> list[str]:
+    """What a reader of the result must know."""
+    lacking = lost = poor = odd = 0
+    for cells in cell_blocks(group):
+        lacking += np.isnan(group.read("observed", cells)).any(axis=1).sum()
+        lost += (group.read("missing", cells)[:, -1] > 0).sum()
+        poor += (group.read("misfit", cells)[:, -1] > POOR_FIT).sum()
+        depth, vs = (group.read(name, cells)[:, len(CRUST_LAYERS) :] for name in ("depth", "vs"))
+        odd += ((depth < _PLAUSIBLE_DEPTH) & ((vs < _PLAUSIBLE_VS[0]) | (vs > _PLAUSIBLE_VS[1]))).any(axis=1).sum()
+    remarks = {
+        "some maps have no value": lacking,
+        "some data have no trapped mode, and are not fitted": lost,
+        f"the model misses the data by over {POOR_FIT:g} errors": poor,
+        f"Vs in the upper mantle is outside {_PLAUSIBLE_VS[0]} to {_PLAUSIBLE_VS[1]} km/s, as happens where the crust"
+        " is wrong or fixed (`free_crust`)": odd,
+    }
+    return [f"in {counted(count, 'cell')} {text}" for text, count in remarks.items() if count]
+
+
+def _extent(group: Group) -> str:
+    lat, lon = group["lat"], group["lon"]
+    west = western_edge(lon)
+    east = lon[wrap(lon - west + 1e-9, 0).argmax()]
+    return f"centres from longitude {west:g} eastward to {east:g}, and from latitude {lat.min():g} to {lat.max():g}"
+
+
+def describe_grid(group: Group) -> dict[str, str]:
+    misfit = np.concatenate([group.read("misfit", cells)[:, -1].copy() for cells in cell_blocks(group)])
+    skipped = group.shape("skipped_lat")[0] if "skipped_lat" in group else 0
+    facts = {
+        "Cells": f"{len(misfit)}, of which {count_failures(group, 'best')} failed; {skipped} more have too few data"
+    }
+    facts["Extent"] = _extent(group)
+    if (fitted := ~np.isnan(misfit)).any():
+        relative = np.nanmean((group["predicted"][fitted] / group["observed"][fitted] - 1) ** 2, axis=1) ** 0.5
+        facts["Median RMS misfit"] = f"{np.median(misfit[fitted]):.2f} errors, {100 * np.median(relative):.2f} %"
+    if "members_used" in group:
+        facts["Realisations"] = (
+            f"{group['members_used'].sum()} in the statistics, {group['members_lacking'].sum()} lacking"
+        )
+    return facts
