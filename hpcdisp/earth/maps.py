@@ -110,8 +110,8 @@ def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
     def sample(lat: Floats, lon: Floats) -> Floats:
         places, covered = unit_vectors(lat, lon), np.zeros(len(lat), dtype=bool)
         for members, reaches in classes:
-            distance, nearest = members.query(places)
-            covered |= distance <= reaches[nearest]
+            distance, nearest = members.query(places, list(range(1, 1 + min(_NEIGHBOURS, members.n))))
+            covered |= (distance <= reaches[nearest]).any(axis=1)
         distance, nearest = tree.query(places, _NEIGHBOURS)
         weights = 1 / np.maximum(distance.T, 1e-10) ** 2
         return _average(values[first[nearest.T]], weights / weights.sum(axis=0), covered)

@@ -175,8 +175,9 @@ def _resolution(group: Group) -> Plate:
         matrix = group[name]
         # For a km of depth, so that a change in the layering draws no false band. The half-space has no thickness.
         density = matrix / np.where(group["thickness"] > 0, group["thickness"], np.nan)
-        # Thin layers at the top take large values, which would leave the rest white.
-        limit = float(np.median(np.nan_to_num(np.abs(density)).max(axis=1)[group["free"] == 1])) * 3 or 1.0
+        # Thin layers take large values, which would leave the rest white. So the scale goes by the figure's area.
+        layers = np.searchsorted(edges, np.linspace(0, edges[-2], 300), side="right") - 1
+        limit = float(np.percentile(np.nan_to_num(np.abs(density))[np.ix_(layers, layers)], 99.5)) or 1.0
         mesh = axes.pcolormesh(edges, edges, density, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
         axes.set_facecolor("0.88")
         axes.set(xlabel="Depth of the true change (km)", title=f"{title}: trace {np.trace(matrix):.1f}", aspect=1)

@@ -1,7 +1,9 @@
 """A finished grid in words, for the log and the report."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.geography import western_edge, wrap
 from hpcdisp.runtime.records import count_failures
@@ -48,10 +50,15 @@ def describe_grid(group: Group) -> dict[str, str]:
     }
     facts["Extent"] = _extent(group)
     if (fitted := ~np.isnan(misfit)).any():
-        relative = np.nanmean((group["predicted"][fitted] / group["observed"][fitted] - 1) ** 2, axis=1) ** 0.5
+        relative = np.concatenate([_relative_misfit(group, cells, fitted[cells]) for cells in cell_blocks(group)])
         facts["Median RMS misfit"] = f"{np.median(misfit[fitted]):.2f} errors, {100 * np.median(relative):.2f} %"
     if "members_used" in group:
         facts["Realisations"] = (
             f"{group['members_used'].sum()} in the statistics, {group['members_lacking'].sum()} lacking"
         )
     return facts
+
+
+def _relative_misfit(group: Group, cells: slice, fitted: NDArray[np.bool_]) -> Floats:
+    ratio = (group.read("predicted", cells) / group.read("observed", cells))[fitted]
+    return np.asarray(np.nanmean((ratio - 1) ** 2, axis=1) ** 0.5)
