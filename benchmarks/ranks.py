@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import common
@@ -24,12 +25,12 @@ main()
 """
 
 
-def run(folder: Path, ranks: int, realisations: int, iterations: int) -> tuple[float, float, Path]:
+def run(folder: Path, name: str, ranks: int, realisations: int, iterations: int) -> tuple[float, float, Path]:
     """Seconds, the largest rank's MB, and the result."""
     job = (common.INPUTS / "east_pacific_rise.toml").read_text()
     job = job.replace("realisations = 100", f"realisations = {realisations}")
-    (folder / "job.toml").write_text(job.replace("iterations = 30", f"iterations = {iterations}"))
-    output = folder / f"{ranks}.h5"
+    (folder / f"{name}.toml").write_text(job.replace("iterations = 30", f"iterations = {iterations}"))
+    output = folder / f"{name}.h5"
     output.unlink(missing_ok=True)
     command = [
         common.BIN / "mpiexec",
@@ -39,7 +40,7 @@ def run(folder: Path, ranks: int, realisations: int, iterations: int) -> tuple[f
         "-c",
         MEASURED,
         "run",
-        "job.toml",
+        f"{name}.toml",
         "-o",
         output,
     ]
@@ -49,23 +50,27 @@ def run(folder: Path, ranks: int, realisations: int, iterations: int) -> tuple[f
 
 
 def compare_ranks(folder: Path) -> None:
-    realisations = int(sys.argv[1]) if sys.argv[1:] else 10_000
-    pairs = [[run(folder, ranks, realisations, 30) for ranks in (1, 2)] for _ in range(5)]
-    common.header("ranks", f"seconds for {realisations} realisations", "largest rank (MB)")
-    for ranks, runs in enumerate(zip(*pairs, strict=True), 1):
-        common.row(ranks, f"{statistics.median(r[0] for r in runs):.1f}", f"{max(r[1] for r in runs):.0f}")
-    gains = sorted(one[0] / two[0] for one, two in pairs)
-    same = filecmp.cmp(pairs[0][0][2], pairs[0][1][2], shallow=False)
-    print(
-        f"\nTwo ranks are {statistics.median(gains):.2f} times faster ({gains[0]:.2f} to {gains[-1]:.2f} in 5 pairs)."
-    )
-    print(f"The two files are {'identical' if same else 'DIFFERENT'}.")
+    """Two unrelated runs of half the size, side by side, show the most that the machine's second core can give."""
+    realisations = int(sys.argv[1]) if sys.argv[1:] else 5000
+    rounds = []
+    for _ in range(5):
+        one, two = (run(folder, f"{ranks}", ranks, realisations, 30) for ranks in (1, 2))
+        with ThreadPoolExecutor(2) as pool:
+            halves = list(pool.map(lambda name: run(folder, name, 1, realisations // 2, 30), "ab"))
+        rounds.append((one, two, max(halves)))
+    common.header("run", f"seconds for {realisations} realisations", "times one rank (range of 5)", "largest rank (MB)")
+    for place, label in enumerate(("one rank", "two ranks", "two unrelated halves")):
+        seconds, gains = [r[place][0] for r in rounds], [r[0][0] / r[place][0] for r in rounds]
+        gain = f"{statistics.median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})" if place else "1"
+        common.row(label, f"{statistics.median(seconds):.1f}", gain, f"{max(r[place][1] for r in rounds):.0f}")
+    same = filecmp.cmp(one[2], two[2], shallow=False)
+    print(f"\nThe files of one and two ranks are {'identical' if same else 'DIFFERENT'}.")
 
 
 def compare_sizes(folder: Path) -> None:
     common.header("tasks", "seconds", "µs a task", "largest rank (MB)", "result (MB)")
     for tasks in (10**5, 10**6):
-        seconds, memory, output = run(folder, 2, tasks, 1)
+        seconds, memory, output = run(folder, "many", 2, tasks, 1)
         common.row(
             tasks, f"{seconds:.0f}", f"{seconds / tasks * 1e6:.0f}", f"{memory:.0f}", output.stat().st_size // 10**6
         )

@@ -151,7 +151,7 @@ def _draw_map(axes: Axes, volume: Volume, values: Floats, title: str, label: str
     # A narrow map has room for fewer labels, and its colour bar needs a larger share of its width.
     shape = _shape(volume)
     for axis, letters, room in ((axes.xaxis, "EW", min(1.3 / shape, 1)), (axes.yaxis, "NS", min(shape / 0.6, 1))):
-        bins, middle = round(4.6 * room), np.mean(axis.get_view_interval())
+        bins, middle = round(4.6 * room), float(np.mean(axis.get_view_interval()))
         axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 3, 6, 9, 10]) if bins > 1 else FixedLocator([middle]))
         axis.set_major_formatter(FuncFormatter(partial(_tick_label, letters)))
     width, height = 0.04 * max(shape, 1), max(0.4 / shape, 1)
