@@ -9,8 +9,8 @@ import numpy as np
 
 import hpcdisp
 from hpcdisp.earth.scaling import BROCHER_DENSITY
-from hpcdisp.invert.damped import DampedProblem, solve
-from hpcdisp.invert.layers import parameterise
+from hpcdisp.invert.parameterisations.layers import parameterise
+from hpcdisp.invert.solvers.herrmann import DampedProblem, solve
 
 JOB = tomllib.loads((common.INPUTS / "east_pacific_rise.toml").read_text())
 SYNTHETIC, SETTINGS = JOB["stage"]

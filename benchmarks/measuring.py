@@ -20,7 +20,7 @@ from hpcdisp.measure.stack import Stack
 from hpcdisp.measure.synthetic import Teleseisms
 from hpcdisp.measure.traces import Record
 
-sys.path.append(str(common.ROOT / "tests"))
+sys.path.append(str(common.ROOT / "tests/helpers"))
 from plain_stack import gather_of, plain_maxima
 
 BANDS = [(1.0, 5.5), (4.5, 10.5), (9.5, 20.5), (19.5, 30.5)]

@@ -16,11 +16,12 @@ from typing import Any
 import common
 import numpy as np
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.runtime import launcher, scheduler
 from hpcdisp.runtime.journal import Journal
 from hpcdisp.runtime.records import store_records
 from hpcdisp.runtime.store import create_result
-from hpcdisp.runtime.tasks import Chunk, TaskSet, Variable
+from hpcdisp.runtime.tasks import Chunk, TaskSet
 from hpcdisp.runtime.world import World, connect
 
 FIELD = (Variable("x", ("value",), "1", "filler"),)

@@ -14,7 +14,7 @@ import common
 import numpy as np
 
 import hpcdisp
-from hpcdisp.invert import neighbourhood
+from hpcdisp.invert.solvers import neighbourhood
 from hpcdisp.stages.fit.search_keys import NaKeys
 from hpcdisp.stages.fit.setup import Site, make_inverter
 

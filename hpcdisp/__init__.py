@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from hpcdisp.earth.curve import Curve
     from hpcdisp.earth.model import Model
     from hpcdisp.errors import InputError, InputWarning
-    from hpcdisp.formats.curves import read_curve
-    from hpcdisp.formats.models import read_model, write_model
+    from hpcdisp.formats.curves.curve_files import read_curve
+    from hpcdisp.formats.models.model_files import read_model, write_model
     from hpcdisp.forward.layered import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
     from hpcdisp.forward.many import dispersion_of_many
-    from hpcdisp.invert.damped import Inversion, invert_damped
+    from hpcdisp.invert.solvers.herrmann import Inversion, invert_damped
 
 __all__ = [
     "Curve",
@@ -39,11 +39,11 @@ _HOMES = {
     "earth.curve": ["Curve"],
     "earth.model": ["Model"],
     "errors": ["InputError", "InputWarning"],
-    "formats.curves": ["read_curve"],
-    "formats.models": ["read_model", "write_model"],
+    "formats.curves.curve_files": ["read_curve"],
+    "formats.models.model_files": ["read_model", "write_model"],
     "forward.layered": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
     "forward.many": ["dispersion_of_many"],
-    "invert.damped": ["Inversion", "invert_damped"],
+    "invert.solvers.herrmann": ["Inversion", "invert_damped"],
 }
 
 

@@ -8,8 +8,8 @@ import click
 
 from hpcdisp.cli import values
 from hpcdisp.cli.compute import data_option
+from hpcdisp.common.words import counted
 from hpcdisp.runtime.status import Status
-from hpcdisp.runtime.units import counted
 
 _FAILURES_SHOWN = 10
 
@@ -34,8 +34,8 @@ def verify(result: Path, count: int, inputs: Path, data: Path | None) -> int:
 
     The result alone is enough. Input files that can be found are compared with their checksums.
     """
-    from hpcdisp.stages import verify as checks
-    from hpcdisp.stages.base import Files
+    from hpcdisp.stages.inputs import Files
+    from hpcdisp.stages.jobs import verify as checks
 
     passed = True
     for finding in checks.verify(result, count, Files(inputs, data)):

@@ -8,13 +8,14 @@ import click
 
 from hpcdisp.cli import values
 from hpcdisp.cli.compute import data_option
+from hpcdisp.common.words import counted
 from hpcdisp.errors import InputError, warn
 from hpcdisp.runtime.progress import say
-from hpcdisp.runtime.units import counted, duration, parse_duration, size
+from hpcdisp.runtime.units import duration, parse_duration, size
 
 if TYPE_CHECKING:
-    from hpcdisp.stages.estimate import Estimate
-    from hpcdisp.stages.resources import Resources
+    from hpcdisp.runtime.resources import Resources
+    from hpcdisp.stages.jobs.estimate import Estimate
 
 
 @click.command()
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 @data_option
 def check(job: Path, data: Path | None) -> None:
     """Check a job and all its inputs, and estimate its cost from a few sample tasks."""
-    from hpcdisp.stages.estimate import estimate
-    from hpcdisp.stages.job import read_job
+    from hpcdisp.stages.jobs.estimate import estimate
+    from hpcdisp.stages.jobs.job_file import read_job
 
     parsed = read_job(job)
     found = estimate(parsed, data)
@@ -42,12 +43,12 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
 
     The job saves its work before the time limit, queues itself again and resumes.
     """
-    from hpcdisp.formats.text import write_text
+    from hpcdisp.formats.text.decoding import write_text
+    from hpcdisp.runtime.batch import SIGNATURE, script_for
     from hpcdisp.runtime.slurm import sbatch
-    from hpcdisp.stages.batch import SIGNATURE, script_for
-    from hpcdisp.stages.estimate import estimate
-    from hpcdisp.stages.job import read_job
-    from hpcdisp.stages.runner import check_can_start, make_way
+    from hpcdisp.stages.jobs.estimate import estimate
+    from hpcdisp.stages.jobs.job_file import read_job
+    from hpcdisp.stages.jobs.runner import check_can_start, make_way
 
     parsed = read_job(job)
     output = output or Path(job.with_suffix(".h5").name)

@@ -12,7 +12,7 @@ from hpcdisp.runtime.progress import STYLES
 from hpcdisp.runtime.units import parse_duration
 
 if TYPE_CHECKING:
-    from hpcdisp.stages.job import Job
+    from hpcdisp.stages.jobs.job_file import Job
 
 Command = Callable[..., Any]
 
@@ -81,14 +81,14 @@ run_options = stacked(
 @run_options
 def run(job: Path, data: Path | None, **options: Any) -> int:
     """Run a job file. The same command again resumes it."""
-    from hpcdisp.stages.job import read_job
+    from hpcdisp.stages.jobs.job_file import read_job
 
     return start(read_job(job), data, **options)
 
 
 def start_stage(kind: str, options: dict[str, Any]) -> int:
     """Run a job of one stage, whose keys are the options that were given."""
-    from hpcdisp.stages.job import Source, build_job
+    from hpcdisp.stages.jobs.job_file import Source, build_job
 
     running = {key: options.pop(key) for key in ("output", "force", "skip_done", "max_time", "shard", "progress")}
     job: dict[str, Any] = {key: options.pop(key) for key in ("title", "seed") if key in options}
@@ -97,7 +97,7 @@ def start_stage(kind: str, options: dict[str, Any]) -> int:
         for key, value in options.items()
         if value not in (None, ())
     }
-    return start(build_job({**job, "stage": [{**stage, "kind": kind}]}, Source()), None, **running)
+    return start(build_job({**job, "stage": [{**stage, "kind": kind}]}, Source(is_command=True)), None, **running)
 
 
 def start(
@@ -112,7 +112,7 @@ def start(
     progress: str,
 ) -> int:
     from hpcdisp.runtime.session import Options
-    from hpcdisp.stages.runner import run_job
+    from hpcdisp.stages.jobs.runner import run_job
 
     process = click.get_current_context().obj
     options = Options(force, skip_done, process.started + (max_time or math.inf), progress, shard)

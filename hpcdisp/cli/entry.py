@@ -50,7 +50,7 @@ def main() -> NoReturn:
             say(f"hpcdisp: error: {error}")
         sys.exit(Status.BAD_INPUT)
     if world.rank > 0:
-        sys.exit(world.serve(lambda: import_module("hpcdisp.stages.runner")))
+        sys.exit(world.serve(lambda: import_module("hpcdisp.stages.jobs.runner")))
     status = _run_command(Process(world, started))
     world.dismiss(status)
     sys.exit(status)

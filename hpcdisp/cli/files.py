@@ -34,8 +34,8 @@ def convert(file: Path, to: str, output: Path | None, force: bool, columns: str 
 
     The format of FILE is told from its content. --wave, --mode and --kind also choose among its data.
     """
-    from hpcdisp.formats.curves import choose_curve, format_curve
-    from hpcdisp.formats.models import format_model_as, read_model
+    from hpcdisp.formats.curves.curve_files import choose_curve, format_curve
+    from hpcdisp.formats.models.model_files import format_model_as, read_model
 
     if to in _CURVES:
         _write(format_curve(choose_curve(file, labels, columns), to), output, force)

@@ -48,8 +48,8 @@ def forward(
     import numpy as np
 
     from hpcdisp.earth.model import with_physics
-    from hpcdisp.formats.csv_tables import write_csv
-    from hpcdisp.formats.models import read_model
+    from hpcdisp.formats.models.model_files import read_model
+    from hpcdisp.formats.text.csv_tables import write_csv
     from hpcdisp.forward.layered import dispersion
 
     layers = with_physics(read_model(model, columns=columns), earth, reference_period)

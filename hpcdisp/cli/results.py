@@ -63,7 +63,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, for
     correlations  their samples
     sac           correlations or synthetic records, into the folder -o
     """
-    from hpcdisp.report import export as exports
+    from hpcdisp.results import export as exports
 
     if output is not None and output.exists():
         if not (output.is_dir() if table == exports.SAC else output.is_file()) or output.resolve() == result.resolve():

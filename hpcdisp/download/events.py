@@ -11,7 +11,7 @@ from hpcdisp.download.service import Service
 from hpcdisp.earth.geodesy import KM_A_DEGREE, inverse, on_arc
 from hpcdisp.earth.recordings import Event
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.catalogues import located_events
+from hpcdisp.formats.records.catalogue_files import located_events
 
 parse = partial(read_events, format="QUAKEML")
 

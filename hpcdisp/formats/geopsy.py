@@ -15,9 +15,9 @@ from hpcdisp.earth.curve import Curve, branches
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model, is_anisotropic, is_dispersive
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.data import Data, reciprocal, velocity_error
-from hpcdisp.formats.model96 import quality
-from hpcdisp.formats.text import TextFile, in_file
+from hpcdisp.formats.curves.stated_data import Data, reciprocal, velocity_error
+from hpcdisp.formats.models.model96 import quality
+from hpcdisp.formats.text.decoding import TextFile, in_file
 
 _DINVER = re.compile(r"#\s*\|\s*frequency \(hz\)\s*\|\s*slowness \(s/m\)", re.IGNORECASE)
 _WAVE = re.compile(r"#\s*\d+ (rayleigh|love) dispersion mode", re.IGNORECASE)

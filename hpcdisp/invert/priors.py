@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.errors import InputError
+from hpcdisp.errors import SettingError
 from hpcdisp.invert.algebra import cholesky, norms, product
-from hpcdisp.invert.basis import Basis
+from hpcdisp.invert.parameterisations.basis import Basis
 
 # The foot of the upper mantle, km.
 _UPPER_MANTLE = 660.0
@@ -94,10 +94,10 @@ def constrained(prior: Prior, basis: Basis, fixed: Ranges, tied: Ranges) -> Prio
 def check_ranges(name: str, basis: Basis | None, ranges: Ranges) -> None:
     for top, bottom in ranges:
         if not top < bottom:
-            raise InputError(f"{name} needs ranges of depth as (top, bottom) in km, not {[top, bottom]!r}")
+            raise SettingError(name, f"{name} needs ranges of depth as (top, bottom) in km, not {[top, bottom]!r}")
         if basis is None:
             continue
         # What lies above or below all the functions is fixed anyway.
         idle = name.startswith("fixed") and (bottom <= basis.top or top >= basis.bottom)
         if not (idle or basis.within(top, bottom).any()):
-            raise InputError(f"{name}: no function of the basis peaks between {top:g} and {bottom:g} km")
+            raise SettingError(name, f"{name}: no function of the basis peaks between {top:g} and {bottom:g} km")

@@ -11,8 +11,8 @@ from hpcdisp.earth.model import Model, outer_rows
 from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.algebra import product
-from hpcdisp.invert.noise import Noise
-from hpcdisp.invert.parameters import Parameters
+from hpcdisp.invert.data_errors import Noise
+from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, sample
 from hpcdisp.earth.model import Model, velocities
 from hpcdisp.invert.algebra import norms, product
-from hpcdisp.invert.basis import Basis
-from hpcdisp.invert.parameters import Parameters
+from hpcdisp.invert.parameterisations.basis import Basis
+from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
 def mantle_tops(bottom: float) -> Floats:

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib import colormaps
 
-from hpcdisp.invert.depth_test import RESOLVED, SENSED
+from hpcdisp.invert.appraisal.depth_test import RESOLVED, SENSED
 from hpcdisp.invert.profile import middles
 from hpcdisp.report import style
 from hpcdisp.report.style import Plate, depth_axis, new_figure

@@ -17,11 +17,11 @@ from hpcdisp.measure.merging import merge_curves
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.style import Plate, Section, new_figure, plain_log_ticks
+from hpcdisp.results.stored import holds_curve, load_curve
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
 from hpcdisp.stages.measure.merge import describe_offset, load_parts
 from hpcdisp.stages.measure.names import load_skipped
-from hpcdisp.stages.stored import holds_curve, load_curve
 
 _CURVES_DRAWN = 600
 GREY = "0.7"

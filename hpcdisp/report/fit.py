@@ -15,10 +15,10 @@ from hpcdisp.invert.profile import middles
 from hpcdisp.report import appraisal, search, style
 from hpcdisp.report.inversion import curve_facts, fit_plate, kernels_plate, mark_interfaces
 from hpcdisp.report.style import Plate, Section, depth_axis, new_figure, outline, plain_log_ticks
+from hpcdisp.results.inversion.summary import azimuthal_misfit, describe_parameters
+from hpcdisp.results.stored import load_curve, load_model, load_terms
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.stored import load_curve, load_model, load_terms
-from hpcdisp.stages.summary import azimuthal_misfit, describe_parameters
 
 _METHOD_NAMES = {
     "lm": "Levenberg-Marquardt",

@@ -12,14 +12,14 @@ from hpcdisp.earth.geography import latitude_longitude, unit_vectors, wrap
 from hpcdisp.earth.model import EARTH_RADIUS
 from hpcdisp.errors import InputError
 from hpcdisp.invert.azimuthal import strength_and_axis
+from hpcdisp.report.basemap import NO_CELL, VELOCITY_COLOURS, draw_axes, draw_map, format_degrees, limits, map_panels
 from hpcdisp.report.fit import describe_method
-from hpcdisp.report.fit_tables import deviation_name
 from hpcdisp.report.inversion import describe_physics
-from hpcdisp.report.maps import NO_CELL, VELOCITY_COLOURS, draw_axes, draw_map, format_degrees, limits, map_panels
 from hpcdisp.report.style import Plate, Section, depth_axis, new_figure
-from hpcdisp.report.volume import Volume
+from hpcdisp.results.inversion.fit_tables import deviation_name
+from hpcdisp.results.inversion.grid_summary import describe_grid, remarks_on_grid
+from hpcdisp.results.inversion.volume import Volume
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.grid_summary import describe_grid, remarks_on_grid
 
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
 _SECTION_BOTTOM = 300.0

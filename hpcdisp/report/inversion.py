@@ -22,10 +22,10 @@ from hpcdisp.report.style import (
     plain_log_ticks,
     staircase,
 )
+from hpcdisp.results.inversion.summary import describe_misfit, remarks_on_fit
+from hpcdisp.results.stored import load_curve, load_model
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.stored import load_curve, load_model
-from hpcdisp.stages.summary import describe_misfit, remarks_on_fit
 
 _MEMBERS_DRAWN = 100
 _KERNEL_PERIODS, _KERNEL_BRANCHES = 5, 6

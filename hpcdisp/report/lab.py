@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from hpcdisp.earth.plane import Plane
 from hpcdisp.interpret.cooling import Cooling
 from hpcdisp.report import style
-from hpcdisp.report.maps import draw_map, map_panels
+from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.style import (
     Plate,
     Section,

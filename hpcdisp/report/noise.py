@@ -13,8 +13,8 @@ from hpcdisp.measure.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.curves import curves_plate, period_axis, tally
-from hpcdisp.report.measure_tables import pair_names
 from hpcdisp.report.style import Plate, Section, literal, new_figure
+from hpcdisp.results.measuring.measure_tables import pair_names
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
 from hpcdisp.stages.measure.correlations import stacked_trace

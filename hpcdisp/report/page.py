@@ -15,7 +15,6 @@ from hpcdisp.report import style
 from hpcdisp.report.curves import average_section, merge_section
 from hpcdisp.report.earthquakes import earthquake_section
 from hpcdisp.report.ensembles import calibration_section, comparison_section
-from hpcdisp.report.export import stages_of
 from hpcdisp.report.fit import fit_section
 from hpcdisp.report.grid import Views, grid_section
 from hpcdisp.report.inversion import inversion_section
@@ -24,11 +23,12 @@ from hpcdisp.report.noise import correlate_section, noise_section
 from hpcdisp.report.regions import regions_section
 from hpcdisp.report.style import Plate, Section
 from hpcdisp.report.tomography import tomography_section
+from hpcdisp.results.export import stages_of
+from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.files import atomic
 from hpcdisp.runtime.records import count_failures, stored_failures
 from hpcdisp.runtime.status import OutputError
 from hpcdisp.runtime.store import Group, open_result
-from hpcdisp.stages.stored import load_model
 
 _SIGNATURE = (
     '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<meta name="generator" content="hpcdisp">'

@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 
 from hpcdisp.earth.plane import Plane
 from hpcdisp.report import style
+from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.fit import SPEED_NAMES, describe_method
 from hpcdisp.report.inversion import describe_physics
-from hpcdisp.report.maps import draw_map, map_panels
 from hpcdisp.report.style import (
     Plate,
     Section,
@@ -22,8 +22,8 @@ from hpcdisp.report.style import (
     plain_log_ticks,
     staircase,
 )
+from hpcdisp.results.inversion.grid_summary import describe_grid, remarks_on_grid
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.grid_summary import describe_grid, remarks_on_grid
 
 
 def regions_section(group: Group, settings: dict[str, Any]) -> Section:

@@ -7,11 +7,11 @@ import numpy as np
 from hpcdisp.earth.geography import unit_vectors
 from hpcdisp.invert.azimuthal import strength_and_axis
 from hpcdisp.report import style
-from hpcdisp.report.maps import VELOCITY_COLOURS, draw_axes, draw_map, limits, map_panels
+from hpcdisp.report.basemap import VELOCITY_COLOURS, draw_axes, draw_map, limits, map_panels
 from hpcdisp.report.style import Plate, Section, new_figure
-from hpcdisp.report.tomography_tables import Raster
+from hpcdisp.results.stored import LABELS
+from hpcdisp.results.tomography.map_tables import Raster
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.stored import LABELS
 from hpcdisp.stages.tomography import describe_maps
 from hpcdisp.tomography.solve import checkerboard
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Chunk, TaskSet, Variable
+from hpcdisp.runtime.tasks import Chunk, TaskSet
 
 _BLOCK_BYTES = 8 << 20
 

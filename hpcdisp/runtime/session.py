@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from hpcdisp.common.words import counted
 from hpcdisp.errors import InputError
 from hpcdisp.runtime import stop
 from hpcdisp.runtime.files import sync_folder
@@ -18,7 +19,7 @@ from hpcdisp.runtime.scheduler import run_tasks
 from hpcdisp.runtime.status import OutputError, Status
 from hpcdisp.runtime.store import Group, create_result, open_result
 from hpcdisp.runtime.tasks import Chunk, TaskSet, gaps
-from hpcdisp.runtime.units import counted, duration
+from hpcdisp.runtime.units import duration
 from hpcdisp.runtime.workspace import Identity, Workspace, differences, fingerprint
 from hpcdisp.runtime.world import World
 
@@ -54,7 +55,7 @@ class Session:
 
     def compute(self, group: Group, tasks: TaskSet, *, split: bool = False) -> None:
         """Run the tasks and store their records in the group. With `split`, a shard only journals its share."""
-        share = range(len(tasks))
+        share, split = range(len(tasks)), split and not tasks.preliminary
         if split and self._options.shard is not None:
             number, shards = self._options.shard
             share = range(len(tasks) * number // shards, len(tasks) * (number + 1) // shards)

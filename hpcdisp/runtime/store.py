@@ -12,8 +12,8 @@ import h5netcdf
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
-from hpcdisp.runtime.tasks import Variable
 
 FORMAT = "hpcdisp result"
 FORMAT_VERSION = 2
@@ -137,6 +137,17 @@ def create_result(path: Path, after_write: Callable[[], None] = lambda: None) ->
             raise
         file.check()
         os.fsync(file.fileno())
+
+
+@contextmanager
+def result_in_memory(buffer: io.BytesIO, *, writable: bool = True) -> Iterator[Group]:
+    """Give the root of the result that a buffer holds. An empty buffer becomes a new result."""
+    mode = ("a" if buffer.getbuffer().nbytes else "w") if writable else "r"
+    with h5netcdf.File(buffer, mode) as node:
+        root = Group(node)
+        if writable:
+            root.annotate(format=FORMAT, format_version=FORMAT_VERSION)
+        yield root
 
 
 @contextmanager

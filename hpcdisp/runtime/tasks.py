@@ -10,21 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 from hpcdisp.runtime import stop
 
 _LONGEST_REASON = 400
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An array of the result file."""
-
-    name: str
-    dims: tuple[str, ...]
-    units: str
-    description: str
-    dtype: str = "f8"
 
 
 @dataclass(frozen=True)

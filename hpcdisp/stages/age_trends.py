@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from hpcdisp.common.settings import Finite
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import CRUST_LAYERS, local_knots
 from hpcdisp.earth.curve import branches
@@ -17,12 +19,12 @@ from hpcdisp.interpret.anelastic import cooled_mantle
 from hpcdisp.interpret.cooling import MODELS, Cooling
 from hpcdisp.interpret.lab import PROXIES, Criteria
 from hpcdisp.interpret.plates import OCEANS
+from hpcdisp.results.lab.profiles import Profiles, lab_record
+from hpcdisp.results.stored import DATUM, at_depths, load_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import Finite, Stage, StageSettings
-from hpcdisp.stages.cells import Cells, CellStage
-from hpcdisp.stages.proxies import Profiles, lab_record
-from hpcdisp.stages.stored import DATUM, SPEED, at_depths, load_model
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.cells.cell_stage import Cells, CellStage
 
 BIN, BASIN, COOLING, LEVEL = ("age_bin",), ("basin",), ("cooling",), ("level",)
 LEVELS = np.arange(2.5, 400, 5)

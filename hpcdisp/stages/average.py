@@ -7,17 +7,18 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.crust import local_knots, mean_crust
 from hpcdisp.earth.curve import Curve
-from hpcdisp.errors import warn
+from hpcdisp.errors import SettingError, warn
+from hpcdisp.results.stored import DATUM, LABELS, store_curve, store_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.background import read_crust, read_mantle
-from hpcdisp.stages.base import Files, SettingError, Stage, StageSettings
-from hpcdisp.stages.maps import MapFile, area_means, note_files, sample_maps
+from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.cells.background import read_crust, read_mantle
+from hpcdisp.stages.cells.cell_choice import Cell, Region, choose_cells
+from hpcdisp.stages.cells.map_sources import MapFile, area_means, note_files, sample_maps
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.physics import ReferencePeriod
-from hpcdisp.stages.region import Cell, Region, choose_cells
-from hpcdisp.stages.stored import DATUM, LABELS, SPEED, store_curve, store_model
 
 
 class AverageSettings(StageSettings):

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats
-from hpcdisp.invert.damped import (
+from hpcdisp.invert.solvers.herrmann import (
     DAMPING,
     ITERATIONS,
     LEAST_DAMPING,
@@ -17,9 +18,8 @@ from hpcdisp.invert.damped import (
     Inversion,
     solve,
 )
-from hpcdisp.runtime.tasks import Variable
+from hpcdisp.results.stored import DATUM, LAYER, model_variables
 from hpcdisp.stages.base import StageSettings
-from hpcdisp.stages.stored import DATUM, LAYER, SPEED, model_variables
 
 REALISATIONS = 100
 MOST_REALISATIONS = 10_000_000

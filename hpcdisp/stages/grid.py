@@ -5,22 +5,24 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hpcdisp.common.settings import Positive
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import BASEMENT, CRUST_LAYERS, local_model
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model, is_anisotropic, is_dispersive
+from hpcdisp.errors import SettingError, about_setting
 from hpcdisp.forward.prediction import is_layered
-from hpcdisp.invert.damped import DampedProblem, solve, solve_and_appraise
-from hpcdisp.invert.layers import parameterise
+from hpcdisp.invert.parameterisations.layers import parameterise
 from hpcdisp.invert.problem import perturbed
+from hpcdisp.invert.solvers.herrmann import DampedProblem, solve, solve_and_appraise
+from hpcdisp.results.stored import load_model, model_variables, store_model
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
-from hpcdisp.stages.background import read_mantle
-from hpcdisp.stages.base import Files, Positive, SettingError, blaming
-from hpcdisp.stages.cells import MANTLE_TOP, CellKeys, Cells, CellStage
+from hpcdisp.stages.cells.background import read_mantle
+from hpcdisp.stages.cells.cell_stage import MANTLE_TOP, CellKeys, Cells, CellStage
 from hpcdisp.stages.ensemble import BEST_FIELDS, MEMBER_FIELDS, START_FIELDS, DampedKeys, best_record, member_record
-from hpcdisp.stages.stored import load_model, model_variables, store_model
+from hpcdisp.stages.inputs import Files
 
 # Depths of the mantle's interfaces, km. A reference model's discontinuities are added.
 _INTERFACES = (*range(10, 100, 10), *range(100, 300, 20), 300, 335, 370, 460, 510, 560, 610, 760, 860, 1000)
@@ -55,11 +57,11 @@ class Grid(CellStage[GridSettings]):
         super().read(files)
 
     def check_cell(self, crust: Floats, curve: Curve) -> None:
-        with blaming(self.settings, "crust"):
+        with about_setting("crust"):
             model = local_model(crust, self._tops, self._mantle, self.settings.earth, self._physics)
             layers = parameterise(model, fixed=self.settings.fixed)
         if not is_layered(model):
-            with blaming(self.settings, "earth"):
+            with about_setting("earth"):
                 solve(DampedProblem(curve, layers), curve.velocity, self.settings.damping, 0)
 
     def store_mantle(self, group: Group) -> None:

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.settings import Finite
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import InputError
-from hpcdisp.invert.damped import LEAST_DAMPING, MOST_DAMPING, DampedProblem, solve, solve_and_appraise
-from hpcdisp.invert.layers import Layers, moho_depth, parameterise, warn_of_density
+from hpcdisp.errors import InputError, SettingError, about_setting
+from hpcdisp.invert.parameterisations.layers import Layers, moho_depth, parameterise, warn_of_density
 from hpcdisp.invert.problem import perturbed
+from hpcdisp.invert.solvers.herrmann import LEAST_DAMPING, MOST_DAMPING, DampedProblem, solve, solve_and_appraise
+from hpcdisp.results.inversion.summary import summarise_inversion
+from hpcdisp.results.stored import LAYER, load_curve, load_layers, store_curve, store_layers
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import Files, Finite, SettingError, Stream, blaming, random_numbers
+from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.ensemble import (
     BEST_FIELDS,
     MEMBER_FIELDS,
@@ -20,9 +24,8 @@ from hpcdisp.stages.ensemble import (
     best_record,
     member_record,
 )
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.sources import CurveKeys, CurveStage
-from hpcdisp.stages.stored import LAYER, SPEED, load_curve, load_layers, store_curve, store_layers
-from hpcdisp.stages.summary import summarise_inversion
 
 # The default sweep, as multiples of the damping.
 _SWEEP = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
@@ -54,7 +57,7 @@ class Invert(CurveStage[InvertSettings]):
         self._layers = None if self._model is None else self._parameterise(self._model)
 
     def _parameterise(self, model: Model) -> Layers:
-        with blaming(self.settings, "model"):
+        with about_setting("model"):
             layers = parameterise(model, **{key: getattr(self.settings, key) for key in _LAYER_SETTINGS})
         warn_of_density(layers)
         return layers

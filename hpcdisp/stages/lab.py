@@ -8,20 +8,23 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.settings import Finite, Positive, Range
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
-from hpcdisp.errors import warn
-from hpcdisp.formats.maps import OLDEST_SEAFLOOR, read_ages
-from hpcdisp.formats.models import read_model
-from hpcdisp.formats.plates import read_plates
+from hpcdisp.errors import SettingError, warn
+from hpcdisp.formats.geography.map_files import OLDEST_SEAFLOOR, read_ages
+from hpcdisp.formats.geography.plate_files import read_plates
+from hpcdisp.formats.models.model_files import read_model
 from hpcdisp.interpret.lab import PROXIES, Criteria
 from hpcdisp.interpret.plates import motion_azimuth, ocean_of, within_outline
+from hpcdisp.results.lab.profiles import Profiles, count_members, lab_record, model_profiles, stored_profiles
+from hpcdisp.results.stored import load_model, store_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
+from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages import age_trends
 from hpcdisp.stages.age_trends import TrendKeys
-from hpcdisp.stages.base import Files, Finite, Positive, Range, SettingError, Stage, named_stage
-from hpcdisp.stages.proxies import Profiles, count_members, lab_record, model_profiles, stored_profiles
-from hpcdisp.stages.stored import load_model, store_model
+from hpcdisp.stages.base import Stage, named_stage
+from hpcdisp.stages.inputs import Files
 
 CELL, PROXY = ("cell",), ("proxy",)
 _FIELDS = (

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from hpcdisp.earth.checks import LONGEST_PERIOD
 from hpcdisp.earth.model import Model, with_physics
-from hpcdisp.errors import InputError
-from hpcdisp.formats.models import read_model
-from hpcdisp.stages.base import SettingError, StageSettings
+from hpcdisp.errors import InputError, SettingError
+from hpcdisp.formats.models.model_files import read_model
+from hpcdisp.stages.base import StageSettings
 
 ReferencePeriod = Annotated[float, Field(ge=0, le=LONGEST_PERIOD)]
 

@@ -7,20 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.settings import Range
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import mean_crust
 from hpcdisp.earth.geography import latitude_longitude, unit_vectors
-from hpcdisp.errors import warn
-from hpcdisp.formats.masks import read_mask
+from hpcdisp.errors import SettingError, warn
+from hpcdisp.formats.geography.masks import read_mask
 from hpcdisp.interpret.clusters import k_means
+from hpcdisp.results.stored import DATUM, at_depths
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import Files, Range, SettingError, Stream, random_numbers
-from hpcdisp.stages.cells import place_keys
+from hpcdisp.stages.cells.cell_stage import place_keys
+from hpcdisp.stages.cells.map_sources import Samples, area_means
 from hpcdisp.stages.fit.grid import FitGrid, GridFitKeys
 from hpcdisp.stages.fit.keys import LmKeys, SvdKeys, TvKeys
-from hpcdisp.stages.maps import Samples, area_means
-from hpcdisp.stages.stored import DATUM, SPEED, at_depths
+from hpcdisp.stages.inputs import Files
 
 REGION, PLACE = ("region",), ("place",)
 MOST_REGIONS = 100

@@ -6,16 +6,19 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
 
+from hpcdisp.common.settings import Finite, Settings
 from hpcdisp.earth.curve import Curve, join_curves
 from hpcdisp.earth.model import Model
-from hpcdisp.formats.curves import read_curve
+from hpcdisp.errors import SettingError
+from hpcdisp.formats.curves.curve_files import read_curve
+from hpcdisp.results.stored import holds_curve, load_curve, load_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.base import Files, Finite, SettingError, Stage, Table, named_stage
+from hpcdisp.stages.base import Stage, named_stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.physics import PhysicsKeys
-from hpcdisp.stages.stored import holds_curve, load_curve, load_model
 
 
-class CurveFile(Table):
+class CurveFile(Settings):
     """A curve's file, and what stands in for the columns that it lacks."""
 
     file: str

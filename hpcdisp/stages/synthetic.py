@@ -7,32 +7,26 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.settings import Finite, Positive, Settings
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves
 from hpcdisp.earth.knots import places, with_knots
-from hpcdisp.errors import InputError
+from hpcdisp.earth.setting_types import Period
+from hpcdisp.errors import InputError, SettingError, about_setting
 from hpcdisp.forward.layered import dispersion
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.azimuthal import g_kernels
 from hpcdisp.invert.problem import perturbed
+from hpcdisp.results.stored import LABELS, store_curve, store_model, store_terms
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import (
-    Files,
-    Finite,
-    Period,
-    Positive,
-    Stage,
-    Stream,
-    Table,
-    blaming,
-    random_numbers,
-)
+from hpcdisp.stages.base import Stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.physics import PhysicsKeys
-from hpcdisp.stages.stored import LABELS, store_curve, store_model, store_terms
 
 
-class Branch(Table):
+class Branch(Settings):
     wave: Literal["rayleigh", "love"] = "rayleigh"
     mode: Annotated[int, Field(ge=0)] = 0
     kind: Literal["phase", "group"] = "phase"
@@ -57,7 +51,7 @@ class Synthetic(Stage[SyntheticSettings]):
     def read(self, files: Files) -> None:
         self._model = self.settings.read_model(files.use(self.settings.model))
         random = random_numbers(self.seed, Stream.SYNTHETIC_NOISE)
-        with blaming(self.settings, "branch"):
+        with about_setting("branch"):
             curve = join_curves([self._compute(branch) for branch in self.settings.branch])
             self._curve = replace(curve, velocity=perturbed(curve, random)) if self.settings.noise else curve
             self._terms = terms = self._azimuthal_terms(curve)
@@ -76,13 +70,18 @@ class Synthetic(Stage[SyntheticSettings]):
     def _g(self) -> tuple[Floats, Floats, Floats]:
         depth, percent, fast = np.array(self.settings.azimuthal_model).T
         if not (depth[0] >= 0 and (np.diff(depth) > 0).all() and depth[-1] < 2800 and (np.abs(percent) < 50).all()):
-            raise InputError("azimuthal_model: the depths must rise within the mantle, and G/L must be under 50 %")
+            raise SettingError(
+                "azimuthal_model", "azimuthal_model: the depths must rise within the mantle, and G/L must be under 50 %"
+            )
         return depth, percent / 100 * np.cos(np.radians(2 * fast)), percent / 100 * np.sin(np.radians(2 * fast))
 
     def _azimuthal_terms(self, curve: Curve) -> AzimuthalTerms | None:
         error = np.concatenate([[branch.azimuthal_error or 0] * len(branch.periods) for branch in self.settings.branch])
         if error.any() != bool(self.settings.azimuthal_model):
-            raise InputError("azimuthal_model: it needs a branch with an `azimuthal_error`, and such a branch needs it")
+            raise SettingError(
+                "azimuthal_model",
+                "azimuthal_model: it needs a branch with an `azimuthal_error`, and such a branch needs it",
+            )
         if not error.any():
             return None
         depth, *g = self._g()

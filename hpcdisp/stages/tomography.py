@@ -9,31 +9,24 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.settings import Outliers, Positive, Settings
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, same_period
 from hpcdisp.earth.curve import branch_name
 from hpcdisp.earth.geography import latitude_longitude
 from hpcdisp.earth.paths import Label, Paths, choose_maps, merge_maps
-from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.paths import read_paths
+from hpcdisp.earth.setting_types import Period
+from hpcdisp.errors import InputError, SettingError, about_setting, warn
+from hpcdisp.formats.curves.path_files import read_paths
+from hpcdisp.results.measuring.pair_paths import measured_paths
+from hpcdisp.results.result_files import is_result, stages_in
+from hpcdisp.results.stored import store_branches
+from hpcdisp.results.tomography.stored_maps import TERMS, load_mesh, load_paths
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import (
-    Files,
-    Outliers,
-    Period,
-    Positive,
-    SettingError,
-    Stage,
-    StageSettings,
-    Stream,
-    Table,
-    blaming,
-    random_numbers,
-)
-from hpcdisp.stages.measure.paths import measured_paths
-from hpcdisp.stages.results import is_result, stages_in
-from hpcdisp.stages.stored import SPEED, store_branches
-from hpcdisp.stages.stored_maps import TERMS, load_mesh, load_paths
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.inputs import Files
 from hpcdisp.tomography import regularise, solve
 from hpcdisp.tomography.mesh import Cap, Mesh, cap_around
 from hpcdisp.tomography.rays import Rays
@@ -66,7 +59,7 @@ _CHECK_FIELDS = (
 )
 
 
-class PathFile(Table):
+class PathFile(Settings):
     """A table or an earlier result, or an earlier stage."""
 
     file: str | None = None
@@ -167,7 +160,7 @@ class Tomography(Stage[TomographySettings]):
         cap = cap_around(
             np.concatenate([part for paths in maps.values() for part in paths.vectors()]), self.settings.cell
         )
-        with blaming(self.settings, "cell"):
+        with about_setting("cell"):
             mesh = Mesh.of(self.settings.cell, cap)
             self.settings.regulariser(mesh)
         group.annotate(

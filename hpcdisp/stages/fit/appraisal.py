@@ -7,19 +7,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import places
-from hpcdisp.errors import InputError, warn
-from hpcdisp.invert import depth_test, projection
+from hpcdisp.earth.setting_types import Period
+from hpcdisp.errors import SettingError, warn
+from hpcdisp.invert.appraisal import depth_test, projection
+from hpcdisp.invert.appraisal.projection import OFFSETS, Window
 from hpcdisp.invert.profile import middles
-from hpcdisp.invert.projection import OFFSETS, Window
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.runtime.units import counted
-from hpcdisp.stages.base import Period, StageSettings
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import StageSettings
 from hpcdisp.stages.fit.keys import Depth, Norm
 from hpcdisp.stages.fit.records import Inverter
-from hpcdisp.stages.stored import SPEED
 
 WINDOW, TESTED = ("window",), ("test_period", "polarisation")
 _ROUGHNESS = (Variable("roughness_misfit", (), "1", "RMS misfit of a weakly regularised fit"),)
@@ -50,11 +51,14 @@ class AppraisalKeys(StageSettings):
 
 def check(keys: AppraisalKeys, inverter: Inverter) -> None:
     if keys.projection and not _windows(keys, inverter):
-        raise InputError(
-            f"projection: the mantle has no run of that many free functions above {keys.projection_bottom:g} km"
+        raise SettingError(
+            "projection",
+            f"projection: the mantle has no run of that many free functions above {keys.projection_bottom:g} km",
         )
     if keys.depth_test and min(keys.depth_test) < (shortest := inverter.problem.curve.period.min()):
-        raise InputError(f"depth_test: the data begin at {shortest:g} s, above {min(keys.depth_test):g} s")
+        raise SettingError(
+            "depth_test", f"depth_test: the data begin at {shortest:g} s, above {min(keys.depth_test):g} s"
+        )
 
 
 def task_sets(keys: AppraisalKeys, inverter: Inverter) -> Iterator[TaskSet]:

@@ -7,22 +7,24 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import as_layers
-from hpcdisp.errors import InputError
-from hpcdisp.invert import damped
-from hpcdisp.invert.layers import parameterise
+from hpcdisp.errors import InputError, SettingError
+from hpcdisp.invert.parameterisations.layers import parameterise
 from hpcdisp.invert.problem import State, perturbed
 from hpcdisp.invert.profile import deviations, middles, profile_slopes, profile_values
+from hpcdisp.invert.solvers import herrmann as damped
+from hpcdisp.results.inversion.statistics import FAIR, PERCENTILES
+from hpcdisp.results.stored import LAYER
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import Files, SettingError, Stream, random_numbers
+from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.fit.curve import CurveFitKeys, FitCurve
 from hpcdisp.stages.fit.keys import LmKeys, SvdKeys, TvKeys
 from hpcdisp.stages.fit.records import Inverter
-from hpcdisp.stages.statistics import FAIR, PERCENTILES
-from hpcdisp.stages.stored import LAYER
+from hpcdisp.stages.inputs import Files
 
 BANDS = (68, 95)
 _EDGES = ((PERCENTILES[1], PERCENTILES[3]), (PERCENTILES[0], PERCENTILES[4]))

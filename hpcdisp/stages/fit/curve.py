@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_terms
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import warn
-from hpcdisp.formats.azimuthal import read_azimuthal
+from hpcdisp.errors import about_setting, warn
+from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
 from hpcdisp.invert.algebra import norms
-from hpcdisp.invert.layers import moho_depth
+from hpcdisp.invert.parameterisations.layers import moho_depth
+from hpcdisp.results import stored
+from hpcdisp.results.inversion.summary import summarise_inversion
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages import stored
-from hpcdisp.stages.base import Files, Stream, blaming, random_numbers
+from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.fit import appraisal
 from hpcdisp.stages.fit.appraisal import AppraisalKeys
 from hpcdisp.stages.fit.explorer import (
@@ -33,8 +35,8 @@ from hpcdisp.stages.fit.keys import FitKeys, LmKeys, SvdKeys, TvKeys
 from hpcdisp.stages.fit.records import Inverter, best_fields, in_order, member_fields
 from hpcdisp.stages.fit.search_keys import AnnealKeys, GridSearchKeys, NaKeys, SearchKeys
 from hpcdisp.stages.fit.setup import Site, annotate_method, make_inverter
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.sources import CurveKeys, CurveStage
-from hpcdisp.stages.summary import summarise_inversion
 
 _PARAMETER_FIELDS = (
     Variable("parameter_value", PARAMETER, "", "change from the starting model"),
@@ -92,7 +94,7 @@ class FitCurve(CurveStage[CurveFitKeys]):
             if terms is not None and isinstance(self.settings, SearchKeys) and self.settings.basis is None:
                 warn(f"the stage {group.name} has no `basis`, so it leaves out the azimuthal terms of its data")
                 terms = None
-        with blaming(self.settings, "model"):
+        with about_setting("model"):
             inverter = self.inverter(curve, start, terms)
             parameters = inverter.problem.parameters
             inverter.check()

@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from hpcdisp.common.randomness import Stream
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
-from hpcdisp.errors import InputError
-from hpcdisp.invert import direct, neighbourhood, priors
+from hpcdisp.errors import InputError, SettingError
+from hpcdisp.invert import priors
 from hpcdisp.invert.algebra import cholesky, norms, product
-from hpcdisp.invert.direct import Box, Misfit
-from hpcdisp.invert.groups import Limits
-from hpcdisp.invert.least_squares import Fit, Inverse, Solver
-from hpcdisp.invert.neighbourhood import Ensemble
+from hpcdisp.invert.parameterisations.groups import Limits
 from hpcdisp.invert.priors import Prior
 from hpcdisp.invert.problem import State
+from hpcdisp.invert.solvers import direct, neighbourhood
+from hpcdisp.invert.solvers.direct import Box, Misfit
+from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
+from hpcdisp.invert.solvers.neighbourhood import Ensemble
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import Stream
 from hpcdisp.stages.fit.records import Inverter, Record
 from hpcdisp.stages.fit.search_keys import MOST_PARAMETERS, AnnealKeys, GridSearchKeys, NaKeys, SearchKeys
 
@@ -64,17 +65,21 @@ class Explorer(Inverter):
     def check(self, *, local: bool = False) -> None:
         if self.limits is not None:
             if self.azimuthal is not None:
-                raise InputError("azimuthal: the terms need a `basis`")
+                raise SettingError("azimuthal", "azimuthal: the terms need a `basis`")
             if (idle := self.limits.low >= self.limits.high).any() and not local:
-                raise InputError(f"parameter: the model has nothing free for {self.limits.label[idle.argmax()]}")
+                raise SettingError(
+                    "parameter", f"parameter: the model has nothing free for {self.limits.label[idle.argmax()]}"
+                )
         if not self.problem.rows.any():
-            raise InputError(f"longest_period: no datum has a period of up to {self.problem.longest:g} s")
+            raise SettingError(
+                "longest_period", f"longest_period: no datum has a period of up to {self.problem.longest:g} s"
+            )
         # Other cells may have what this one lacks.
         if not local or self.box.dimensions or self.limits is None:
             super().check(local=local)
         if self.box.dimensions > MOST_PARAMETERS:
-            raise InputError(
-                f"basis: it has {self.box.dimensions} free parameters, and a search takes {MOST_PARAMETERS}"
+            raise SettingError(
+                "basis", f"basis: it has {self.box.dimensions} free parameters, and a search takes {MOST_PARAMETERS}"
             )
 
     @cached_property

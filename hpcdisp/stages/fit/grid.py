@@ -6,18 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import BASEMENT, CRUST_LAYERS, local_knots
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
 from hpcdisp.earth.knots import SAME_DEPTH, as_layers, discontinuities
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, SettingError, about_setting
 from hpcdisp.invert.profile import mantle_tops
+from hpcdisp.results.stored import DATUM, load_model, store_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.background import read_mantle
-from hpcdisp.stages.base import Files, SettingError, blaming
-from hpcdisp.stages.cells import MANTLE_TOP, CellKeys, Cells, CellStage
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.cells.background import read_mantle
+from hpcdisp.stages.cells.cell_stage import MANTLE_TOP, CellKeys, Cells, CellStage
 from hpcdisp.stages.ensemble import among
 from hpcdisp.stages.fit.explorer import (
     BINS,
@@ -32,7 +33,7 @@ from hpcdisp.stages.fit.keys import FitKeys, LmKeys, SvdKeys, TvKeys
 from hpcdisp.stages.fit.records import Inverter, Record, best_fields, in_order, member_fields
 from hpcdisp.stages.fit.search_keys import AnnealKeys, GridSearchKeys, NaKeys, SearchKeys
 from hpcdisp.stages.fit.setup import Site, annotate_method, make_inverter
-from hpcdisp.stages.stored import DATUM, load_model, store_model
+from hpcdisp.stages.inputs import Files
 
 # km. The default bottom is twice this, or the longest wavelength.
 _THICKEST_CRUST = 80.0
@@ -117,7 +118,7 @@ class FitGrid(CellStage[GridFitKeys]):
         steps = np.array([0, *(keys.interfaces or mantle_tops(bottom)), *discontinuities(self._mantle)[0]])
         tops = np.append(np.unique(steps[steps < bottom]), bottom)
         self._frame = Frame(keys, self._mantle, tops, keys.is_anisotropic(np.array(labels.wave)))
-        with blaming(keys, "mantle"):
+        with about_setting("mantle"):
             self._first = self._frame.inverter(crust, curve, None)
             self._first.check(local=True)
         if self.terms is not None and keys.basis is None:

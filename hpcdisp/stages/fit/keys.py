@@ -11,11 +11,18 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import EARTH_RADIUS, Model, solid_top
 from hpcdisp.invert import priors
-from hpcdisp.invert.basis import MOST_FUNCTIONS, Basis, Layout, default_bottom, make_basis, transition_breaks
-from hpcdisp.invert.interfaces import Interfaces
-from hpcdisp.invert.least_squares import Solver
-from hpcdisp.invert.parameters import Parameters, Scaling
+from hpcdisp.invert.parameterisations.basis import (
+    MOST_FUNCTIONS,
+    Basis,
+    Layout,
+    default_bottom,
+    make_basis,
+    transition_breaks,
+)
+from hpcdisp.invert.parameterisations.interfaces import Interfaces
+from hpcdisp.invert.parameterisations.parameters import Parameters, Scaling
 from hpcdisp.invert.priors import Prior
+from hpcdisp.invert.solvers.least_squares import Solver
 from hpcdisp.stages.base import StageSettings
 from hpcdisp.stages.ensemble import REALISATIONS, DepthRanges, Realisations
 

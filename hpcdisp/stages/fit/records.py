@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms
 from hpcdisp.earth.knots import sample
-from hpcdisp.errors import InputError, warn
+from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.azimuthal import g_kernels
-from hpcdisp.invert.least_squares import Fit, Inverse
-from hpcdisp.invert.noise import Noise
+from hpcdisp.invert.data_errors import Noise
 from hpcdisp.invert.priors import Prior, Ranges, check_ranges
 from hpcdisp.invert.problem import Problem, State
 from hpcdisp.invert.profile import deviations, middles, moved_tops, profile_slopes, profile_values
-from hpcdisp.runtime.tasks import Variable
+from hpcdisp.invert.solvers.least_squares import Fit, Inverse
+from hpcdisp.results.stored import DATUM, LAYER, TERMS
 from hpcdisp.stages.ensemble import BEST_FIELDS, MEMBER_FIELDS, START_FIELDS
 from hpcdisp.stages.fit.keys import FitKeys, LeastSquaresKeys
-from hpcdisp.stages.stored import DATUM, LAYER, SPEED, TERMS
 
 Record = dict[str, Any]
 
@@ -115,10 +115,10 @@ class Inverter:
         ):
             warn(f"the basis runs from {basis.top:g} to {basis.bottom:g} km, so the node at {idle[0]:g} km is not used")
         if not self.prior.root.any():
-            raise InputError("fixed: everything is fixed, so there is nothing to invert for")
+            raise SettingError("fixed", "fixed: everything is fixed, so there is nothing to invert for")
         model = self.problem.origin.model
         if self.azimuthal is not None and np.isnan(g_kernels(model, self.azimuthal, 0, 0)).all():
-            raise InputError("azimuthal: the starting model traps none of these modes")
+            raise SettingError("azimuthal", "azimuthal: the starting model traps none of these modes")
 
     def best_record(self) -> Record:
         fit, curve, parameters = self.best, self.problem.curve, self.problem.parameters

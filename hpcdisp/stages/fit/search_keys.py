@@ -6,13 +6,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hpcdisp.common.settings import Positive, Range, Settings
+from hpcdisp.earth.setting_types import Period
 from hpcdisp.errors import InputError
 from hpcdisp.invert import priors
-from hpcdisp.invert.basis import Basis
-from hpcdisp.invert.groups import STEPS, Group
-from hpcdisp.invert.least_squares import Solver
+from hpcdisp.invert.parameterisations.basis import Basis
+from hpcdisp.invert.parameterisations.groups import STEPS, Group
 from hpcdisp.invert.priors import Prior
-from hpcdisp.stages.base import Period, Positive, Range, Table
+from hpcdisp.invert.solvers.least_squares import Solver
 from hpcdisp.stages.ensemble import Realisations
 from hpcdisp.stages.fit.keys import FitKeys, Share
 
@@ -31,7 +32,7 @@ _OF_A_BASIS = (
 )
 
 
-class Parameter(Table):
+class Parameter(Settings):
     quantity: Literal["vs", "vp", "vp_vs", "rho", "anisotropy", "depth"]
     # A part of the model, an interface, or two depths of which the first may be "moho".
     where: str | Positive | Annotated[list[float | Literal["moho"]], Field(min_length=2, max_length=2)]

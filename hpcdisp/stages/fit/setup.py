@@ -8,9 +8,9 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.invert.algebra import norms
-from hpcdisp.invert.groups import Limits, crustal_groups, make_groups, usual_groups
-from hpcdisp.invert.interfaces import Interfaces
-from hpcdisp.invert.parameters import Parameters
+from hpcdisp.invert.parameterisations.groups import Limits, crustal_groups, make_groups, usual_groups
+from hpcdisp.invert.parameterisations.interfaces import Interfaces
+from hpcdisp.invert.parameterisations.parameters import Parameters
 from hpcdisp.invert.problem import Problem
 from hpcdisp.invert.profile import default_tops
 from hpcdisp.runtime.store import Group

@@ -12,11 +12,12 @@ import numpy as np
 
 from hpcdisp.earth.recordings import Station
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.catalogues import xml_kind
-from hpcdisp.formats.seismograms import Header, read_headers
-from hpcdisp.formats.stations import Channel, Inventory, displacement_response, read_stations
+from hpcdisp.formats.records.catalogue_files import xml_kind
+from hpcdisp.formats.records.seismograms import Header, read_headers
+from hpcdisp.formats.records.station_files import Channel, Inventory, displacement_response, read_stations
 from hpcdisp.measure.traces import Response
-from hpcdisp.stages.base import Files, StageSettings
+from hpcdisp.stages.base import StageSettings
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure.folder import MARKUP, scan, suffix, walk
 from hpcdisp.stages.measure.index import KEEP, LACKING, Row
 from hpcdisp.stages.measure.names import Skipped, find_station, is_near, listing, name_by_place

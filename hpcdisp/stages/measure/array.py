@@ -7,14 +7,16 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.settings import Range
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.recordings import Station
+from hpcdisp.errors import SettingError
 from hpcdisp.measure.array import Rules
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.measure.screening import COHERENT
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable, sample
-from hpcdisp.stages.base import Range, SettingError
+from hpcdisp.runtime.tasks import TaskSet, sample
 from hpcdisp.stages.measure.earthquakes import (
     SECTION_FIELDS,
     SECTION_SAMPLES,
@@ -27,7 +29,6 @@ from hpcdisp.stages.measure.earthquakes import (
 from hpcdisp.stages.measure.names import EVENT, listing, matches
 from hpcdisp.stages.measure.overrides import overruled
 from hpcdisp.stages.measure.picks import PERIOD, NotNegative, Share, average_picks, reason_variable, store_averages
-from hpcdisp.stages.stored import SPEED
 
 _SLICES, _SLICE_VELOCITIES, _SLICE_TIMES = 3, 201, 161
 _COLUMNS = {

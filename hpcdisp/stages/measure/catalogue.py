@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcdisp.common.settings import Range, Settings
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Integers
 from hpcdisp.earth.recordings import Event, named_apart
+from hpcdisp.earth.setting_types import Sector
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.catalogues import read_events
+from hpcdisp.formats.records.catalogue_files import read_events
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.stages.base import Files, Range, Sector, Table
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure.archive import Archive, beside
 from hpcdisp.stages.measure.names import Skipped
 
@@ -23,7 +25,7 @@ ANY_EVENT, NO_EVENT = -1, -2
 _SAME_TIME, _SAME_PLACE = 60.0, 200.0
 
 
-class Selection(Table):
+class Selection(Settings):
     magnitude: Range = [-10.0, 10.0]
     depth: Range = [0.0, 100.0]
     distance: Range = [20.0, 150.0]

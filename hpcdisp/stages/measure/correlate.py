@@ -8,16 +8,20 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.settings import Positive
+from hpcdisp.common.variables import Variable
+from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Integers, Mask
 from hpcdisp.earth.recordings import DAY, Station
-from hpcdisp.errors import InputError, warn
+from hpcdisp.earth.setting_types import PeriodRange
+from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.measure.correlation import QUANTUM, Correlator, Transformed
 from hpcdisp.measure.reasons import MEANINGS, Reason
 from hpcdisp.measure.traces import SAMPLES_A_PERIOD
 from hpcdisp.runtime.store import Group, open_result
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.runtime.units import counted
-from hpcdisp.stages.base import Files, PeriodRange, Positive, SettingError, Stage
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import Stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import names
 from hpcdisp.stages.measure.archive import RecordSettings, read_archive
 from hpcdisp.stages.measure.index import Index, OnDisk, load, store_index

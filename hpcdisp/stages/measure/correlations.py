@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.recordings import Segment, Station
-from hpcdisp.errors import InputError
-from hpcdisp.formats.correlations import NotACorrelation, read_correlation
+from hpcdisp.errors import InputError, SettingError
+from hpcdisp.formats.records.correlation_files import NotACorrelation, read_correlation
 from hpcdisp.measure.reasons import MEANINGS, Reason
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import Files, SettingError
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import names
 from hpcdisp.stages.measure.correlate import CORRELATION
 from hpcdisp.stages.measure.folder import base_of, scan

@@ -8,10 +8,14 @@ from typing import Annotated, Any, ClassVar, TypeVar
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.settings import Outliers
+from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.words import counted
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.recordings import Event, Segment, Station
-from hpcdisp.errors import InputError, warn
+from hpcdisp.earth.setting_types import Period, PeriodRange, SpeedRange
+from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.measure import screening
 from hpcdisp.measure.angle import Wavefront
 from hpcdisp.measure.array import Rules, Traced, subarray_weights, trace_event
@@ -20,9 +24,9 @@ from hpcdisp.measure.gather import Gather, Recipe, make_gather
 from hpcdisp.measure.reasons import MEANINGS, Reason, first_failure
 from hpcdisp.measure.traces import Record
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.runtime.units import counted
-from hpcdisp.stages.base import Files, Outliers, Period, PeriodRange, SettingError, SpeedRange, Stage
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import Stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import names
 from hpcdisp.stages.measure.archive import RecordSettings, read_archive
 from hpcdisp.stages.measure.catalogue import ANY_EVENT, NO_EVENT, Selection, own_events, read_catalogue
@@ -30,7 +34,6 @@ from hpcdisp.stages.measure.index import Index, OnDisk, load, store_index
 from hpcdisp.stages.measure.names import EVENT, STATION, Skipped
 from hpcdisp.stages.measure.overrides import Override, Overrides
 from hpcdisp.stages.measure.picks import Alpha, NotNegative, Periods, reason_variable, store_periods
-from hpcdisp.stages.stored import SPEED
 
 Sources = Sequence[OnDisk | Record | Reason]
 

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from hpcdisp.errors import InputError
 from hpcdisp.runtime.files import checksum
-from hpcdisp.stages.base import Files
+from hpcdisp.stages.inputs import Files
 
 T = TypeVar("T")
 

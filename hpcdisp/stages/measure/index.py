@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Mask
 from hpcdisp.earth.recordings import Segment
 from hpcdisp.errors import InputError
-from hpcdisp.formats.seismograms import read_segments
+from hpcdisp.formats.records.seismograms import read_segments
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.measure.traces import SAMPLES_A_PERIOD, Record, Response
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
 from hpcdisp.stages.measure.folder import base_of
 
 # A record's response, if it is no place in the table of responses.

@@ -7,16 +7,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.curve import Curve, branch_name, join_curves
-from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.text import in_file
+from hpcdisp.errors import InputError, SettingError, warn
+from hpcdisp.formats.text.decoding import in_file
 from hpcdisp.measure.merging import Offset, merge_curves
+from hpcdisp.results.result_files import is_result, stages_in
+from hpcdisp.results.stored import holds_curve, load_curve, store_curve
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import Files, SettingError, Stage, StageSettings, named_stage
-from hpcdisp.stages.results import is_result, stages_in
+from hpcdisp.stages.base import Stage, StageSettings, named_stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.sources import CurveFile
-from hpcdisp.stages.stored import SPEED, holds_curve, load_curve, store_curve
 
 _PART = ("part",)
 _PART_VARIABLES = {

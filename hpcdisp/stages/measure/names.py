@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdisp.common.variables import Variable
+from hpcdisp.common.words import counted
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.recordings import Event, Station
 from hpcdisp.errors import warn
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.runtime.units import counted
 
 STATION, EVENT, PAIR = ("station",), ("event",), ("pair",)
 _STATION_VARIABLES = {

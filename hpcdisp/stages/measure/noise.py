@@ -8,18 +8,23 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from hpcdisp.common.settings import Outliers
+from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
-from hpcdisp.errors import warn
+from hpcdisp.earth.setting_types import PeriodRange, SpeedRange
+from hpcdisp.errors import SettingError, warn
 from hpcdisp.measure.average import Average
 from hpcdisp.measure.noise import MODES, Plan, Reference, dense_periods, make_reference
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.measure.ridges import Survey, find_ridges, phase_intercept, station_agreement
+from hpcdisp.results.result_files import is_result
 from hpcdisp.runtime.store import Group, open_result
-from hpcdisp.runtime.tasks import TaskSet, Variable, sample
-from hpcdisp.runtime.units import counted
-from hpcdisp.stages.base import Files, Outliers, PeriodRange, SettingError, SpeedRange, Stage, StageSettings
+from hpcdisp.runtime.tasks import TaskSet, sample
+from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import correlations, names
 from hpcdisp.stages.measure.archive import read_inventory
 from hpcdisp.stages.measure.correlate import CORRELATION, find_stack
@@ -37,9 +42,7 @@ from hpcdisp.stages.measure.picks import (
     store_averages,
     store_periods,
 )
-from hpcdisp.stages.results import is_result
 from hpcdisp.stages.sources import CurveFile
-from hpcdisp.stages.stored import SPEED
 
 # The array's average needs no more pairs than these, and each station has at least so many among them.
 _SURVEYED, _SURVEYED_A_STATION = 600, 8

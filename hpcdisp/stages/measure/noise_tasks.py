@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
@@ -16,11 +17,10 @@ from hpcdisp.measure.green import band_passed
 from hpcdisp.measure.noise import Pair, Plan, Reference
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
+from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.measure.correlations import load_trace
 from hpcdisp.stages.measure.overrides import Overrides
 from hpcdisp.stages.measure.picks import reason_variable
-from hpcdisp.stages.stored import SPEED
 
 PICKS = ("pick_mode", "pick_kind", "pick_period")
 _TRACED = ("traced_period",)

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from hpcdisp.common.settings import Positive, Settings
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.errors import InputError, suggestion
+from hpcdisp.earth.setting_types import Period
+from hpcdisp.errors import InputError, SettingError, suggestion
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.stages.base import Period, Positive, SettingError, Table
 from hpcdisp.stages.measure.names import code, matches, matching_pairs
 
 _SELECTORS = ("event", "station", "pair", "periods", "mode")
 
 
-class Override(Table):
+class Override(Settings):
     action: Literal["reject", "keep", "reverse", "pick"]
     event: str | None = None
     station: str | None = None

@@ -7,18 +7,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import Curve, branch_name, branches, join_curves
-from hpcdisp.errors import warn
+from hpcdisp.earth.setting_types import Period
+from hpcdisp.errors import SettingError, warn
 from hpcdisp.measure.average import Average, average
 from hpcdisp.measure.branches import interpolate_curve
 from hpcdisp.measure.reasons import MEANINGS, Reason
+from hpcdisp.results.stored import DATUM, store_curve
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import Variable
-from hpcdisp.stages.base import Files, Period, SettingError
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure.names import listing
 from hpcdisp.stages.sources import CurveFile
-from hpcdisp.stages.stored import DATUM, SPEED, store_curve
 
 PERIOD = ("pick_period",)
 Periods = Annotated[

@@ -8,8 +8,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import MAD_TO_DEVIATION, Floats, Integers
+from hpcdisp.errors import SettingError
 from hpcdisp.measure.array import Rules
 from hpcdisp.measure.average import average_sets
 from hpcdisp.measure.branches import interpolate_curve
@@ -17,8 +19,8 @@ from hpcdisp.measure.reasons import Reason
 from hpcdisp.measure.screening import COHERENT, LEAST_STATIONS
 from hpcdisp.measure.two_station import Limits, measure_pairs
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import Files, SettingError
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import names
 from hpcdisp.stages.measure.array import ArraySettings, stack_rules
 from hpcdisp.stages.measure.earthquakes import (
@@ -42,7 +44,6 @@ from hpcdisp.stages.measure.picks import (
     store_averages,
 )
 from hpcdisp.stages.sources import CurveFile
-from hpcdisp.stages.stored import SPEED
 
 # The pairs that line up with an event, of which each event has its own number.
 _SLOT = ("slot",)

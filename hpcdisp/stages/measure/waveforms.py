@@ -7,30 +7,27 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hpcdisp.common.randomness import Stream, random_numbers
+from hpcdisp.common.settings import Positive, Settings
+from hpcdisp.common.variables import Variable
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.recordings import DAY, Event, Station, event_name
+from hpcdisp.earth.setting_types import Sector
+from hpcdisp.errors import SettingError
 from hpcdisp.forward.layered import dispersion
 from hpcdisp.measure.synthetic import NoiseField, Teleseisms
+from hpcdisp.results.stored import load_model, store_model
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import TaskSet, Variable
-from hpcdisp.stages.base import (
-    Files,
-    Positive,
-    Sector,
-    SettingError,
-    Stage,
-    Stream,
-    Table,
-    random_numbers,
-)
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import Stage
+from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import names
 from hpcdisp.stages.measure.correlate import CORRELATION, LAG
 from hpcdisp.stages.measure.names import STATION
 from hpcdisp.stages.measure.picks import NotNegative
 from hpcdisp.stages.physics import PhysicsKeys
-from hpcdisp.stages.stored import load_model, store_model
 
 # 1 January 2008.
 _FIRST_ORIGIN = 1199145600.0
@@ -46,7 +43,7 @@ _RECORD_FIELDS = (
 )
 
 
-class Subarray(Table):
+class Subarray(Settings):
     name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]{0,4}$")]
     stations: Annotated[int, Field(ge=1, le=999)]
     lat: Annotated[float, Field(ge=-90, le=90)]

@@ -1,0 +1,1 @@
+"""The product as a Python library. `hpcdisp` exports these functions."""

@@ -1,0 +1,1 @@
+"""What every package may use: the base class of settings, random numbers, named arrays and wording."""

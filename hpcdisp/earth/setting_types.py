@@ -1,0 +1,14 @@
+"""The types of settings that are periods, velocities and directions, with their allowed ranges."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from hpcdisp.common.settings import RISING, TWO
+from hpcdisp.earth.checks import FASTEST, LONGEST_PERIOD, SHORTEST_PERIOD
+
+Period = Annotated[float, Field(ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)]
+PeriodRange = Annotated[list[Period], TWO, RISING]
+SpeedRange = Annotated[list[Annotated[float, Field(ge=0.01, le=FASTEST)]], TWO, RISING]
+# The directions from one azimuth clockwise to another, in degrees.
+Sector = Annotated[list[Annotated[float, Field(ge=-360, le=360)]], TWO]

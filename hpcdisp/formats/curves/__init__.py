@@ -1,0 +1,1 @@
+"""Files that hold dispersion data: curves, azimuthal terms and path measurements."""

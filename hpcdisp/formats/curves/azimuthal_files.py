@@ -1,0 +1,45 @@
+"""Tables of a velocity's terms in twice the azimuth."""
+
+import numpy as np
+
+from hpcdisp.earth.curve import AzimuthalTerms, Curve
+from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column, periods_of
+from hpcdisp.formats.text.column_units import DEGREES, SPEED
+from hpcdisp.formats.text.decoding import PathLike, read_text
+from hpcdisp.formats.text.headers import Column
+from hpcdisp.formats.text.table import read_table
+
+_COLUMNS = {
+    **{name: CURVE_COLUMNS[name] for name in ("wave", "mode", "kind", "period", "frequency", "error")},
+    "cos": Column(("cos2", "cos2psi"), SPEED),
+    "sin": Column(("sin2", "sin2psi"), SPEED),
+    "amplitude": Column(("amplitude",), SPEED),
+    "fast": Column(("fast", "fastaxis"), DEGREES),
+}
+_WANTED = "wave, period_s, error_km_s, and either cos2_km_s and sin2_km_s or amplitude_km_s and fast_deg"
+# km/s
+_LARGEST = 0.5
+
+
+def read_azimuthal(path: PathLike) -> AzimuthalTerms:
+    """The mode is 0 and the kind is phase, unless the table has those columns."""
+    table = read_table(file := read_text(path), _COLUMNS, {})
+    polar = "amplitude" in table.places and "cos" not in table.places
+    table.require(["wave", "error", *(("amplitude", "fast") if polar else ("cos", "sin"))], _WANTED)
+    first, second = map(table.numbers, ("amplitude", "fast") if polar else ("cos", "sin"))
+    with np.errstate(invalid="ignore"):
+        terms = (
+            first * np.array([np.cos(np.radians(2 * second)), np.sin(np.radians(2 * second))])
+            if polar
+            else np.array([first, second])
+        )
+    if (bad := ~(np.hypot(*terms) < _LARGEST)).any():
+        cause = f"the terms have a size of {np.hypot(*terms)[bad][0]:g}, but must be in km/s, not per cent or m/s"
+        raise file.error(table.lines[int(bad.argmax())], cause)
+    period = periods_of(table, _WANTED)
+    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
+    with file.rows_at(table.lines):
+        rows = Curve(
+            period, np.ones(len(first)), table.numbers("error", like="amplitude" if polar else "cos"), **labels
+        )
+    return AzimuthalTerms(rows.period, terms, rows.error, rows.wave, rows.mode, rows.kind)

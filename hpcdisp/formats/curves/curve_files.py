@@ -1,0 +1,169 @@
+"""Reading curves, whatever the format."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from hpcdisp.earth.checks import MOST_DATA, Floats
+from hpcdisp.earth.curve import KINDS, Curve
+from hpcdisp.errors import warn
+from hpcdisp.formats import geopsy
+from hpcdisp.formats.curves import matlab, mode_tables
+from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, velocity_error
+from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
+from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
+from hpcdisp.formats.text.csv_tables import write_csv
+from hpcdisp.formats.text.decoding import PathLike, TextFile, as_text, is_number, read_bytes
+from hpcdisp.formats.text.headers import Column
+from hpcdisp.formats.text.table import Table, read_table
+
+_ERRORS = ("error", "err", "sigma", "std", "stddev", "sd", "uncertainty")
+CURVE_COLUMNS = {
+    "wave": Column(("wave",)),
+    "mode": Column(("mode",)),
+    "kind": Column(("kind",)),
+    "period": Column(("period", "periods", "per", "t"), TIME),
+    "frequency": Column(("frequency", "freq", "f"), FREQUENCY, needs_unit=True, repeats=True),
+    "velocity": Column(("velocity", "vel", "v", "c"), SPEED),
+    "phase": Column(("phase", "phasevelocity", "phasevel", "phv"), SPEED),
+    "group": Column(("group", "groupvelocity", "groupvel", "grv", "u"), SPEED),
+    "slowness": Column(("slowness", "slow", "p"), SLOWNESS, needs_unit=True, repeats=True),
+    "error": Column((*_ERRORS, "velstd"), SPEED),
+    "slowness_error": Column(_ERRORS, SLOWNESS, needs_unit=True, repeats=True),
+}
+_PLAIN = {
+    6: ("wave", "mode", "kind", "period", "velocity", "error"),
+    3: ("period", "velocity", "error"),
+    2: ("period", "velocity"),
+}
+_WANTED = "wave, mode, kind, period_s or frequency_hz, velocity_km_s or _m_s or slowness_s_m, and error_km_s"
+_SHORT = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u": "group"}
+# The header of swprepost, whose units are SI.
+_SWPREPOST = re.compile(r"#\s*frequency\W+velocity\W+velstd\W*$", re.IGNORECASE)
+
+
+def read_curve(
+    path: PathLike,
+    *,
+    wave: str | None = None,
+    mode: int | None = None,
+    kind: str | None = None,
+    columns: str | None = None,
+) -> Curve:
+    """Read a table, a SURF96 file, a curve of Geopsy or Dinver, or the modes of MINEOS.
+
+    A table has the columns wave, mode, kind, period_s, velocity_km_s and error_km_s, or says which others it has.
+    `columns` names them in place of its header, as "frequency_hz,velocity_m_s,error_m_s".
+
+    `wave`, `mode` and `kind` stand in for what a file does not say, and must agree with what it does.
+    Without them it warns and takes the phase velocity of the fundamental Rayleigh mode.
+    A file with no errors gets 1 % of each velocity, with a warning.
+    """
+    return as_curve(Path(path), _read_data(Path(path), columns, kind), {"wave": wave, "mode": mode, "kind": kind})
+
+
+def choose_curve(path: Path, labels: dict[str, Any], columns: str | None) -> Curve:
+    """The data that have these labels."""
+    return as_curve(path, _read_data(path, columns, labels.get("kind")), labels, choose=True)
+
+
+def format_curve(curve: Curve, form: str) -> str:
+    if form != "curve":
+        return format_surf96(curve) if form == "surf96" else geopsy.format_dinver(curve)
+    write_csv(text := io.StringIO(), curve_columns(curve))
+    return text.getvalue()
+
+
+def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
+    raw = read_bytes(path)
+    for is_own, unpack in ((geopsy.is_target, geopsy.parse_target), (matlab.is_matlab, mode_tables.parse_lookup)):
+        if is_own(raw):
+            return unpack(path, raw)
+    file = as_text(path, raw, 2 * MOST_DATA)
+    for is_of, parse in () if columns else _TEXTS:
+        if is_of(file):
+            return parse(file)
+    if not columns and any(_SWPREPOST.match(line.strip()) for line in file.lines[:20]):
+        columns = "frequency_hz,velocity_m_s,error_m_s"
+    return _parse_table(file, columns, kind)
+
+
+_TEXTS = (
+    (is_surf96, parse_surf96),
+    (geopsy.is_geopsy_curve, geopsy.parse_geopsy_curve),
+    (mode_tables.is_listing, mode_tables.parse_listed_modes),
+    (mode_tables.is_q_table, mode_tables.parse_q_table),
+)
+
+
+def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[Data]:
+    table = read_table(file, CURVE_COLUMNS, _PLAIN, named=columns)
+    if not table.headings and "wave" in table.places and is_number(table.rows[0][0]):
+        raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
+    period = periods_of(table, _WANTED)
+    # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
+    kinds = [] if "velocity" in table.places else [name for name in KINDS if name in table.places]
+    if "velocity" in table.places and "group" in table.places and "kind" not in table.places:
+        kinds = ["group"] if kind == "group" else []
+        if kind is None:
+            warn(f"{file.path}: the column {table.headings[table.places['group']]} is read only with the kind `group`")
+    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
+    parts = [
+        Data(
+            table.lines,
+            period,
+            *velocities_of(table, _WANTED, name),
+            ({"kind": name} if kinds else {}) | labels,
+            guessed=True,
+        )
+        for name in kinds or ["velocity"]
+    ]
+    if parts[0].error is None and len(table.headings) > len(table.places) and not columns:
+        # A column that was not recognised may be the errors, which must not give way to a default.
+        table.require(["error"], _WANTED)
+    return parts
+
+
+def periods_of(table: Table, wanted: str) -> Floats:
+    if "period" not in table.places and "frequency" in table.places:
+        return reciprocal(table.numbers("frequency"))
+    table.require(["period"], wanted)
+    return table.numbers("period")
+
+
+def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Floats, Floats | None]:
+    """With their errors, if it has any. An error with no unit has that of its value."""
+    source = "slowness" if name not in table.places and "slowness" in table.places else name
+    table.require([source], wanted)
+    values = table.numbers(source)
+    velocity = reciprocal(values) if source == "slowness" else values
+    if "error" in table.places and (source == name or table.divisor("error")):
+        if table.divisor("error") not in (None, 1) and not table.divisor(source):
+            raise table.file.error(table.header_line, f"the error is in m/s, so the {source} must name its unit too")
+        return velocity, table.numbers("error", like=source)
+    for error in ("slowness_error", "error"):
+        if error in table.places:
+            return velocity, velocity_error(reciprocal(velocity), table.numbers(error, like=source))
+    return velocity, None
+
+
+def label_column(table: Table, name: str) -> list[Any]:
+    """The wave, the mode, the kind or the period of each row."""
+    if name in ("mode", "period"):
+        return list(table.numbers(name).tolist())
+    return [_SHORT.get(word, word) for word in table.words(name)]
+
+
+def curve_columns(curve: Curve, velocity: str = "velocity_km_s") -> dict[str, NDArray[Any]]:
+    """The table `curve`."""
+    return {
+        "wave": curve.wave,
+        "mode": curve.mode,
+        "kind": curve.kind,
+        "period_s": curve.period,
+        velocity: curve.velocity,
+        "error_km_s": curve.error,
+    }

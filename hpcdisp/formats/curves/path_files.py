@@ -1,0 +1,61 @@
+"""Tables of path measurements."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.earth.curve import KINDS, Curve
+from hpcdisp.earth.paths import Label, Paths, by_map, check_ends, choose_maps
+from hpcdisp.errors import InputError, warn
+from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column, periods_of, velocities_of
+from hpcdisp.formats.curves.stated_data import DEFAULT_ERROR, check_velocities, warn_of_no_errors
+from hpcdisp.formats.text.column_units import DEGREES
+from hpcdisp.formats.text.decoding import PathLike, read_text
+from hpcdisp.formats.text.headers import Column
+from hpcdisp.formats.text.table import read_table
+
+_ENDS = ("lat1", "lon1", "lat2", "lon2")
+_COLUMNS = {
+    "lat1": Column(("lat1", "latitude1", "evla", "eqlat", "slat", "sourcelat"), DEGREES),
+    "lon1": Column(("lon1", "longitude1", "evlo", "eqlon", "slon", "sourcelon"), DEGREES),
+    "lat2": Column(("lat2", "latitude2", "stla", "stlat", "rlat", "stationlat"), DEGREES),
+    "lon2": Column(("lon2", "longitude2", "stlo", "stlon", "rlon", "stationlon"), DEGREES),
+    **{name: column for name, column in CURVE_COLUMNS.items() if name not in KINDS},
+}
+_WANTED = "lat1, lon1, lat2, lon2, wave, kind, period_s, velocity_km_s and error_km_s"
+_PLAIN = {
+    5: (*_ENDS, "velocity"),
+    6: (*_ENDS, "velocity", "error"),
+    9: (*_ENDS, "wave", "kind", "period", "velocity", "error"),
+}
+
+
+def read_paths(path: PathLike, given: dict[str, Any], columns: str | None = None) -> dict[Label, Paths]:
+    """`given` has the wave, mode, kind and period of a table that lacks them, and else chooses among its rows."""
+    table = read_table(file := read_text(path), _COLUMNS, _PLAIN, named=columns)
+    table.require(_ENDS, _WANTED)
+    labels: dict[str, Any] = {"mode": 0, "kind": "phase"} | {
+        name: value for name, value in given.items() if value is not None
+    }
+    labels |= {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
+    if {"period", "frequency"} & table.places.keys():
+        labels["period"] = periods_of(table, _WANTED)
+    if missing := [name for name in ("wave", "period") if name not in labels]:
+        raise InputError(f"{file.path}: the table does not say its {missing[0]}; give it as an option or a key")
+    if given["kind"] is None and "kind" not in table.places:
+        warn(f"{file.path}: the table does not say what was measured; taking kind phase")
+    velocity, error = velocities_of(table, _WANTED)
+    if error is None:
+        warn_of_no_errors(
+            file.path, [name for at, name in enumerate(table.headings) if at not in table.places.values()]
+        )
+        error = DEFAULT_ERROR * velocity
+    paths = Paths(np.column_stack([table.numbers(name) for name in _ENDS]), velocity, error)
+    with file.rows_at(table.lines):
+        rows = Curve(np.broadcast_to(labels.pop("period"), len(paths)), velocity, error, **labels)
+        check_velocities(rows)
+        check_ends(paths)
+    found = choose_maps(by_map(paths, rows.wave, rows.mode, rows.kind, rows.period), given)
+    if not found:
+        raise InputError(f"{file.path}: there is no path of that wave, mode, kind and period")
+    return found

@@ -1,0 +1,83 @@
+"""Dispersion data as a file states them, and the curve that they make once the rest is filled in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import Curve, join_curves, take_data
+from hpcdisp.errors import InputError, RowError, warn
+from hpcdisp.formats.text.decoding import in_file
+
+# The share of the velocity that is taken as its error where a file has none.
+DEFAULT_ERROR = 0.01
+# km/s. Slower than any ground, but what a slowness in s/m looks like.
+_SLOWEST_WAVE = 0.015
+_USUAL = {"wave": "rayleigh", "mode": 0, "kind": "phase"}
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    # The line of each datum, if the file has lines.
+    lines: Sequence[int]
+    period: Floats
+    velocity: Floats
+    error: Floats | None = None
+    # Those of wave, mode and kind that the file states.
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    # Whether the columns are those of a plain table, which may not be what they are taken for.
+    guessed: bool = False
+
+
+def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, choose: bool = False) -> Curve:
+    """What is `given` stands in for a label that the file lacks. With the others it must agree, or else `choose`."""
+    given, curves = {name: value for name, value in given.items() if value is not None}, []
+    for part in parts:
+        error = DEFAULT_ERROR * part.velocity if part.error is None else part.error
+        with in_file(path, part.lines):
+            curves.append(Curve(part.period, part.velocity, error, **{**_USUAL, **given, **part.labels}))
+            if part.guessed:
+                check_velocities(curves[-1])
+    curve = join_curves(curves)
+    for name, value in given.items():
+        if (other := getattr(curve, name) != value).all() or (other.any() and not choose):
+            raise InputError(
+                f"{path}: the {name} is given as {value}, but the file says {getattr(curve, name)[other][0]}"
+            )
+        curve = take_data(curve, ~other)
+    if assumed := [f"{name} {usual}" for name, usual in _USUAL.items() if name not in {**given, **parts[0].labels}]:
+        warn(f"{path}: the table does not say what was measured; taking {', '.join(assumed)}")
+    if any(part.error is None for part in parts):
+        warn_of_no_errors(path)
+    return curve
+
+
+def warn_of_no_errors(path: Path, unread: Sequence[str] = ()) -> None:
+    others = f" ({', '.join(unread)} not being known names)" if unread else ""
+    warn(f"{path}: the table has no errors{others}; taking {100 * DEFAULT_ERROR:g} % of each velocity")
+
+
+def check_velocities(curve: Curve) -> None:
+    """Raise for what a file's columns look like when they are not what they are taken for."""
+    if (least := curve.velocity.min()) < _SLOWEST_WAVE:
+        cause = (
+            f"the velocity is {least:g} km/s; is it a slowness? Name the `columns`, such as frequency_hz,slowness_s_m"
+        )
+        raise RowError("datum", int(curve.velocity.argmin()), cause)
+    if (curve.error > curve.velocity / 2).all():
+        raise RowError("datum", 0, "the errors are as large as the velocities; they must be in km/s, after them")
+
+
+def reciprocal(values: Floats) -> Floats:
+    """That of 0 is infinite, which a curve then refuses."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / values
+
+
+def velocity_error(slowness: Floats, error: Floats) -> Floats:
+    """The error e of the velocity v for which half of 1/(v - e) - 1/(v + e) is that of the slowness."""
+    with np.errstate(all="ignore"):
+        return np.asarray(2 * error / slowness / (slowness + np.hypot(slowness, 2 * error)))

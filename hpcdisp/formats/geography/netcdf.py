@@ -1,0 +1,84 @@
+"""Grids in netCDF files, classic or netCDF-4, as GMT and xarray write them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.errors import InputError, suggestion
+from hpcdisp.formats.text.decoding import read_bytes
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_AXES = {
+    "lat": ("lat", "latitude", "y"),
+    "lon": ("lon", "long", "longitude", "x"),
+    "period": ("period", "periods", "period_s"),
+}
+
+
+@dataclass(frozen=True)
+class NetcdfGrid:
+    lat: Floats
+    lon: Floats
+    # None where the variable has no such dimension.
+    periods: Floats | None
+    # [period, lat, lon], with NaN for missing values.
+    values: np.ndarray
+    units: str
+
+
+def is_netcdf(path: Path) -> bool:
+    return read_bytes(path, 4).startswith(_SIGNATURES)
+
+
+def read_grid(path: Path, variable: str | None) -> NetcdfGrid:
+    """With no name, the file's only variable over latitude and longitude."""
+    import netCDF4
+
+    if not is_netcdf(path):
+        raise InputError(f"{path}: this is not a netCDF file")
+    try:
+        # From memory, since the library would take some paths for addresses, and cannot unpack gzip.
+        with netCDF4.Dataset("grid", memory=read_bytes(path)) as file:
+            return _read(file, path, variable)
+    except (OSError, RuntimeError, IndexError) as error:
+        raise InputError(f"{path}: the netCDF file is damaged ({getattr(error, 'strerror', None) or error})") from None
+
+
+def _read(file: Any, path: Path, name: str | None) -> NetcdfGrid:
+    axis_of = {dim: axis for dim in file.dimensions for axis, names in _AXES.items() if dim.lower() in names}
+    grids = [key for key, v in file.variables.items() if {"lat", "lon"} <= {axis_of.get(dim) for dim in v.dimensions}]
+    if not grids:
+        raise InputError(f"{path}: no variable has the dimensions lat and lon, or y and x")
+    if name is None and len(grids) > 1:
+        raise InputError(f"{path}: there are several grids; set `variable` to one of {', '.join(grids)}")
+    if name is not None and name not in grids:
+        raise InputError(f"{path}: there is no grid {name!r}; {suggestion(name, grids)}")
+    variable = file[name or grids[0]]
+
+    axes = {}
+    for place, (dim, length) in enumerate(zip(variable.dimensions, variable.shape, strict=True)):
+        if dim in axis_of and dim in file.variables:
+            axes[axis_of[dim]] = (place, _coordinate(file[dim]))
+        elif length > 1 or axis_of.get(dim) in ("lat", "lon"):
+            raise InputError(
+                f"{path}: the dimension {dim} of {variable.name} is no latitude, longitude or period with values"
+            )
+    if not all(np.isfinite(values).all() and len(values) for _, values in axes.values()):
+        raise InputError(f"{path}: a coordinate of {variable.name} has missing values")
+    values = variable[...]
+    values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
+    values = np.moveaxis(values, (axes["lat"][0], axes["lon"][0]), (-2, -1))
+    periods = axes["period"][1] if "period" in axes else None
+    units = str(getattr(variable, "units", ""))
+    return NetcdfGrid(axes["lat"][1], axes["lon"][1], periods, values.reshape(-1, *values.shape[-2:]), units)
+
+
+def _coordinate(variable: Any) -> Floats:
+    """Through text, so that 0.1 in single precision becomes 0.1 in double."""
+    values = variable[...]
+    return np.array(
+        np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan).astype(str), dtype=float
+    )

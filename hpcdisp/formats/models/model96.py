@@ -1,0 +1,133 @@
+"""model96, the model format of Computer Programs in Seismology."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.knots import as_layers
+from hpcdisp.earth.model import Model, is_anisotropic, is_dispersive, losses, velocities
+from hpcdisp.errors import InputError, warn
+from hpcdisp.formats.text.decoding import TextFile, is_number
+
+_HEADER_LINES = 12
+_COLUMNS = ("H", "VP", "VS", "RHO", "QP", "QS", "ETAP", "ETAS", "FREFP", "FREFS")
+_SECOND_LINE = ("VPH", "VSH", "VPF")
+# What hpcdisp writes in the free lines of the header, where the format has no place for it.
+_DISPERSIVE, _EXACT = "PHYSICAL DISPERSION FROM FREFS", "EXACT SPHERE"
+
+
+def is_model96(file: TextFile) -> bool:
+    return _first_line(file).upper().startswith(("MODEL.", "MODEL96")) and len(_first_line(file).split()) == 1
+
+
+def parse_model96(file: TextFile) -> Model:
+    """SPHERICAL EARTH means what it means to CPS: a model that is to be flattened. Q does not change the velocities."""
+    start = next(place for place, line in enumerate(file.lines) if line.strip())
+    header = [" ".join(line.upper().split()) for line in file.lines[start : start + _HEADER_LINES]]
+    if len(header) < _HEADER_LINES:
+        raise InputError(f"{file.path}: the file ends within the {_HEADER_LINES} header lines of model96")
+    for place, allowed in (
+        (2, ("ISOTROPIC", "TRANSVERSE ISOTROPIC")),
+        (3, ("KGS",)),
+        (4, ("FLAT EARTH", "SPHERICAL EARTH")),
+        (5, ("1-D",)),
+        (6, ("CONSTANT VELOCITY",)),
+    ):
+        if not header[place].startswith(allowed):
+            raise file.error(start + place + 1, f"found {header[place]!r}, but can read only {' or '.join(allowed)}")
+    if not header[-1].startswith("H") or header[-1].replace(" ", "").startswith("H(M)"):
+        raise file.error(
+            start + _HEADER_LINES, "expected the column names, H(KM) VP(KM/S) ..., as the last header line"
+        )
+
+    anisotropic = header[2].startswith("TRANSVERSE")
+    body = [(number, line.split()) for number, line in enumerate(file.lines, 1) if number > start + _HEADER_LINES]
+    body = [(number, fields) for number, fields in body if fields and not fields[0].startswith("#")]
+    if anisotropic and body and not is_number(body[0][1][0]):
+        del body[0]
+    if not body:
+        raise InputError(f"{file.path}: there are no layers after the header")
+    if anisotropic and len(body) % 2:
+        raise file.error(body[-1][0], "an anisotropic layer has two lines, but their number is odd")
+    lines = [number for number, _ in body[:: 1 + anisotropic]]
+    dispersive = _DISPERSIVE in header
+    h, vp, vs, rho, qp, qs, *more = _numbers(file, body[:: 1 + anisotropic], _COLUMNS[: 10 if dispersive else 6], 4)
+    extras: dict[str, Any] = quality(vp, vs, qp, qs) if qp.any() or qs.any() else {}
+    if anisotropic:
+        vph, vsh, vpf = _numbers(file, body[1::2], _SECOND_LINE, 3)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            extras |= {"vph": vph, "vsh": vsh, "eta": np.where(vs > 0, vpf**2 / (vph**2 - 2 * vs**2), 1)}
+    earth = "flat" if header[4].startswith("FLAT") else "spherical" if _EXACT in header else "flattened"
+    with file.rows_at(lines):
+        model = Model(
+            h, vp, vs, rho, earth=earth, reference_period=1 / (more[-1][0] or 1) if dispersive else None, **extras
+        )
+    if "q_mu" in extras and not dispersive:
+        warn(f"{file.path}: the Q columns are not used for the velocities, unless a reference period is given")
+    return model
+
+
+def _numbers(file: TextFile, body: list[tuple[int, list[str]]], names: tuple[str, ...], least: int) -> Floats:
+    rows = []
+    for number, fields in body:
+        if len(fields) < least:
+            needed = f"{', '.join(names[: least - 1])} and {names[least - 1]}"
+            raise file.error(number, f"{len(fields)} columns, where a layer needs at least {needed}")
+        rows.append([file.number(number, name, field) for name, field in zip(names, [*fields, *"0" * 6], strict=False)])
+    return np.array(rows).T
+
+
+def _shear_share(vp: Floats, vs: Floats) -> Floats:
+    """Of a P wave's energy."""
+    return np.divide(4 * vs**2, 3 * vp**2, out=np.zeros(len(vp)), where=vp > 0)
+
+
+def quality(vp: Floats, vs: Floats, qp: Floats, qs: Floats) -> dict[str, Floats]:
+    """A Q up to 1 is 1/Q. With no Qp the loss is all in shear."""
+    loss_p, loss_s = (np.minimum(np.where(q > 1, 1 / np.maximum(q, 1), np.maximum(q, 0)), 0.5) for q in (qp, qs))
+    share = np.minimum(_shear_share(vp, vs), 0.99)
+    bulk = np.where(loss_p > 0, (loss_p - share * loss_s) / (1 - share), 0).clip(-0.5, 0.5)
+    pairs = (("q_mu", loss_s), ("q_kappa", bulk))
+    return {name: np.divide(1, loss, out=np.zeros(len(vp)), where=np.abs(loss) > 1e-12) for name, loss in pairs}
+
+
+def format_model96(model: Model, title: str) -> str:
+    """A Q of 0 means no attenuation to CPS. Each interval between knots becomes a layer."""
+    model, anisotropic = as_layers(model), is_anisotropic(model)
+    notes = [_DISPERSIVE if is_dispersive(model) else "LINE08", _EXACT if model.earth == "spherical" else "LINE09"]
+    header = [
+        "MODEL.01",
+        " ".join(title.split())[:80],
+        "TRANSVERSE ISOTROPIC" if anisotropic else "ISOTROPIC",
+        "KGS",
+        "FLAT EARTH" if model.earth == "flat" else "SPHERICAL EARTH",
+        "1-D",
+        "CONSTANT VELOCITY",
+        *notes,
+        *(f"LINE{line:02}" for line in range(10, _HEADER_LINES)),
+        "      H(KM)    VP(KM/S)    VS(KM/S)  RHO(GM/CC)   QP   QS ETAP ETAS FREFP FREFS",
+    ]
+    vp, vph, vs, vsh, eta, rho = velocities(model)
+    (bulk, shear), share = losses(model), _shear_share(vp, vs)
+    loss = np.array([(1 - share) * bulk + share * shear, shear])
+    qp, qs = np.divide(1, loss, out=np.zeros_like(loss), where=loss > 0).round(6)
+    frequency = round(1 / (model.reference_period or 1), 12)
+    rows = [
+        " ".join(f"{value:11.9g}" for value in layer) + f"  {p}  {s}  0.0  0.0   {frequency}   {frequency}"
+        for *layer, p, s in zip(model.thickness, vp, vs, rho, qp, qs, strict=True)
+    ]
+    if anisotropic:
+        if ((f := eta * (vph**2 - 2 * vs**2)) < 0).any():
+            raise InputError(f"model96 cannot hold the negative F of layer {(f < 0).argmax() + 1}")
+        header[-1] = header[-1].replace(" VP(", "VPV(").replace(" VS(", "VSV(")
+        header.append(f"{'':14}VPH(KM/S)   VSH(KM/S)   VPF(KM/S)")
+        seconds = (
+            " " * 12 + " ".join(f"{value:11.9g}" for value in layer) for layer in zip(vph, vsh, np.sqrt(f), strict=True)
+        )
+        rows = [line for pair in zip(rows, seconds, strict=True) for line in pair]
+    return "\n".join(header + rows) + "\n"
+
+
+def _first_line(file: TextFile) -> str:
+    return next(line.strip() for line in file.lines if line.strip())

@@ -1,0 +1,204 @@
+"""Reading and writing models, whatever the format."""
+
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpcdisp.earth.checks import MOST_LAYERS, Floats
+from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, outer_rows, solid_top
+from hpcdisp.earth.whole import whole_earth
+from hpcdisp.errors import InputError, suggestion, warn
+from hpcdisp.formats.curves.mode_tables import is_listing, parse_listed_model
+from hpcdisp.formats.geopsy import format_geopsy_model, is_geopsy_model, parse_geopsy_model
+from hpcdisp.formats.models.mineos import format_card, is_card, parse_card
+from hpcdisp.formats.models.model96 import format_model96, is_model96, parse_model96, quality
+from hpcdisp.formats.text.column_units import DENSITY, LENGTH, SPEED
+from hpcdisp.formats.text.csv_tables import write_csv
+from hpcdisp.formats.text.decoding import PathLike, TextFile, read_text, write_text
+from hpcdisp.formats.text.headers import Column
+from hpcdisp.formats.text.table import Table, read_table
+
+_COLUMNS = {
+    "thickness": Column(("thickness", "thick", "thk", "h", "dz", "layerthickness"), LENGTH),
+    "depth": Column(("depth", "z", "top", "ztop", "topdepth", "depthtop"), LENGTH, repeats=True),
+    "vp": Column(("vp", "vpv", "alpha", "pvelocity"), SPEED),
+    "vs": Column(("vs", "vsv", "beta", "svelocity"), SPEED),
+    "rho": Column(("rho", "density", "dens"), DENSITY),
+    "vph": Column(("vph",), SPEED),
+    "vsh": Column(("vsh",), SPEED),
+    "eta": Column(("eta",)),
+    "q_mu": Column(("qmu",)),
+    "q_kappa": Column(("qkappa",)),
+    "qp": Column(("qp",)),
+    "qs": Column(("qs",)),
+}
+_HEADINGS = {"vp": "vp_km_s", "vs": "vs_km_s", "rho": "rho_g_cm3", "vph": "vph_km_s", "vsh": "vsh_km_s"}
+_PLAIN = ("thickness", "vp", "vs", "rho")
+_DECLARATION = re.compile(
+    r"""["'\s]*(?:[#%!]|//)+\s*(?:(earth|rows)\s*[:=]\s*(\w+)"""
+    r"|(reference[_ ]period|radius_km)\s*[:=]\s*((?:\d++(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?))",
+    re.IGNORECASE,
+)
+_FORMATS = ("table", "model96", "card", "geopsy")
+_PARSERS = (
+    (is_model96, parse_model96),
+    (is_card, parse_card),
+    (is_listing, parse_listed_model),
+    (is_geopsy_model, parse_geopsy_model),
+)
+# km below the seafloor, and in km/s the Vs that the Earth exceeds above the first and below each.
+_SLOWEST_AT = np.array([3, 8, 15, 25, 150, 800]), np.array([0, 0.5, 1.3, 1.8, 2.2, 3.4, 4.2])
+_DEEPEST_WATER = 12.0
+# g/cm³, of fresh snow.
+_LIGHTEST_GROUND = 0.05
+_IN_METRES = re.compile(r"(thickness|depth)(es|s)? (is |are )?in (m|met(re|er)s)\b", re.IGNORECASE)
+
+
+def read_model(path: PathLike, *, columns: str | None = None) -> Model:
+    """Read a table, a model96 file, a card or a listing of MINEOS, or a model of Geopsy.
+
+    A table has thickness (km), Vp, Vs (km/s) and density (g/cm³), or says what else it has. `columns` names them in
+    place of its header, as "depth_m,vp_m_s,vs_m_s,rho_kg_m3". The last row is the half-space. The comment
+    `# earth: flattened` declares the model's earth.
+    """
+    file = read_text(path, 10 * MOST_LAYERS)
+    parse = next((parse for is_of, parse in _PARSERS if not columns and is_of(file)), None)
+    model = parse(file) if parse else _parse_table(file, columns)
+    if parse in (None, parse_model96):
+        _doubt_metres(file, model)
+    if model.rho.min() < _LIGHTEST_GROUND:
+        warn(f"{file.path}: a density comes to {model.rho.min():g} g/cm³; is it in the unit that the file states?")
+    return model
+
+
+def _doubt_metres(file: TextFile, model: Model) -> None:
+    """Thicknesses in metres beside velocities in km/s break no limit, but put slow rock far too deep."""
+    feet = model.depth + model.thickness
+    least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], feet - solid_top(model))]
+    odd = np.where(model.vs > 0, model.vs < least, feet > _DEEPEST_WATER)[: outer_rows(model) - 1]
+    if odd.any() and model.radius == EARTH_RADIUS:
+        row = odd.argmax()
+        warn(f"{file.path}: Vs is {model.vs[row]:g} km/s down to {feet[row]:g} km; are the depths in metres?")
+
+
+def write_model(path: PathLike, model: Model, format: str = "table") -> None:
+    """Write a model as a CSV "table", which reads back whole, as "model96", as a MINEOS "card", or for "geopsy"."""
+    write_text(path, format_model_as(model, format))
+
+
+def format_model_as(model: Model, form: str, title: str = "Written by hpcdisp") -> str:
+    if form not in _FORMATS:
+        raise InputError(f"unknown format {form!r}; {suggestion(str(form), _FORMATS)}")
+    if form == "card":
+        return format_card(whole_earth(model), title)
+    if form == "table":
+        return format_model(model)
+    return (format_model96 if form == "model96" else format_geopsy_model)(model, title)
+
+
+def format_model(model: Model) -> str:
+    text = io.StringIO()
+    usual = {"earth": "flat", "rows": "layers", "reference_period": None, "radius_km": EARTH_RADIUS}
+    own = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius)
+    text.writelines(f"# {key}: {value}\n" for key, value in zip(usual, own, strict=True) if value != usual[key])
+    columns = {"depth_km": model.depth.round(9)} if model.gradients else {"thickness_km": model.thickness}
+    columns |= {_HEADINGS.get(name, name): getattr(model, name) for name in (*_PLAIN[1:], *OPTIONAL)}
+    write_csv(text, {name: values for name, values in columns.items() if values is not None})
+    return text.getvalue()
+
+
+def _parse_table(file: TextFile, columns: str | None) -> Model:
+    declared: dict[str, Any] = {}
+    for number, comment in reversed(list(enumerate(file.lines, 1))):
+        if match := _DECLARATION.match(comment):
+            key, value = (text.lower() for text in match.groups() if text)
+            if key == "rows" and value not in ("layers", "knots"):
+                continue
+            if key == "reference period":
+                warn(f"{file.path}, line {number}: this is only a comment; `# reference_period: {value}` declares one")
+                continue
+            declared[key] = value if key in ("earth", "rows") else file.number(number, key, value)
+    rows = declared.pop("rows", None)
+    knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_PLAIN): _PLAIN}, named=columns)
+    # For knots the first of four unnamed columns is the depth.
+    by_depth = bool(table.headings) and (knots or ("thickness" not in table.places and "depth" in table.places))
+    first = "depth" if by_depth else "thickness"
+    table.require([first, *_PLAIN[1:]], "thickness_km or depth_km, vp_km_s, vs_km_s and rho_g_cm3")
+    _require_units(table, [first, *_PLAIN[1:], "vph", "vsh"])
+    if table.divisor(first) is None and any(map(_IN_METRES.search, file.lines[: table.lines[0]])):
+        warn(f"{file.path}: the text speaks of metres, but the {first} is read in km; name the `columns`")
+    if not by_depth:
+        half_space, place = table.rows[-1], table.places["thickness"]
+        half_space[place] = half_space[place] or "0"
+    thickness, vp, vs, rho = (table.numbers(name) for name in (first, *_PLAIN[1:]))
+    for row in table.restarts:
+        if thickness[row if by_depth else row - 1] == 0:
+            raise file.error(table.lines[row], "another model begins here; give it a file of its own")
+    extras: dict[str, Any] = {name: table.numbers(name) for name in OPTIONAL[:3] if name in table.places}
+    if all(
+        np.array_equal(extras.get(name, usual), usual) for name, usual in (("vph", vp), ("vsh", vs), ("eta", vs**0))
+    ):
+        extras = {}
+    if knots or by_depth:
+        if (wrong := np.append(thickness[0] != 0, np.diff(thickness) < 0)).any():
+            whose = "the knots' depths" if knots else "the depths of the layers' tops"
+            raise file.error(table.lines[wrong.argmax()], f"{whose} must start at 0, and never fall")
+        thickness = np.append(np.diff(thickness), 0)
+        if rows is None:
+            _doubt_tops(table, thickness, np.array([vp, vs, rho]))
+    declared["radius"] = declared.pop("radius_km", EARTH_RADIUS)
+    with file.rows_at(table.lines):
+        model = Model(thickness, vp, vs, rho, gradients=knots, **extras, **declared)
+    model = _with_q(model, table)
+    if knots:
+        return model
+    if model.depth[-1] > EARTH_RADIUS:
+        line = table.lines[int(np.argmax(model.depth > EARTH_RADIUS)) - 1]
+        raise file.error(line, "the layers reach below the Earth's centre: thickness must be in km, not m")
+    if not by_depth and len(vs) > 2 and thickness[0] == 0 and (np.diff(thickness) >= 0).all() and thickness[-1] > 0:
+        raise file.error(
+            table.lines[0],
+            "the first column rises from 0 like a depth, but is taken as the thickness; name the `columns`",
+        )
+    return model
+
+
+def _require_units(table: Table, names: Sequence[str]) -> None:
+    divisors = {name: table.divisor(name) for name in names if name in table.places}
+    bare = [name for name, divisor in divisors.items() if divisor is None]
+    if bare and any(divisor not in (None, 1) for divisor in divisors.values()):
+        raise table.file.error(
+            table.header_line, f"some columns are in SI units, so the {bare[0]} must name its unit too"
+        )
+
+
+def _doubt_tops(table: Table, thickness: Floats, values: Floats) -> None:
+    """Depths may be those of layers' tops or of knots. For a staircase that is the same."""
+    sloping = (thickness[:-1] > 0) & np.diff(values).any(axis=0)
+    if sloping.any() and not thickness[:-1].all():
+        cause = "a depth comes twice, as for knots; add the line `# rows: knots` or `# rows: layers`"
+        raise table.file.error(table.lines[int(thickness.argmin()) + 1], cause)
+    if sloping.any() and "top" not in table.headings[table.places["depth"]].lower():
+        warn(f"{table.file.path}: the depths are taken as the tops of uniform layers; `# rows: knots` gives gradients")
+
+
+def _with_q(model: Model, table: Table) -> Model:
+    """A fluid's Qmu may be anything. Bad values are an error only where the velocities depend on them."""
+    try:
+        q: dict[str, Any] = {name: table.numbers(name, blank=0) for name in OPTIONAL[3:] if name in table.places}
+        if not q and "qs" in table.places:
+            qp, qs = (table.numbers(name, blank=0) if name in table.places else 0 * model.vs for name in ("qp", "qs"))
+            q = dict(quality(model.vp, model.vs, qp, qs))
+        if "q_mu" in q:
+            q["q_mu"] = np.where((model.vs > 0) | (q["q_mu"] >= 2), q["q_mu"], 0)
+        with table.file.rows_at(table.lines):
+            return replace(model, **q)
+    except InputError as error:
+        if model.reference_period:
+            raise
+        warn(f"{error}; the Q columns are not used")
+        return model

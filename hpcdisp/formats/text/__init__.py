@@ -1,0 +1,1 @@
+"""Plain text as people save it: encodings, tables, their headers and their units."""

@@ -1,0 +1,274 @@
+"""The one reader of plain tables.
+
+A table may have titles and comments, a header that is commented out or not, or no header at all. Its fields are
+set apart by commas, semicolons, tabs or spaces.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.errors import InputError, warn
+from hpcdisp.formats.text.decoding import TextFile, is_number
+from hpcdisp.formats.text.fields import (
+    Splitter,
+    by,
+    by_spaces,
+    choose_splitter,
+    count_numbers,
+    fields_of,
+    is_comment,
+    is_data,
+    trimmed,
+)
+from hpcdisp.formats.text.headers import Header, KnownColumns, might_name, read_header, units_of, with_units
+
+# Rows that the delimiter is judged by.
+_SAMPLE = 200
+# Beyond so many lines of text, a header must lie right above the data.
+_LONGEST_PREFACE = 1000
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+Lines = list[tuple[int, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    file: TextFile
+    # The line number of each row, and its fields.
+    lines: list[int]
+    rows: list[list[str]]
+    # The place of each known column, and the headings as written. Both are empty where there is no header.
+    places: dict[str, int]
+    headings: list[str]
+    header_line: int
+    # For each place whose heading names a unit, how many of that make one of ours.
+    divisors: dict[int, float]
+    # The rows above which the header stands again.
+    restarts: list[int]
+
+    def require(self, names: Iterable[str], wanted: str) -> None:
+        for name in names:
+            if name not in self.places:
+                found = ", ".join(self.headings)
+                raise self.file.error(self.header_line, f"no column for {name} among {found}; expected {wanted}")
+
+    def words(self, name: str) -> list[str]:
+        return [row[self.places[name]].lower() for row in self.rows]
+
+    def fields(self, name: str) -> list[str]:
+        """As written, and empty where the table has no such column."""
+        return [row[self.places[name]] if name in self.places else "" for row in self.rows]
+
+    def divisor(self, name: str) -> float | None:
+        """None if its heading names no unit."""
+        return self.divisors.get(self.places[name])
+
+    def numbers(self, name: str, blank: float | None = None, like: str | None = None) -> Floats:
+        """In our units. With none of its own it has that of `like`. An empty field is an error, or else `blank`."""
+        if (divisor := self.divisor(name) or self.divisor(like or name) or 1) > 1:
+            self._doubt_commas(name)
+        with np.errstate(over="ignore"):
+            return self._as_written(name, blank) / divisor
+
+    def _doubt_commas(self, name: str) -> None:
+        """In SI units a comma may part thousands, unless another in the table cannot."""
+        doubtful = next((row for row, field in enumerate(self.fields(name)) if "," in field), None)
+        commas = (field for row in self.rows for field in row if "," in field and is_number(field))
+        if doubtful is not None and all(map(_THOUSANDS.fullmatch, commas)):
+            cause = "where the comma may be decimal or part thousands; save the table without it"
+            raise self.file.error(self.lines[doubtful], f"{name} is {self.fields(name)[doubtful]}, {cause}")
+
+    def _as_written(self, name: str, blank: float | None) -> Floats:
+        place = self.places[name]
+        texts = [row[place] for row in self.rows]
+        # Python takes all that is wanted but decimal commas and Fortran's exponents, and is far quicker.
+        if (joined := "".join(texts)).isascii() and "_" not in joined:
+            with suppress(ValueError):
+                return np.array(list(map(float, texts)))
+        fields = zip(self.lines, texts, strict=True)
+        return np.array([self.file.number(line, name, f) if f or blank is None else blank for line, f in fields])
+
+
+def read_table(
+    file: TextFile,
+    columns: KnownColumns,
+    plain: Mapping[int, Sequence[str]],
+    split: Splitter | None = None,
+    named: str | None = None,
+) -> Table:
+    """`plain` gives the columns of a table that has no header, for each number of fields that it may have.
+
+    `named` is a user's header, with commas, in place of the file's own.
+    """
+    texts = [(number, line.strip(" ")) for number, line in enumerate(file.lines, 1) if line.strip(' \t,;"')]
+    reader = _Reader(
+        file, texts, split or choose_splitter([text for _, text in texts[-_SAMPLE:]]), columns, split is None
+    )
+    first, header = reader.preface(wanted=not named)
+    if named:
+        header = _named_header(file, texts[first][0], named, columns)
+    elif header is None:
+        header = reader.by_position(first, plain)
+    elif header.twice:
+        raise file.error(header.line, f"two columns give the {header.twice}")
+    elif not header.places:
+        cause = "has a known name and unit; give the units, or name the `columns`"
+        raise file.error(header.line, f"no column of {', '.join(header.headings)} {cause}")
+    lines, rows, restarts = reader.body(first, header, checked=not named)
+    width = max(header.places.values()) + 1
+    expected = len(header.headings) or width
+    for number, row in zip(lines, rows, strict=True):
+        # With spaces alone, a gap anywhere shifts the fields after it, so none may be left out.
+        if not (expected if reader.split is by_spaces else width) <= len(row) or len(trimmed(row)) > expected:
+            raise file.error(number, f"{len(trimmed(row))} columns, where the table has {expected}")
+    return Table(file, lines, rows, header.places, header.headings, header.line, header.divisors, restarts)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    file: TextFile
+    # Those that are not blank. A place is an index of these.
+    texts: Lines
+    split: Splitter
+    columns: KnownColumns
+    # False for lists of places, whose rows may begin with a name or a number alike.
+    numeric: bool
+
+    def fields(self, place: int) -> list[str]:
+        return [] if is_comment(text := self.texts[place][1]) else fields_of(text, self.split)
+
+    def data_below(self, place: int) -> int:
+        """The place of the next line that looks like data, or the end."""
+        below = range(place + 1, len(self.texts))
+        return next((other for other in below if is_data(self.fields(other), headed=False)), len(self.texts))
+
+    def width(self, place: int) -> int:
+        return len(trimmed(self.fields(place))) if place < len(self.texts) else 0
+
+    def header_at(self, place: int, data: int) -> Header | None:
+        if place > _LONGEST_PREFACE and data - place > 5:
+            return None
+        between = (text for _, text in self.texts[place + 1 : min(data, place + 5)])
+        near = data - place < 5 and all(not _has_words(text) or units_of(text, self.split) for text in between)
+        return read_header(*self.texts[place], self.split, self.columns, self.width(data), near)
+
+    def preface(self, *, wanted: bool) -> tuple[int, Header | None]:
+        """The place of the first row, and the header if there is one and it is wanted."""
+        header: Header | None = None
+        # The places of the next data, and of the header's last line.
+        data, above = -1, -2
+        for place, (number, text) in enumerate(self.texts):
+            fields, headed = self.fields(place), bool(header and header.places)
+            if is_data(fields, headed=headed) and (headed or not self.is_title(place, fields)):
+                return place, header
+            if not wanted:
+                continue
+            data = data if data > place else self.data_below(place)
+            if not _has_words(text):
+                above += above == place - 1
+            elif header and above == place - 1 and (units := units_of(text, self.split)):
+                if (header := with_units(header, units, self.columns, self.split)) is None:
+                    raise self.file.error(number, "these units cannot be matched to the columns; name the `columns`")
+            elif (own := self.header_at(place, data)) and (
+                header is None or own.rank(self.width(data)) >= header.rank(self.width(data))
+            ):
+                header, above = own, place
+        raise InputError(f"{self.file.path}: there are no rows of numbers")
+
+    def is_title(self, place: int, fields: list[str]) -> bool:
+        """One with numbers, as in "Station 12 2019". It begins with a word, and the header or other rows come next."""
+        below = [other for other in range(place + 1, min(place + 9, len(self.texts))) if self.fields(other)]
+        if is_number(fields[0]) or not below:
+            return False
+        if self.header_at(below[0], self.data_below(below[0])):
+            return True
+        row, whole = self.fields(below[0]), all(field.isdigit() or field.isalpha() for field in trimmed(fields))
+        return self.numeric and whole and len(fields[0]) > 2 and is_number(row[0]) and not "".join(row).isdigit()
+
+    def by_position(self, first: int, plain: Mapping[int, Sequence[str]]) -> Header:
+        if (width := self.width(first)) not in plain:
+            forms = " or ".join(", ".join(names) for names in list(plain.values())[:3])
+            raise self.file.error(
+                self.texts[first][0], f"{width} columns and no header that names them; expected {forms}"
+            )
+        above = [(number, text) for number, text in self.texts[max(first - 3, 0) : first] if _has_words(text)]
+        if above and might_name(above[-1][1], self.split, width):
+            warn(
+                f"{self.file.path}, line {above[-1][0]}: this is taken as a title, and the columns as"
+                f" {', '.join(plain[width])}"
+            )
+        return Header(0, [], {name: place for place, name in enumerate(plain[width])}, {})
+
+    def body(self, first: int, header: Header, *, checked: bool) -> tuple[list[int], list[list[str]], list[int]]:
+        """The rows' lines and fields, and those above which the header stands again. Another header is refused."""
+        lines: list[int] = []
+        rows: list[list[str]] = []
+        restarts, width = [], self.width(first)
+        again: Header | None = None
+        comments: dict[str, Header | None] = {}
+        written = self.file.lines[header.line - 1].strip(" ") if checked and header.line else None
+        for number, text in self.texts[first:]:
+            if is_comment(text):
+                if checked and text not in comments and len(comments) < _LONGEST_PREFACE:
+                    comments[text] = read_header(number, text, self.split, self.columns, width, False)
+                again = own if (own := comments.get(text)) and own.rank(width)[0] else again
+                again = header if text == written else again
+            elif text == written or (fields := fields_of(text, self.split)) == header.headings:
+                again = header
+            else:
+                if again:
+                    if not again.meaning().items() <= header.meaning().items():
+                        raise self.file.error(
+                            again.line, "a table with other columns begins here; give it a file of its own"
+                        )
+                    restarts.append(len(rows))
+                    again = None
+                lines.append(number)
+                rows.append(fields)
+        return lines, rows, restarts
+
+
+def _has_words(text: str) -> bool:
+    """A rule of dashes has none."""
+    return any(map(str.isalnum, text))
+
+
+def _named_header(file: TextFile, line: int, named: str, columns: KnownColumns) -> Header:
+    header = Header.of(line, [heading.strip() for heading in named.split(",")], columns)
+    for place, heading in enumerate(header.headings):
+        if place not in header.places.values() and heading != "-":
+            cause = "it is unknown, comes twice or needs its unit; - stands for a column that is not read"
+            raise InputError(f"{file.path}: no column can be named {heading!r}: {cause}")
+    if not header.places:
+        raise InputError(f"{file.path}: none of the columns is named")
+    return header
+
+
+def read_named_table(file: TextFile, columns: KnownColumns, plain: Mapping[int, Sequence[str]]) -> Table:
+    """A table of places, whose rows may have more names, dates and blanks than numbers, and pipes between them.
+
+    The delimiter is one that leaves two numbers in the most rows.
+    """
+    rows = [line for line in file.lines if line.strip() and not is_comment(line)][-_SAMPLE:]
+    splitters = (by("|"), by(";"), by("\t"), by(","), by_spaces)
+    scores = [sum(count_numbers(fields_of(row, split)) >= 2 for row in rows) for split in splitters]
+    errors = []
+    for split, score in zip(splitters, scores, strict=True):
+        if score == max(scores):
+            try:
+                table = read_table(file, columns, plain, split if score else None)
+            except InputError as error:
+                errors.append(error)
+                continue
+            # With only two numbers in a row, a slip in the first row makes it look like a title.
+            for number, text in enumerate(file.lines[table.header_line : table.lines[0] - 1], table.header_line + 1):
+                fields = [] if is_comment(text) else split(text)
+                if len(fields) == len(table.rows[0]) and any(is_number(f) and not f.isdigit() for f in fields):
+                    raise file.error(number, "the latitude or the longitude is not a number")
+            return table
+    raise errors[0]

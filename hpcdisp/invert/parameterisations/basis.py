@@ -1,0 +1,196 @@
+"""The functions of depth of which a change to the starting model is made."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Integers, Mask
+from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, places, with_interfaces, with_knots
+from hpcdisp.earth.model import Model, outer_rows, solid_top
+from hpcdisp.errors import SettingError
+
+DEEPEST_DEFAULT = 1000.0
+MOST_FUNCTIONS = 500
+# Those of the transition zone, and how far from there a model may have them.
+_TRANSITIONS, _NEARBY = (410.0, 660.0), 30.0
+_KNOTS_A_SPLINE = 6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is asked for. Depths are in km."""
+
+    kind: str
+    bottom: float
+    moho: float | None
+    free_crust: bool
+    # Where the change may jump.
+    breaks: Sequence[float] = ()
+    # Further depths at which a triangle must peak, or a box end.
+    anchors: Sequence[float] = ()
+    nodes: Sequence[float] | None = None
+    splines: int = 8
+    # The distance between nodes at a depth. The default grows from 1.5 % of the bottom.
+    spacing: Callable[[float], float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The arrays have one entry a function, from the top down."""
+
+    # The starting model, with the knots that the functions need.
+    model: Model
+    # [function, row]
+    values: Floats
+    # The depth of the peak, and the integral over depth.
+    centre: Floats
+    width: Floats
+    # Neighbours in one segment are smoothed together.
+    segment: Integers
+    # The Moho, or the top of the solid if there is none.
+    top: float
+    bottom: float
+
+    def __len__(self) -> int:
+        return len(self.centre)
+
+    def within(self, top: float, bottom: float) -> Mask:
+        return (self.centre >= top) & (self.centre <= bottom)
+
+
+class _Function(NamedTuple):
+    values: Floats
+    centre: float
+    segment: int
+
+
+def default_bottom(curve: Curve) -> float:
+    """The longest wavelength, to two digits."""
+    return min(float(f"{(curve.period * curve.velocity).max():.2g}"), DEEPEST_DEFAULT)
+
+
+def transition_breaks(model: Model) -> list[float]:
+    """410 and 660 km, or the model's own jumps near them."""
+    depths, jumps = discontinuities(model)
+    near = [np.where(np.abs(depths - depth) <= _NEARBY, jumps, 0) for depth in _TRANSITIONS]
+    return [
+        float(depths[size.argmax()]) if size.max(initial=0) > 0.02 else usual
+        for usual, size in zip(_TRANSITIONS, near, strict=True)
+    ]
+
+
+def make_basis(start: Model, layout: Layout) -> Basis:
+    floor = solid_top(start)
+    top = layout.moho or floor
+    bottom = layout.bottom
+    if outer_rows(start) < len(start):
+        bottom = min(bottom, float(start.depth[outer_rows(start) - 1]))
+    if bottom <= 1.01 * top:
+        raise SettingError(
+            "bottom",
+            f"bottom is {bottom:g} km, but must lie below the {'Moho' if layout.moho else 'water'} at {top:g} km",
+        )
+    ends = _distinct(layout.breaks, top, bottom)
+    crust = _distinct(discontinuities(start)[0].tolist(), floor, top) if layout.free_crust else []
+
+    if layout.kind == "layers" and not start.gradients and layout.nodes is None:
+        model = start
+        functions = list(_own_layers(start, [floor if layout.free_crust else top, *ends[:-1]], bottom))
+    else:
+        nodes = _spline_knots(layout, ends) if layout.kind == "splines" else _nodes(layout, ends)
+        if layout.kind == "layers":
+            edges = np.concatenate([crust, *nodes])
+            model = with_interfaces(start, edges)
+        else:
+            fine = [np.linspace(a, b, _KNOTS_A_SPLINE + 1) for part in nodes for a, b in pairwise(part)]
+            knots = np.concatenate(fine if layout.kind == "splines" else nodes)
+            model = with_knots(start, knots, np.array([*crust, *ends[:-1]]))
+        at = np.where(model.vs > 0, places(model), -1)
+        functions = [_Function(_box(at, a, b), (a + b) / 2, -1 - n) for n, (a, b) in enumerate(pairwise(crust))]
+        shape = {"layers": _boxes, "triangles": _triangles, "splines": _splines}[layout.kind]
+        for segment, part in enumerate(nodes):
+            functions += [_Function(*found, segment) for found in shape(at, part)]
+        if layout.kind != "layers":
+            # Without the last, the change dies out at the bottom.
+            functions.pop()
+    functions = [function for function in functions if function.values.any()]
+    if not 0 < len(functions) <= MOST_FUNCTIONS:
+        raise SettingError("basis", f"basis: it has {len(functions)} functions, but needs from 1 to {MOST_FUNCTIONS}")
+    values, centre, segments = (np.array(column) for column in zip(*functions, strict=True))
+    return Basis(model, values, centre, (values * row_widths(model, bottom)).sum(axis=1), segments, top, bottom)
+
+
+def row_widths(model: Model, bottom: float) -> Floats:
+    """Each row's share of an integral over depth. A half-space counts to the bottom, and for at least a tenth of it."""
+    if model.gradients:
+        return (model.thickness + np.roll(model.thickness, 1)) / 2
+    return np.append(model.thickness[:-1], max(bottom - model.depth[-1], bottom / 10))
+
+
+def _distinct(depths: Sequence[float], top: float, bottom: float) -> list[float]:
+    inner = np.unique([depth for depth in depths if top + 10 * SAME_DEPTH < depth < bottom - 10 * SAME_DEPTH])
+    return [top, *inner[np.diff(inner, prepend=top) > 10 * SAME_DEPTH].tolist(), bottom] if bottom > top else []
+
+
+def _own_layers(model: Model, tops: Sequence[float], bottom: float) -> Iterator[_Function]:
+    at, present = places(model), np.append(model.thickness[:-1] > 0, True)
+    for row in np.flatnonzero(present & (model.vs > 0) & (at > tops[0]) & (model.depth < bottom)):
+        yield _Function(1.0 * (np.arange(len(model)) == row), at[row], int((at[row] > np.array(tops)).sum()))
+
+
+def _nodes(layout: Layout, ends: Sequence[float]) -> list[Floats]:
+    """Those of each segment, with both its ends."""
+    spacing = layout.spacing or (lambda depth: 0.015 * ends[-1] + 0.12 * depth)
+    found = []
+    for top, bottom in pairwise(ends):
+        held = _distinct([*layout.anchors, *(layout.nodes or [])], top, bottom)
+        spread = (_spread(a, b, spacing)[1:] for a, b in pairwise(held))
+        found.append(np.concatenate([[top], *spread]) if layout.nodes is None else np.array(held))
+    return found
+
+
+def _spline_knots(layout: Layout, ends: Sequence[float]) -> list[Floats]:
+    """Cubics on n intervals are n + 3 splines, of which the last is dropped."""
+    if len(ends) > 2:
+        raise SettingError("discontinuities", "discontinuities: splines run from the Moho to the bottom with no break")
+    if layout.nodes is not None:
+        return [np.array(_distinct(layout.nodes, *ends))]
+    return [_spread(ends[0], ends[1], lambda depth: 0.125 * ends[1] + depth - ends[0], layout.splines - 2)]
+
+
+def _spread(top: float, bottom: float, spacing: Callable[[float], float], count: int | None = None) -> Floats:
+    """Depths from one to the other, apart by about the spacing, or in proportion to it."""
+    fine = np.linspace(top, bottom, 101)
+    steps = np.append(0, np.cumsum([(b - a) / spacing((a + b) / 2) for a, b in pairwise(fine)]))
+    count = count or min(max(round(steps[-1]), 1), 2 * MOST_FUNCTIONS)
+    digits = 2 - math.floor(math.log10((bottom - top) / count))
+    return np.array([top, *np.interp(np.linspace(0, steps[-1], count + 1), steps, fine)[1:-1].round(digits), bottom])
+
+
+def _box(at: Floats, top: float, bottom: float) -> Floats:
+    return ((at > top) & (at < bottom)).astype(float)
+
+
+def _boxes(at: Floats, nodes: Floats) -> Iterator[tuple[Floats, float]]:
+    return ((_box(at, top, bottom), (top + bottom) / 2) for top, bottom in pairwise(nodes))
+
+
+def _triangles(at: Floats, nodes: Floats) -> Iterator[tuple[Floats, float]]:
+    """A half triangle has its centre just on its own side of the break."""
+    centres = nodes.clip(nodes[0] + SAME_DEPTH, nodes[-1] - SAME_DEPTH)
+    for peak, centre in zip(np.eye(len(nodes)), centres, strict=True):
+        yield np.interp(at, nodes, peak).round(5) * _box(at, nodes[0], nodes[-1]), centre
+
+
+def _splines(at: Floats, nodes: Floats) -> Iterator[tuple[Floats, float]]:
+    from scipy.interpolate import BSpline
+
+    knots = np.pad(nodes, 3, mode="edge")
+    values = BSpline(knots, np.eye(len(nodes) + 2), 3)(at.clip(nodes[0], nodes[-1])).round(5)
+    for place, column in enumerate(values.T):
+        yield column * _box(at, nodes[0], nodes[-1]), max(knots[place + 1 : place + 4].mean(), nodes[0] + SAME_DEPTH)

@@ -1,0 +1,64 @@
+"""The seafloor, the basement and the Moho of a model, and how its rows make room when an interface moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, places
+from hpcdisp.earth.model import Model, solid_top
+from hpcdisp.errors import SettingError
+
+# The mantle within this distance of a Moho that moves is stretched, km.
+_STRETCHED = 60.0
+# What is slower than this, in km/s, is sediment or ice.
+_CRYSTALLINE = 2.6
+
+
+@dataclass(frozen=True)
+class Interfaces:
+    """Depths in km. Where there is no Moho, all three are the top of the solid."""
+
+    seafloor: float
+    basement: float
+    moho: float
+    # Those in between, and the depth from which the mantle stays in place.
+    within: tuple[float, ...]
+    pinned: float
+
+    @classmethod
+    def of(cls, model: Model, moho: float | None, basement: float | None = None) -> "Interfaces":
+        floor, depth, jumps = solid_top(model), model.depth, discontinuities(model)[0]
+        moho = moho or floor
+        within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
+        if basement is None:
+            hard = places(model)[model.vs >= _CRYSTALLINE].min(initial=np.inf)
+            basement = max(at for at in (floor, *within) if at <= hard) if hard < moho else floor
+        pinned = np.append(depth[depth >= moho + min(_STRETCHED, 3 * moho)], depth[-1])[0]
+        return cls(floor, basement, moho, within, float(pinned))
+
+    def named(self, names: Sequence[str]) -> list[float]:
+        """Of "seafloor", "crust", which is every interface within it, and "moho"."""
+        if {"crust", "moho"} & set(names) and self.moho <= self.seafloor:
+            raise SettingError("free_depths", "free_depths: the model has no Moho; give its depth as `moho`")
+        own = {"seafloor": [self.seafloor] * (self.seafloor > 0), "crust": list(self.within), "moho": [self.moho]}
+        return [depth for name, found in own.items() if name in names for depth in found]
+
+    def shift(self, model: Model, depth: float) -> Floats:
+        """How far each row moves with the interface at this depth.
+
+        The seafloor and the basement carry the crust, and the Moho stretches its crystalline part. Any other interface
+        takes from one of its two layers what it gives to the other.
+        """
+        near, jumps = 10 * SAME_DEPTH, np.append(0, discontinuities(model)[0])
+        top, carried, foot = (
+            jumps[jumps < depth - near].max(initial=0),
+            depth,
+            jumps[jumps > depth + near].min(initial=np.inf),
+        )
+        for own, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, 0)):
+            if abs(depth - own) < near and above < own:
+                top, carried, foot = above, self.moho, self.pinned
+        foot = max(min(foot, model.depth[-1]), carried + 2 * near)
+        return np.asarray(np.interp(model.depth, [top, depth - SAME_DEPTH, carried + SAME_DEPTH, foot], [0, 1, 1, 0]))

@@ -1,0 +1,163 @@
+"""From a vector of parameters to a model, and from the model's kernels to those of the parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcdisp.earth.anisotropy import FRAMES, STEP, Column, describe
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.model import Model, is_anisotropic, velocities
+from hpcdisp.invert.algebra import product
+from hpcdisp.invert.parameterisations.basis import Basis
+from hpcdisp.invert.parameterisations.interfaces import Interfaces
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What follows the S speed and its anisotropy."""
+
+    # d ln Vp / d ln Vs, or "equal" for the same change in km/s.
+    vp: float | Literal["equal"]
+    # d ln rho / d ln Vs
+    rho: float
+    # d ln phi / d ln xi and d ln eta / d ln xi
+    phi: float
+    eta: float
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Each adds its load, times its value, to one quantity's change in each row.
+
+    That of "vs" is relative, and that of "anisotropy" relative for xi and absolute for R. "vp" and "rho" come on top of
+    the scaling laws, and "vp_vs" in their place. "depth" is in km downward.
+    """
+
+    basis: Basis
+    # "arithmetic", "voigt" or "vsv"
+    frame: str
+    scaling: Scaling
+    quantity: NDArray[np.str_]
+    # The depth at which each acts most.
+    centre: Floats
+    # [parameter, row]
+    loads: Floats
+
+    @classmethod
+    def on(
+        cls,
+        basis: Basis,
+        frame: str,
+        scaling: Scaling,
+        anisotropic: bool,
+        interfaces: Interfaces,
+        free: Sequence[float],
+    ) -> "Parameters":
+        """First Vs on each function, then the anisotropy if it is free, and last the free interfaces."""
+        copies = 1 + anisotropic
+        quantity = np.repeat(["vs", "anisotropy", "depth"], [len(basis), anisotropic * len(basis), len(free)])
+        loads = np.vstack([*[basis.values] * copies, *(interfaces.shift(basis.model, depth) for depth in free)])
+        return cls(basis, frame, scaling, quantity, np.concatenate([*[basis.centre] * copies, free]), loads)
+
+    def __len__(self) -> int:
+        return len(self.quantity)
+
+    @property
+    def anisotropic(self) -> bool:
+        return "anisotropy" in self._own
+
+    def model(self, x: Floats) -> Model:
+        """Raises an InputError if that is no physical model."""
+        start = self.basis.model
+        thickness, vpv, vph, vsv, vsh, eta, rho = self.columns(x)
+        if self.anisotropic or is_anisotropic(start):
+            return replace(start, thickness=thickness, vp=vpv, vs=vsv, rho=rho, vph=vph, vsh=vsh, eta=eta)
+        return replace(start, thickness=thickness, vp=vpv, vs=vsv, rho=rho)
+
+    def columns(self, x: Floats) -> Floats:
+        """[(thickness, vpv, vph, vsv, vsh, eta, rho), row], or with a last axis for the columns of x. Not checked."""
+        fields = self._fields(x.reshape(len(x), -1))
+        thickness = np.repeat(self.basis.model.thickness[:, None], x.size // len(x), axis=1)
+        if "depth" in fields:
+            thickness[:-1] += np.diff(fields.pop("depth"), axis=0)
+        found = np.concatenate([thickness[None], np.broadcast_to(self._velocities(fields), (6, *thickness.shape))])
+        return found if x.ndim > 1 else found[..., 0]
+
+    def shift(self, x: Floats) -> Floats:
+        """How far each row has moved down."""
+        return product(self.loads.T, x * (self.quantity == "depth"))
+
+    def jacobian(self, x: Floats, kernels: Floats) -> Floats:
+        """[datum, parameter] from the kernels [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row]."""
+        by_fields = {name: (kernels[1:] * slope[:, None]).sum(axis=0) for name, slope in self.slopes(x).items()}
+        found = np.empty((kernels.shape[1], len(self)))
+        for name, (places, loads) in self._own.items():
+            found[:, places] = product(by_fields.get(name, kernels[0]), loads)
+        return found
+
+    def slopes(self, x: Floats) -> dict[str, Floats]:
+        """[velocity, row]: the derivatives for a row's change of each quantity but the depth."""
+        fields = {name: values + 0j for name, values in self._fields(x[:, None]).items() if name != "depth"}
+        stepped = {name: fields | {name: fields[name] + 1j * STEP * self._reached[name]} for name in fields}
+        return {name: self._velocities(each)[..., 0].imag / STEP for name, each in stepped.items()}
+
+    @cached_property
+    def moho_slope(self) -> Floats:
+        """The derivatives of the Moho's depth."""
+        row = np.abs(self.basis.model.depth - self.basis.top).argmin()
+        return np.asarray(self.loads[:, row] * (self.quantity == "depth"))
+
+    def _fields(self, x: Floats) -> dict[str, Column]:
+        """[row, model]"""
+        return {name: product(loads, x[places]) for name, (places, loads) in self._own.items()}
+
+    def _velocities(self, fields: Mapping[str, Column]) -> Column:
+        """[velocity, row, model]. Only sums, products and roots, which no processor rounds in a way of its own."""
+        if not fields:
+            return self._start
+        (vs, own, vp, phi, eta, rho), law = self._described, self.scaling
+        zero = 0 * next(iter(fields.values()))
+        speed, anisotropy = fields.get("vs", zero), fields.get("anisotropy", zero)
+        # R is half of ln xi.
+        own, of_xi = (
+            (own + anisotropy, 2 * anisotropy) if self.frame == "arithmetic" else (own * (1 + anisotropy), anisotropy)
+        )
+        scaled = vp + vs * speed if law.vp == "equal" else vp * (1 + law.vp * speed)
+        changed = np.any([values != 0 for values in fields.values()], axis=0)
+        if "vp_vs" in fields:
+            scaled = np.where(self._reached["vp_vs"], (vp + vs * fields["vp_vs"]) * (1 + speed), scaled)
+        if "vp" in fields:
+            scaled = np.where(self._reached["vp"], vp, scaled)
+        rho = rho * (1 + law.rho * speed * np.logical_not(self._reached.get("rho", False))) + fields.get("rho", 0)
+        values = (
+            vs * (1 + speed),
+            own,
+            scaled + fields.get("vp", 0),
+            phi * (1 + law.phi * of_xi),
+            eta * (1 + law.eta * of_xi),
+            rho,
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where(changed, FRAMES[self.frame].to_velocities(*values), self._start)
+
+    @cached_property
+    def _own(self) -> dict[str, tuple[NDArray[np.intp], Floats]]:
+        """Each quantity's parameters, and their loads as [row, parameter]."""
+        places = {name: np.flatnonzero(self.quantity == name) for name in dict.fromkeys(self.quantity.tolist())}
+        return {name: (own, self.loads[own].T) for name, own in places.items()}
+
+    @cached_property
+    def _reached(self) -> dict[str, Column]:
+        return {name: np.asarray(loads.any(axis=1, keepdims=True)) for name, (_, loads) in self._own.items()}
+
+    @cached_property
+    def _start(self) -> Floats:
+        return velocities(self.basis.model)[..., None]
+
+    @cached_property
+    def _described(self) -> Floats:
+        return describe(self._start[..., 0], self.frame)[..., None]

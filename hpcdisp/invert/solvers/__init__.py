@@ -1,0 +1,1 @@
+"""The numerical algorithms on which the methods are built."""

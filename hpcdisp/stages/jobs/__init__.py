@@ -1,0 +1,1 @@
+"""A job as a whole: reading its file, running its stages, estimating its cost and verifying its result."""

@@ -1,0 +1,165 @@
+"""A job: a seed and a chain of stages, from a TOML file or from the command line."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from hpcdisp.common.settings import Settings
+from hpcdisp.errors import InputError, SettingError, suggestion
+from hpcdisp.formats.text.decoding import read_text
+from hpcdisp.formats.text.toml_lines import Key, find_line
+from hpcdisp.runtime.resources import Resources
+from hpcdisp.stages.base import Stage
+from hpcdisp.stages.jobs.kinds import KINDS, WITH_METHODS, Kind, methods_of, plain_kind
+
+
+class _Outline(Settings):
+    title: Annotated[str, Field(pattern=r"^[^\x00]*$")] = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    resources: Resources = Resources()
+    stage: Annotated[list[dict[str, Any]], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a job came from, so that an error can point there. A command and a Python function have no path."""
+
+    path: Path | None = None
+    lines: tuple[str, ...] = ()
+    # Whether the settings were given as the options of a command.
+    is_command: bool = False
+
+    def error(self, key: Key, cause: str) -> InputError:
+        """Return the error about a key, with the file and the line in which it stands."""
+        setting = next((part for part in (key[2:] if key[:1] == ("stage",) else key) if isinstance(part, str)), None)
+        return InputError(cause, path=self.path, line=find_line(self.lines, key) if self.path else None, key=setting)
+
+    def spelling(self, key: str) -> str:
+        return f"--{key.replace('_', '-')}" if self.is_command else key
+
+
+@dataclass(frozen=True)
+class Job:
+    title: str
+    seed: int
+    resources: Resources
+    stages: dict[str, Stage[Any]]
+    source: Source
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting that bears on the result, defaults included. `build_job` takes it back."""
+        stages = [{**stage.settings.model_dump(), "name": name} for name, stage in self.stages.items()]
+        return {"title": self.title, "seed": self.seed, "stage": stages}
+
+    @contextmanager
+    def within(self, name: str) -> Iterator[None]:
+        """Point a stage's complaint about a setting at its line."""
+        try:
+            yield
+        except SettingError as error:
+            raise self.source.error(("stage", list(self.stages).index(name), str(error.key)), error.cause) from None
+
+
+def read_job(path: Path) -> Job:
+    file = read_text(path)
+    try:
+        document = tomllib.loads("\n".join(file.lines))
+    except tomllib.TOMLDecodeError as error:
+        place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+        cause, line = (place[1], int(place[2])) if place else (str(error), len(file.lines))
+        raise file.error(line, f"this is not valid TOML: {cause}") from None
+    return build_job(document, Source(path, tuple(file.lines)))
+
+
+def build_job(document: Mapping[str, Any], source: Source) -> Job:
+    if isinstance(document.get("stage"), dict):
+        raise source.error(("stage",), "a stage begins with [[stage]], in double brackets")
+    outline = _validate(_Outline, document, (), source)
+    stages: dict[str, Stage[Any]] = {}
+    for index, table in enumerate(outline.stage):
+        kind = table.get("kind")
+        if not isinstance(kind, str) or kind not in KINDS:
+            cause = "the stage has no kind" if kind is None else f"unknown kind of stage {kind!r}"
+            raise source.error(("stage", index, "kind"), f"{cause}; {suggestion(str(kind), KINDS)}")
+        keys, stage = _classes(kind, table, ("stage", index), source)
+        settings = _validate(keys, table, ("stage", index), source)
+        name = settings.name or kind.replace("-", "_")
+        if name in stages:
+            raise source.error(("stage", index, "name"), f"two stages are called {name!r}; give one another name")
+        stages[name] = stage(settings, outline.seed)
+    for each in stages.values():
+        each.others = stages
+    return Job(outline.title, outline.seed, outline.resources, stages, source)
+
+
+def _classes(kind: str, table: Mapping[str, Any], at: Key, source: Source) -> Kind:
+    plain = plain_kind(kind)
+    is_damped = table.get("method", "damped") == "damped"
+    if plain and (kind not in WITH_METHODS or (is_damped and table.keys() <= plain[0].model_fields.keys())):
+        return plain
+    methods = methods_of(kind)
+    name = table.get("method", next(iter(methods)))
+    if not isinstance(name, str) or name not in methods:
+        raise source.error((*at, "method"), f"unknown method {name!r}; {suggestion(str(name), methods)}")
+    for key in table:
+        owners = [method for method, (keys, _) in methods.items() if key in keys.model_fields]
+        if owners and name not in owners:
+            raise source.error(
+                (*at, key), f"{source.spelling(key)} is for the method {' or '.join(owners)}, not {name}"
+            )
+    return methods[name]
+
+
+def _validate(model: type[BaseModel], table: Mapping[str, Any], at: Key, source: Source) -> Any:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also makes the right one go missing, and the misspelling is the thing to tell. Among the
+    # alternatives for a value, the one that got furthest is the one that was meant.
+    problem = max(problems, key=lambda p: (p["type"] == "extra_forbidden", len(p["loc"])))
+    key, word = _path_in(table, problem["loc"]), str(problem["loc"][-1]) if problem["loc"] else ""
+    # On the command line only the outermost key is an option.
+    names = [part for part in key if isinstance(part, str)]
+    name = source.spelling(names[0 if source.is_command else -1]) if names else "the stage"
+    if problem["type"] == "extra_forbidden":
+        known = [field for field in _keys_beside(model, key) if field != word]
+        cause = f"unknown key {word!r}; {suggestion(word, known)}"
+    elif problem["type"] == "missing":
+        cause = f"the key {word!r} is missing"
+    elif problem["type"] == "value_error":
+        cause = f"{name}: {problem['ctx']['error']}"
+    elif problem["type"] == "string_pattern_mismatch":
+        cause = f"{name} is {problem['input']!r}, which does not have the allowed form {problem['ctx']['pattern']}"
+    else:
+        wishes = [re.sub(r"^\w+ should ", "", p["msg"]) for p in problems if _path_in(table, p["loc"]) == key]
+        cause = f"{name} is {str(problem['input'])[:60]!r}, but should {' or '.join(dict.fromkeys(wishes))}"
+    raise source.error((*at, *key), cause)
+
+
+def _path_in(table: Any, location: Key) -> Key:
+    """The parts of pydantic's location that are keys and indices of the table, without its names for types."""
+    path = []
+    for part in location:
+        entries = dict(enumerate(table)) if isinstance(table, list) else table
+        if isinstance(entries, Mapping) and part in entries:
+            table = entries[part]
+            path.append(part)
+    return tuple(path)
+
+
+def _keys_beside(model: type[BaseModel], key: Key) -> list[str]:
+    """The keys that the table which holds `key` may have."""
+    if len(key) == 1:
+        return list(model.model_fields)
+    schema = model.model_json_schema()
+    parent = next(part for part in reversed(key[:-1]) if isinstance(part, str))
+    tables = [schema, *schema.get("$defs", {}).values()]
+    mentions = str([table["properties"][parent] for table in tables if parent in table.get("properties", {})])
+    return [field for name in re.findall(r"#/\$defs/(\w+)", mentions) for field in schema["$defs"][name]["properties"]]
