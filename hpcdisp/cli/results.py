@@ -110,7 +110,7 @@ def report_on(
     *,
     files: bool = True,
 ) -> None:
-    from hpcdisp.report.grid import Views
+    from hpcdisp.report.inversion.grid_section import Views
     from hpcdisp.report.page import write_report
     from hpcdisp.runtime.progress import say
 

@@ -12,17 +12,17 @@ import matplotlib.style
 
 from hpcdisp.errors import InputError
 from hpcdisp.report import style
-from hpcdisp.report.curves import average_section, merge_section
-from hpcdisp.report.earthquakes import earthquake_section
-from hpcdisp.report.ensembles import calibration_section, comparison_section
-from hpcdisp.report.fit import fit_section
-from hpcdisp.report.grid import Views, grid_section
-from hpcdisp.report.inversion import inversion_section
-from hpcdisp.report.lab import lab_section
-from hpcdisp.report.noise import correlate_section, noise_section
-from hpcdisp.report.regions import regions_section
+from hpcdisp.report.inversion.curve_section import inversion_section
+from hpcdisp.report.inversion.ensemble_sections import calibration_section, comparison_section
+from hpcdisp.report.inversion.grid_section import Views, grid_section
+from hpcdisp.report.inversion.profile_figures import fit_section
+from hpcdisp.report.inversion.regions_section import regions_section
+from hpcdisp.report.maps.lab_section import lab_section
+from hpcdisp.report.maps.tomography_section import tomography_section
+from hpcdisp.report.measuring.curve_sections import average_section, merge_section
+from hpcdisp.report.measuring.earthquake_section import earthquake_section
+from hpcdisp.report.measuring.noise_sections import correlate_section, noise_section
 from hpcdisp.report.style import Plate, Section
-from hpcdisp.report.tomography import tomography_section
 from hpcdisp.results.export import stages_of
 from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.files import atomic

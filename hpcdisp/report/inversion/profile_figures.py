@@ -12,8 +12,10 @@ from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.invert.azimuthal import axis_error, strength_and_axis
 from hpcdisp.invert.profile import middles
-from hpcdisp.report import appraisal, search, style
-from hpcdisp.report.inversion import curve_facts, fit_plate, kernels_plate, mark_interfaces
+from hpcdisp.report import style
+from hpcdisp.report.inversion import appraisal_figures as appraisal
+from hpcdisp.report.inversion import search_figures as search
+from hpcdisp.report.inversion.curve_section import curve_facts, fit_plate, kernels_plate, mark_interfaces
 from hpcdisp.report.style import Plate, Section, depth_axis, new_figure, outline, plain_log_ticks
 from hpcdisp.results.inversion.summary import azimuthal_misfit, describe_parameters
 from hpcdisp.results.stored import load_curve, load_model, load_terms

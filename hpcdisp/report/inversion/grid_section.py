@@ -13,8 +13,8 @@ from hpcdisp.earth.model import EARTH_RADIUS
 from hpcdisp.errors import InputError
 from hpcdisp.invert.azimuthal import strength_and_axis
 from hpcdisp.report.basemap import NO_CELL, VELOCITY_COLOURS, draw_axes, draw_map, format_degrees, limits, map_panels
-from hpcdisp.report.fit import describe_method
-from hpcdisp.report.inversion import describe_physics
+from hpcdisp.report.inversion.curve_section import describe_physics
+from hpcdisp.report.inversion.profile_figures import describe_method
 from hpcdisp.report.style import Plate, Section, depth_axis, new_figure
 from hpcdisp.results.inversion.fit_tables import deviation_name
 from hpcdisp.results.inversion.grid_summary import describe_grid, remarks_on_grid

@@ -12,7 +12,7 @@ from hpcdisp.earth.model import Model
 from hpcdisp.measure.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
-from hpcdisp.report.curves import curves_plate, period_axis, tally
+from hpcdisp.report.measuring.curve_sections import curves_plate, period_axis, tally
 from hpcdisp.report.style import Plate, Section, literal, new_figure
 from hpcdisp.results.measuring.measure_tables import pair_names
 from hpcdisp.runtime.store import Group

@@ -9,7 +9,7 @@ from hpcdisp.earth.model import Model
 from hpcdisp.earth.recordings import format_time
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
-from hpcdisp.report.curves import GREY, curves_plate, period_axis, tally
+from hpcdisp.report.measuring.curve_sections import GREY, curves_plate, period_axis, tally
 from hpcdisp.report.style import Plate, Section, literal, new_figure
 from hpcdisp.runtime.store import Group
 from hpcdisp.stages.measure.earthquakes import describe_screening

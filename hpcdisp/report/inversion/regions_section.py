@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from hpcdisp.earth.plane import Plane
 from hpcdisp.report import style
 from hpcdisp.report.basemap import draw_map, map_panels
-from hpcdisp.report.fit import SPEED_NAMES, describe_method
-from hpcdisp.report.inversion import describe_physics
+from hpcdisp.report.inversion.curve_section import describe_physics
+from hpcdisp.report.inversion.profile_figures import SPEED_NAMES, describe_method
 from hpcdisp.report.style import (
     Plate,
     Section,

@@ -1,0 +1,1 @@
+"""The sections and figures of a tomography and of the lithosphere-asthenosphere boundary."""

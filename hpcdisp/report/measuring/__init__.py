@@ -1,0 +1,1 @@
+"""The sections and figures of the stages that measure dispersion from records."""
