@@ -11,8 +11,8 @@ from hpcdisp.formats.geography.masks import read_mask
 from hpcdisp.formats.geography.plate_files import read_plates
 from hpcdisp.interpret import lab
 from hpcdisp.interpret.anelastic import shear_speed
-from hpcdisp.interpret.clusters import k_means
 from hpcdisp.interpret.cooling import MODELS, Cooling, conductivity
+from hpcdisp.interpret.k_means import k_means
 from hpcdisp.interpret.lab import Column, Criteria
 from hpcdisp.interpret.plates import motion_azimuth, ocean_of, within_outline
 from hpcdisp.results.lab.profiles import lab_record, model_profiles
