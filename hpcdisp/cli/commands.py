@@ -6,8 +6,8 @@ from hpcdisp.cli.audit import status, verify
 from hpcdisp.cli.cluster import check, submit
 from hpcdisp.cli.compute import run
 from hpcdisp.cli.download import download
-from hpcdisp.cli.files import convert, init
 from hpcdisp.cli.forward import forward
+from hpcdisp.cli.input_files import convert, init
 from hpcdisp.cli.invert import calibrate, invert
 from hpcdisp.cli.measure import correlate, measure, merge
 from hpcdisp.cli.results import export, report

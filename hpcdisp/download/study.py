@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from obspy import Catalog
 
-from hpcdisp.download import events, records, stations
-from hpcdisp.download.folder import EVENTS, STATIONS, encode, read_earlier, write
+from hpcdisp.download import events, stations, waveforms
 from hpcdisp.download.request import Request
 from hpcdisp.download.service import Service
+from hpcdisp.download.study_folder import EVENTS, STATIONS, encode, read_earlier, write
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.recordings import Event, format_time
 from hpcdisp.errors import InputError
@@ -28,11 +28,11 @@ def download(folder: Path, request: Request, dry_run: bool = False) -> Status:
     centre = geodesy.centre(*np.array(sorted({(epoch.lat, epoch.lon) for epoch in epochs})).T)
     found: dict[Event, Any] = {}
     if request.continuous:
-        batches = records.of_days(request.start, request.end, epochs)
+        batches = waveforms.of_days(request.start, request.end, epochs)
     else:
         catalogue = read_earlier(folder / EVENTS, events.parse) or Catalog()
         found = events.find(event_service, request, centre, catalogue)
-        batches = [records.of_event(event, epochs) for event in found]
+        batches = [waveforms.of_event(event, epochs) for event in found]
     batches = [batch for batch in batches if batch.ends]
     if not batches:
         when = "on any of those days" if request.continuous else "at the time of a matching event"
@@ -54,7 +54,7 @@ def download(folder: Path, request: Request, dry_run: bool = False) -> Status:
         f"{'events' if found else 'days'}: {len(batches)}; channels: {len({epoch.name for epoch in epochs})}; "
         f"centre: latitude {centre[0]:.2f}, longitude {centre[1]:.2f}"
     )
-    return Status.DONE if records.fetch(record_service, folder, batches) else Status.TASKS_FAILED
+    return Status.DONE if waveforms.fetch(record_service, folder, batches) else Status.TASKS_FAILED
 
 
 def _table(counts: dict[str, int], found: list[Event], centre: tuple[float, float]) -> str:

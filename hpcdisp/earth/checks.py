@@ -24,7 +24,7 @@ MOST_LAYERS, MOST_DATA, MOST_KERNELS = 100_000, 1_000_000, 100_000_000
 # Below this the bulk modulus is negative.
 LEAST_VP_VS = (4 / 3) ** 0.5
 # The deviation of a normal variable over its median absolute one.
-MAD_TO_DEVIATION = 1.4826
+MAD_TO_STD = 1.4826
 
 PERIOD_RANGE = f"periods must lie between {SHORTEST_PERIOD:g} and {LONGEST_PERIOD:g} s"
 

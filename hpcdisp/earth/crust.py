@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import SAME_DEPTH, places, with_knots
+from hpcdisp.earth.knots import SAME_DEPTH, row_depths, with_knots
 from hpcdisp.earth.model import OPTIONAL, Model
 
 CRUST_LAYERS = (
@@ -96,7 +96,7 @@ def local_knots(crust: Floats, mantle: Model) -> Model:
     """A cell's crust [4, layer] on a mantle of knots from the surface down."""
     crust, moho = crust[:, crust[0] > 0], np.cumsum(crust[0])[-1]
     mantle = with_knots(mantle, np.array([moho]), np.empty(0))
-    below = places(mantle) > moho - SAME_DEPTH * (mantle.thickness > 0)
+    below = row_depths(mantle) > moho - SAME_DEPTH * (mantle.thickness > 0)
     columns: dict[str, Any] = {
         name: np.concatenate([values.repeat(2), own[below]])
         for name, values in _columns_of(crust).items()

@@ -20,7 +20,7 @@ def as_knots(model: Model) -> Model:
     return take_rows(model, [*present.repeat(2), len(model) - 1], thickness, gradients=True)
 
 
-def places(model: Model) -> Floats:
+def row_depths(model: Model) -> Floats:
     """A depth within each row: a layer's middle, or a knot's own, just on its side of a discontinuity."""
     if not model.gradients:
         return np.asarray(model.depth + np.append(model.thickness[:-1] / 2, SAME_DEPTH))

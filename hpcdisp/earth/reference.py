@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import as_knots, discontinuities, places, sample
+from hpcdisp.earth.knots import as_knots, discontinuities, row_depths, sample
 from hpcdisp.earth.model import EARTH_RADIUS, Model, losses, solid_top, take_rows
 from hpcdisp.earth.scaling import find_moho
 
@@ -140,7 +140,7 @@ def mantle_of(model: Model) -> Mantle:
     """The part of a model below its Moho, or all of its solid if it has none."""
     top = find_moho(model) or solid_top(model)
     whole = as_knots(model)
-    rows = np.flatnonzero(places(whole) > top)
+    rows = np.flatnonzero(row_depths(whole) > top)
     knots = take_rows(whole, [rows[0], *rows][not top :], [top, *whole.thickness[rows[:-1]]][not top :])
     depths, jumps = discontinuities(knots)
     # Layers jump at every interface, so theirs say nothing.

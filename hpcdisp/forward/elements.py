@@ -9,7 +9,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import KINDS, WAVES
 from hpcdisp.earth.model import EARTH_RADIUS, Model, is_dispersive, losses, outer_rows, velocities
-from hpcdisp.earth.whole import CORE, MEAN_DENSITY, core_speeds
+from hpcdisp.earth.whole_earth import CORE, MEAN_DENSITY, core_speeds
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 

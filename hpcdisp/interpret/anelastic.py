@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import places, with_knots
+from hpcdisp.earth.knots import row_depths, with_knots
 from hpcdisp.earth.model import Model, solid_top
 from hpcdisp.interpret.cooling import Cooling
 
@@ -43,7 +43,7 @@ def cooled_mantle(start: Model, moho: float, cooling: Cooling, age: float, perio
         np.concatenate([np.arange(np.ceil(moho + 1), 100, 3), np.arange(100, _BLEND[1] + 1, 10)]),
         np.array([moho]),
     )
-    at = places(model)
+    at = row_depths(model)
     rows = (at > moho) & (at < _BLEND[1])
     below = at[rows] - solid_top(model)
     thermal = shear_speed(cooling.real_temperature(np.array([age]), below)[0], below, period)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcdisp.earth.checks import MAD_TO_DEVIATION, Floats, Integers, Mask
+from hpcdisp.earth.checks import MAD_TO_STD, Floats, Integers, Mask
 
 # With fewer values the scatter is no guide, either to outliers or to the error.
 _ENOUGH = 5
@@ -46,7 +46,7 @@ def average_sets(
         return np.asarray(np.bincount(member_of, np.where(outliers, 0, numbers), sets), dtype=float)
 
     apart = np.abs(values - (middle := medians(values)))
-    reach = np.maximum(max(limit * MAD_TO_DEVIATION, 1) * medians(apart), _CLOSE * middle)
+    reach = np.maximum(max(limit * MAD_TO_STD, 1) * medians(apart), _CLOSE * middle)
     outliers = (limit > 0) & (sizes >= _ENOUGH) & (apart > reach) & ~protected
     count = np.bincount(member_of[~outliers], minlength=sets)
     with np.errstate(invalid="ignore", divide="ignore"):

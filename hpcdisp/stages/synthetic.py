@@ -12,7 +12,7 @@ from hpcdisp.common.settings import Finite, Positive, Settings
 from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves
-from hpcdisp.earth.knots import places, with_knots
+from hpcdisp.earth.knots import row_depths, with_knots
 from hpcdisp.earth.setting_types import Period
 from hpcdisp.errors import InputError, SettingError, about_setting
 from hpcdisp.forward.layered import dispersion
@@ -88,7 +88,7 @@ class Synthetic(Stage[SyntheticSettings]):
         rows = {name: getattr(curve, name)[error > 0] for name in LABELS}
         terms = AzimuthalTerms(terms=np.empty(0), error=error[error > 0], **rows)
         model = with_knots(self._model, depth, depth[[0, -1]])
-        on_rows = np.array([np.interp(places(model), depth, part, 0, 0) for part in g])
+        on_rows = np.array([np.interp(row_depths(model), depth, part, 0, 0) for part in g])
         return replace(terms, terms=product(g_kernels(model, terms, 0, 0), on_rows.T).T)
 
     def _compute(self, branch: Branch) -> Curve:

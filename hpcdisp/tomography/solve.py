@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcdisp.earth.checks import MAD_TO_DEVIATION, Floats, Mask
+from hpcdisp.earth.checks import MAD_TO_STD, Floats, Mask
 from hpcdisp.earth.geography import latitude_longitude
 from hpcdisp.earth.paths import Paths
 from hpcdisp.tomography.rays import Coverage, Rays
@@ -103,7 +103,7 @@ class System:
     def inliers(self, z: Floats, deviations: float, share: float) -> Mask:
         """The paths within so many robust deviations of the map, and among that share which fit it best."""
         sizes = np.abs(self.residual(z)) / self.error
-        limit = max(deviations * MAD_TO_DEVIATION * np.median(sizes), 1) if deviations else np.inf
+        limit = max(deviations * MAD_TO_STD * np.median(sizes), 1) if deviations else np.inf
         return np.asarray(sizes <= min(limit, np.quantile(sizes, share)))
 
     @cached_property

@@ -17,7 +17,7 @@ from obspy.geodetics import gps2dist_azimuth
 from support import columns, command, hpcdisp, refusal, run, wait_until
 
 from hpcdisp.cli.download import download
-from hpcdisp.download import records, service
+from hpcdisp.download import service, waveforms
 from hpcdisp.errors import InputError, InputWarning
 
 T0, DAY, STEP = UTCDateTime(2020, 3, 1), 86400, 10
@@ -198,7 +198,7 @@ def test_days_are_whole(centre):
 def test_a_day_that_was_not_over_is_fetched_again(centre, monkeypatch):
     noon = T0 + 1.5 * DAY
     with monkeypatch.context() as patch:
-        patch.setattr(records, "time", SimpleNamespace(time=lambda: noon.timestamp))
+        patch.setattr(waveforms, "time", SimpleNamespace(time=lambda: noon.timestamp))
         centre.stream[0].trim(endtime=noon)
         centre.download("--continuous", "--station", "PL01")
     assert samples(centre.folder, "2020-03-02", A)[-1] == 1.5 * DAY
@@ -327,7 +327,7 @@ def test_interrupt_while_waiting(centre):
 def test_interrupt_while_writing(tmp_path):
     script = """
 import os, pathlib, signal
-from hpcdisp.download.folder import write
+from hpcdisp.download.study_folder import write
 signal.signal(signal.SIGINT, signal.SIG_DFL)
 os.fsync = lambda _: signal.raise_signal(signal.SIGINT)
 write(pathlib.Path("record"), b"whole")

@@ -13,7 +13,7 @@ from support import FLAT, hpcdisp, refusal, table
 from ways_of_saving import VARIANTS
 
 from hpcdisp import Curve, InputError, InputWarning, Model, dispersion, invert_damped, kernels, read_curve, read_model
-from hpcdisp.cli.files import STUDIES
+from hpcdisp.cli.input_files import STUDIES
 from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
 from hpcdisp.formats.curves.curve_files import choose_curve
 from hpcdisp.formats.curves.path_files import read_paths

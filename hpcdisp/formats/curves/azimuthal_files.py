@@ -24,7 +24,7 @@ _LARGEST = 0.5
 def read_azimuthal(path: PathLike) -> AzimuthalTerms:
     """The mode is 0 and the kind is phase, unless the table has those columns."""
     table = read_table(file := read_text(path), _COLUMNS, {})
-    polar = "amplitude" in table.places and "cos" not in table.places
+    polar = "amplitude" in table and "cos" not in table
     table.require(["wave", "error", *(("amplitude", "fast") if polar else ("cos", "sin"))], _WANTED)
     first, second = map(table.numbers, ("amplitude", "fast") if polar else ("cos", "sin"))
     with np.errstate(invalid="ignore"):
@@ -37,7 +37,7 @@ def read_azimuthal(path: PathLike) -> AzimuthalTerms:
         cause = f"the terms have a size of {np.hypot(*terms)[bad][0]:g}, but must be in km/s, not per cent or m/s"
         raise file.error(table.lines[int(bad.argmax())], cause)
     period = periods_of(table, _WANTED)
-    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
+    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
     with file.rows_at(table.lines):
         rows = Curve(
             period, np.ones(len(first)), table.numbers("error", like="amplitude" if polar else "cos"), **labels

@@ -11,7 +11,7 @@ from hpcdisp.earth.checks import MOST_DATA, Floats
 from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.errors import warn
 from hpcdisp.formats import geopsy
-from hpcdisp.formats.curves import matlab, mode_tables
+from hpcdisp.formats.curves import matlab, mineos_modes
 from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, velocity_error
 from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
 from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
@@ -79,7 +79,7 @@ def format_curve(curve: Curve, form: str) -> str:
 
 def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
     raw = read_bytes(path)
-    for is_own, unpack in ((geopsy.is_target, geopsy.parse_target), (matlab.is_matlab, mode_tables.parse_lookup)):
+    for is_own, unpack in ((geopsy.is_target, geopsy.parse_target), (matlab.is_matlab, mineos_modes.parse_lookup)):
         if is_own(raw):
             return unpack(path, raw)
     file = as_text(path, raw, 2 * MOST_DATA)
@@ -94,23 +94,23 @@ def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
 _TEXTS = (
     (is_surf96, parse_surf96),
     (geopsy.is_geopsy_curve, geopsy.parse_geopsy_curve),
-    (mode_tables.is_listing, mode_tables.parse_listed_modes),
-    (mode_tables.is_q_table, mode_tables.parse_q_table),
+    (mineos_modes.is_listing, mineos_modes.parse_listed_modes),
+    (mineos_modes.is_q_table, mineos_modes.parse_q_table),
 )
 
 
 def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[Data]:
     table = read_table(file, CURVE_COLUMNS, _PLAIN, named=columns)
-    if not table.headings and "wave" in table.places and is_number(table.rows[0][0]):
+    if not table.headings and "wave" in table and is_number(table.rows[0][0]):
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
     period = periods_of(table, _WANTED)
     # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
-    kinds = [] if "velocity" in table.places else [name for name in KINDS if name in table.places]
-    if "velocity" in table.places and "group" in table.places and "kind" not in table.places:
+    kinds = [] if "velocity" in table else [name for name in KINDS if name in table]
+    if "velocity" in table and "group" in table and "kind" not in table:
         kinds = ["group"] if kind == "group" else []
         if kind is None:
-            warn(f"{file.path}: the column {table.headings[table.places['group']]} is read only with the kind `group`")
-    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
+            warn(f"{file.path}: the column {table.heading('group')} is read only with the kind `group`")
+    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
     parts = [
         Data(
             table.lines,
@@ -121,14 +121,14 @@ def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[
         )
         for name in kinds or ["velocity"]
     ]
-    if parts[0].error is None and len(table.headings) > len(table.places) and not columns:
+    if parts[0].error is None and len(table.headings) > len(table.positions) and not columns:
         # A column that was not recognised may be the errors, which must not give way to a default.
         table.require(["error"], _WANTED)
     return parts
 
 
 def periods_of(table: Table, wanted: str) -> Floats:
-    if "period" not in table.places and "frequency" in table.places:
+    if "period" not in table and "frequency" in table:
         return reciprocal(table.numbers("frequency"))
     table.require(["period"], wanted)
     return table.numbers("period")
@@ -136,16 +136,16 @@ def periods_of(table: Table, wanted: str) -> Floats:
 
 def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Floats, Floats | None]:
     """With their errors, if it has any. An error with no unit has that of its value."""
-    source = "slowness" if name not in table.places and "slowness" in table.places else name
+    source = "slowness" if name not in table and "slowness" in table else name
     table.require([source], wanted)
     values = table.numbers(source)
     velocity = reciprocal(values) if source == "slowness" else values
-    if "error" in table.places and (source == name or table.divisor("error")):
+    if "error" in table and (source == name or table.divisor("error")):
         if table.divisor("error") not in (None, 1) and not table.divisor(source):
             raise table.file.error(table.header_line, f"the error is in m/s, so the {source} must name its unit too")
         return velocity, table.numbers("error", like=source)
     for error in ("slowness_error", "error"):
-        if error in table.places:
+        if error in table:
             return velocity, velocity_error(reciprocal(velocity), table.numbers(error, like=source))
     return velocity, None
 

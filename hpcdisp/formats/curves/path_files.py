@@ -37,17 +37,17 @@ def read_paths(path: PathLike, given: dict[str, Any], columns: str | None = None
     labels: dict[str, Any] = {"mode": 0, "kind": "phase"} | {
         name: value for name, value in given.items() if value is not None
     }
-    labels |= {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table.places}
-    if {"period", "frequency"} & table.places.keys():
+    labels |= {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
+    if {"period", "frequency"} & table.positions.keys():
         labels["period"] = periods_of(table, _WANTED)
     if missing := [name for name in ("wave", "period") if name not in labels]:
         raise InputError(f"{file.path}: the table does not say its {missing[0]}; give it as an option or a key")
-    if given["kind"] is None and "kind" not in table.places:
+    if given["kind"] is None and "kind" not in table:
         warn(f"{file.path}: the table does not say what was measured; taking kind phase")
     velocity, error = velocities_of(table, _WANTED)
     if error is None:
         warn_of_no_errors(
-            file.path, [name for at, name in enumerate(table.headings) if at not in table.places.values()]
+            file.path, [name for at, name in enumerate(table.headings) if at not in table.positions.values()]
         )
         error = DEFAULT_ERROR * velocity
     paths = Paths(np.column_stack([table.numbers(name) for name in _ENDS]), velocity, error)

@@ -135,7 +135,7 @@ def _netcdf_maps(path: Path, request: MapRequest) -> Iterator[Map]:
 
 def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
     table = _with_value_column(read_table(file, _COLUMNS, _PLAIN), request.column)
-    heading = table.headings[table.places["value"]].lower() if table.headings else ""
+    heading = table.heading("value").lower() if table.headings else ""
     with in_file(file.path):
         _check_unit(heading, request)
     lon, lat, values = table.numbers("lon"), table.numbers("lat"), table.numbers("value", blank=np.nan)
@@ -145,11 +145,11 @@ def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
             table.lines[row], f"longitude {lon[row]:g}, latitude {lat[row]:g} is no place; are they swapped?"
         )
     labels = [
-        label_column(table, name) if name in table.places else [_stated(file.path, request, name)] * len(lat)
+        label_column(table, name) if name in table else [_stated(file.path, request, name)] * len(lat)
         for name in ("wave", "mode", "kind", "period")
     ]
-    azimuthal = [table.numbers(name, blank=np.nan) for name in ("cos", "sin") if {"cos", "sin"} <= table.places.keys()]
-    errors = table.numbers("error", blank=np.nan) if "error" in table.places else None
+    azimuthal = [table.numbers(name, blank=np.nan) for name in ("cos", "sin") if "cos" in table and "sin" in table]
+    errors = table.numbers("error", blank=np.nan) if "error" in table else None
     rows_of: dict[tuple[str, float, str, float], list[int]] = {}
     for row, label in enumerate(zip(*labels, strict=True)):
         rows_of.setdefault(label, []).append(row)
@@ -180,13 +180,13 @@ def _check_unit(label: str, request: MapRequest) -> None:
 def _with_value_column(table: Table, column: int | None) -> Table:
     table.require(["lon", "lat"], "lon, lat and a value")
     width = min(map(len, table.rows))
-    others = [place for place in range(width) if place not in table.places.values()]
-    if column is None and "value" not in table.places and len(others) == 1:
+    others = [place for place in range(width) if place not in table.positions.values()]
+    if column is None and "value" not in table and len(others) == 1:
         column = others[0] + 1
     if column is not None:
-        if column > width or column - 1 in (table.places["lon"], table.places["lat"]):
+        if column > width or column - 1 in (table.positions["lon"], table.positions["lat"]):
             raise InputError(f"{table.file.path}: column {column} does not hold values")
-        table.places["value"] = column - 1
+        table.positions["value"] = column - 1
     table.require(["value"], "velocity_km_s, or the number of the `column` in the job")
     return table
 

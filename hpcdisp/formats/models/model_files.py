@@ -10,9 +10,9 @@ import numpy as np
 
 from hpcdisp.earth.checks import MOST_LAYERS, Floats
 from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, outer_rows, solid_top
-from hpcdisp.earth.whole import whole_earth
+from hpcdisp.earth.whole_earth import whole_earth
 from hpcdisp.errors import InputError, suggestion, warn
-from hpcdisp.formats.curves.mode_tables import is_listing, parse_listed_model
+from hpcdisp.formats.curves.mineos_modes import is_listing, parse_listed_model
 from hpcdisp.formats.geopsy import format_geopsy_model, is_geopsy_model, parse_geopsy_model
 from hpcdisp.formats.models.mineos import format_card, is_card, parse_card
 from hpcdisp.formats.models.model96 import format_model96, is_model96, parse_model96, quality
@@ -125,20 +125,20 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
     rows = declared.pop("rows", None)
     knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_PLAIN): _PLAIN}, named=columns)
     # For knots the first of four unnamed columns is the depth.
-    by_depth = bool(table.headings) and (knots or ("thickness" not in table.places and "depth" in table.places))
+    by_depth = bool(table.headings) and (knots or ("thickness" not in table and "depth" in table))
     first = "depth" if by_depth else "thickness"
     table.require([first, *_PLAIN[1:]], "thickness_km or depth_km, vp_km_s, vs_km_s and rho_g_cm3")
     _require_units(table, [first, *_PLAIN[1:], "vph", "vsh"])
     if table.divisor(first) is None and any(map(_IN_METRES.search, file.lines[: table.lines[0]])):
         warn(f"{file.path}: the text speaks of metres, but the {first} is read in km; name the `columns`")
     if not by_depth:
-        half_space, place = table.rows[-1], table.places["thickness"]
+        half_space, place = table.rows[-1], table.positions["thickness"]
         half_space[place] = half_space[place] or "0"
     thickness, vp, vs, rho = (table.numbers(name) for name in (first, *_PLAIN[1:]))
     for row in table.restarts:
         if thickness[row if by_depth else row - 1] == 0:
             raise file.error(table.lines[row], "another model begins here; give it a file of its own")
-    extras: dict[str, Any] = {name: table.numbers(name) for name in OPTIONAL[:3] if name in table.places}
+    extras: dict[str, Any] = {name: table.numbers(name) for name in OPTIONAL[:3] if name in table}
     if all(
         np.array_equal(extras.get(name, usual), usual) for name, usual in (("vph", vp), ("vsh", vs), ("eta", vs**0))
     ):
@@ -168,7 +168,7 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
 
 
 def _require_units(table: Table, names: Sequence[str]) -> None:
-    divisors = {name: table.divisor(name) for name in names if name in table.places}
+    divisors = {name: table.divisor(name) for name in names if name in table}
     bare = [name for name, divisor in divisors.items() if divisor is None]
     if bare and any(divisor not in (None, 1) for divisor in divisors.values()):
         raise table.file.error(
@@ -182,16 +182,16 @@ def _doubt_tops(table: Table, thickness: Floats, values: Floats) -> None:
     if sloping.any() and not thickness[:-1].all():
         cause = "a depth comes twice, as for knots; add the line `# rows: knots` or `# rows: layers`"
         raise table.file.error(table.lines[int(thickness.argmin()) + 1], cause)
-    if sloping.any() and "top" not in table.headings[table.places["depth"]].lower():
+    if sloping.any() and "top" not in table.heading("depth").lower():
         warn(f"{table.file.path}: the depths are taken as the tops of uniform layers; `# rows: knots` gives gradients")
 
 
 def _with_q(model: Model, table: Table) -> Model:
     """A fluid's Qmu may be anything. Bad values are an error only where the velocities depend on them."""
     try:
-        q: dict[str, Any] = {name: table.numbers(name, blank=0) for name in OPTIONAL[3:] if name in table.places}
-        if not q and "qs" in table.places:
-            qp, qs = (table.numbers(name, blank=0) if name in table.places else 0 * model.vs for name in ("qp", "qs"))
+        q: dict[str, Any] = {name: table.numbers(name, blank=0) for name in OPTIONAL[3:] if name in table}
+        if not q and "qs" in table:
+            qp, qs = (table.numbers(name, blank=0) if name in table else 0 * model.vs for name in ("qp", "qs"))
             q = dict(quality(model.vp, model.vs, qp, qs))
         if "q_mu" in q:
             q["q_mu"] = np.where((model.vs > 0) | (q["q_mu"] >= 2), q["q_mu"], 0)

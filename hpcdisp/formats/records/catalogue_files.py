@@ -93,10 +93,10 @@ def _parse_table(file: TextFile) -> list[Event]:
         file = TextFile(file.path, [_SPACED.sub("T", line) for line in file.lines])
         table = read_named_table(file, _COLUMNS, _PLAIN)
     name, clock, size = (
-        next((name for name in names if name in table.places), "") for names in (_NAMES, [*_TIMES, "date"], _MAGNITUDES)
+        next((name for name in names if name in table), "") for names in (_NAMES, [*_TIMES, "date"], _MAGNITUDES)
     )
     table.require([clock or "origin_time", "latitude", "longitude"], "origin_time, latitude and longitude")
-    deep, per_km = ("depth", 1) if "depth" in table.places else ("depth_m", 1000)
+    deep, per_km = ("depth", 1) if "depth" in table else ("depth_m", 1000)
     columns = map(table.fields, (name, "date", clock, deep, size))
     events = []
     for line, (lat, lon), label, day, text, *fields in zip(table.lines, table_places(table), *columns, strict=True):

@@ -157,7 +157,7 @@ def _parse_table(file: TextFile) -> list[Station]:
     table = read_named_table(file, _COLUMNS, _PLAIN)
     if not table.headings:
         table = _find_network(table)
-    column = next((name for name in _CODES if name in table.places), "station")
+    column = next((name for name in _CODES if name in table), "station")
     table.require([column, "latitude", "longitude"], "station, latitude and longitude")
     rows = zip(table.lines, table.fields("network"), table.fields(column), table_places(table), strict=True)
     found: dict[str, tuple[int, Station]] = {}
@@ -175,12 +175,12 @@ def _find_network(table: Table) -> Table:
     """With no header, the second column is the network if it holds words."""
     first, second = ([row[place] for row in table.rows] for place in (0, 1))
     worded = 2 * sum(map(is_number, second)) < len(second)
-    if worded and "network" not in table.places and "elevation" in table.places:
+    if worded and "network" not in table and "elevation" in table:
         table = replace(table, places={name: place for place, name in enumerate(_PLAIN[5][:4])})
     # Networks have shorter codes than stations, and there are fewer of them.
     sizes = [(len(set(codes)), max(map(len, codes))) for codes in (first, second)]
     network_first = sizes[0][1] <= 2 and sizes[0] < sizes[1]
-    if "network" in table.places and (network_first or not worded):
+    if "network" in table and (network_first or not worded):
         cause = "the columns are not station, network, latitude and longitude; name them in a header"
         raise table.file.error(table.lines[0], cause)
     return table

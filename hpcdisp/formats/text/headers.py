@@ -47,8 +47,8 @@ KnownColumns = Mapping[str, Column]
 class Header:
     line: int
     headings: list[str]
-    places: dict[str, int]
-    # For each place whose heading names a unit, how many of that make one of ours.
+    positions: dict[str, int]
+    # For each index whose heading names a unit, how many of that make one of ours.
     divisors: dict[int, float]
     # The name of a column that comes twice.
     twice: str | None = None
@@ -57,20 +57,20 @@ class Header:
     def of(cls, line: int, headings: list[str], columns: KnownColumns) -> "Header":
         """Of a column that comes in two units, ours is taken."""
         keys = [_key(heading) for heading in headings]
-        units = [(name, place, column.unit(key)) for place, key in enumerate(keys) for name, column in columns.items()]
-        found = [(name, place, columns[name].units.get(unit)) for name, place, unit in units if unit is not None]
+        units = [(name, index, column.unit(key)) for index, key in enumerate(keys) for name, column in columns.items()]
+        found = [(name, index, columns[name].units.get(unit)) for name, index, unit in units if unit is not None]
         ours = {name for name, _, divisor in found if divisor in (None, 1)}
-        found = [(name, place, divisor) for name, place, divisor in found if divisor in (None, 1) or name not in ours]
-        places = dict(sorted({name: place for name, place, _ in reversed(found)}.items(), key=lambda item: item[1]))
-        twice = next((name for name, place, _ in found if places[name] != place and not columns[name].repeats), None)
-        return cls(line, headings, places, {place: divisor for _, place, divisor in found if divisor}, twice)
+        found = [(name, index, divisor) for name, index, divisor in found if divisor in (None, 1) or name not in ours]
+        positions = dict(sorted({name: index for name, index, _ in reversed(found)}.items(), key=lambda item: item[1]))
+        twice = next((name for name, index, _ in found if positions[name] != index and not columns[name].repeats), None)
+        return cls(line, headings, positions, {index: divisor for _, index, divisor in found if divisor}, twice)
 
     def rank(self, width: int) -> tuple[bool, int]:
         """Of several readings, the best has a heading for each column, and then the most that are known."""
-        return len(self.headings) == width and len(self.places) > 1, len(self.places)
+        return len(self.headings) == width and len(self.positions) > 1, len(self.positions)
 
     def meaning(self) -> dict[str, tuple[int, float]]:
-        return {name: (place, self.divisors.get(place, 1)) for name, place in self.places.items()}
+        return {name: (index, self.divisors.get(index, 1)) for name, index in self.positions.items()}
 
 
 def read_header(line: int, text: str, split: Splitter, columns: KnownColumns, width: int, near: bool) -> Header | None:
@@ -84,7 +84,7 @@ def read_header(line: int, text: str, split: Splitter, columns: KnownColumns, wi
         header = Header.of(line, headings, columns)
         # A heading with a unit that is not known still shows the line to be a header, which is then refused.
         likely = [heading for heading in headings if any(_stem(heading) in column.names for column in columns.values())]
-        known = max(likely, [headings[place] for place in header.places.values()], key=len)
+        known = max(likely, [headings[index] for index in header.positions.values()], key=len)
         if spaced and all(heading.lower() in _PROSE for heading in known):
             known = []
         telling = known or any(_TELLING.match(_key(heading)) or _is_foreign(heading) for heading in headings)
@@ -116,9 +116,9 @@ def with_units(header: Header, units: Sequence[str], columns: KnownColumns, spli
     if len(units) > len(header.headings) or (len(units) < len(header.headings) and split is by_spaces):
         return None if any(_key(unit) in FOREIGN for unit in units) else header
     headings = list(header.headings)
-    for place, unit in enumerate(units):
-        if _key(unit) in SPELLINGS and place not in header.divisors:
-            headings[place] += f"({unit.strip('()[]')})"
+    for index, unit in enumerate(units):
+        if _key(unit) in SPELLINGS and index not in header.divisors:
+            headings[index] += f"({unit.strip('()[]')})"
     return Header.of(header.line, headings, columns)
 
 

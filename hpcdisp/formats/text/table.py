@@ -42,31 +42,38 @@ class Table:
     # The line number of each row, and its fields.
     lines: list[int]
     rows: list[list[str]]
-    # The place of each known column, and the headings as written. Both are empty where there is no header.
-    places: dict[str, int]
+    # The index of each known column, and the headings as written. Both are empty where there is no header.
+    positions: dict[str, int]
     headings: list[str]
     header_line: int
-    # For each place whose heading names a unit, how many of that make one of ours.
+    # For each index whose heading names a unit, how many of that make one of ours.
     divisors: dict[int, float]
     # The rows above which the header stands again.
     restarts: list[int]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.positions
+
     def require(self, names: Iterable[str], wanted: str) -> None:
         for name in names:
-            if name not in self.places:
+            if name not in self.positions:
                 found = ", ".join(self.headings)
                 raise self.file.error(self.header_line, f"no column for {name} among {found}; expected {wanted}")
 
+    def heading(self, name: str) -> str:
+        """Return a known column's heading as the file writes it."""
+        return self.headings[self.positions[name]]
+
     def words(self, name: str) -> list[str]:
-        return [row[self.places[name]].lower() for row in self.rows]
+        return [row[self.positions[name]].lower() for row in self.rows]
 
     def fields(self, name: str) -> list[str]:
         """As written, and empty where the table has no such column."""
-        return [row[self.places[name]] if name in self.places else "" for row in self.rows]
+        return [row[self.positions[name]] if name in self.positions else "" for row in self.rows]
 
     def divisor(self, name: str) -> float | None:
         """None if its heading names no unit."""
-        return self.divisors.get(self.places[name])
+        return self.divisors.get(self.positions[name])
 
     def numbers(self, name: str, blank: float | None = None, like: str | None = None) -> Floats:
         """In our units. With none of its own it has that of `like`. An empty field is an error, or else `blank`."""
@@ -84,8 +91,8 @@ class Table:
             raise self.file.error(self.lines[doubtful], f"{name} is {self.fields(name)[doubtful]}, {cause}")
 
     def _as_written(self, name: str, blank: float | None) -> Floats:
-        place = self.places[name]
-        texts = [row[place] for row in self.rows]
+        index = self.positions[name]
+        texts = [row[index] for row in self.rows]
         # Python takes all that is wanted but decimal commas and Fortran's exponents, and is far quicker.
         if (joined := "".join(texts)).isascii() and "_" not in joined:
             with suppress(ValueError):
@@ -116,73 +123,73 @@ def read_table(
         header = reader.by_position(first, plain)
     elif header.twice:
         raise file.error(header.line, f"two columns give the {header.twice}")
-    elif not header.places:
+    elif not header.positions:
         cause = "has a known name and unit; give the units, or name the `columns`"
         raise file.error(header.line, f"no column of {', '.join(header.headings)} {cause}")
     lines, rows, restarts = reader.body(first, header, checked=not named)
-    width = max(header.places.values()) + 1
+    width = max(header.positions.values()) + 1
     expected = len(header.headings) or width
     for number, row in zip(lines, rows, strict=True):
         # With spaces alone, a gap anywhere shifts the fields after it, so none may be left out.
         if not (expected if reader.split is by_spaces else width) <= len(row) or len(trimmed(row)) > expected:
             raise file.error(number, f"{len(trimmed(row))} columns, where the table has {expected}")
-    return Table(file, lines, rows, header.places, header.headings, header.line, header.divisors, restarts)
+    return Table(file, lines, rows, header.positions, header.headings, header.line, header.divisors, restarts)
 
 
 @dataclass(frozen=True)
 class _Reader:
     file: TextFile
-    # Those that are not blank. A place is an index of these.
+    # Those that are not blank. A index is an index of these.
     texts: Lines
     split: Splitter
     columns: KnownColumns
     # False for lists of places, whose rows may begin with a name or a number alike.
     numeric: bool
 
-    def fields(self, place: int) -> list[str]:
-        return [] if is_comment(text := self.texts[place][1]) else fields_of(text, self.split)
+    def fields(self, index: int) -> list[str]:
+        return [] if is_comment(text := self.texts[index][1]) else fields_of(text, self.split)
 
-    def data_below(self, place: int) -> int:
-        """The place of the next line that looks like data, or the end."""
-        below = range(place + 1, len(self.texts))
+    def data_below(self, index: int) -> int:
+        """The index of the next line that looks like data, or the end."""
+        below = range(index + 1, len(self.texts))
         return next((other for other in below if is_data(self.fields(other), headed=False)), len(self.texts))
 
-    def width(self, place: int) -> int:
-        return len(trimmed(self.fields(place))) if place < len(self.texts) else 0
+    def width(self, index: int) -> int:
+        return len(trimmed(self.fields(index))) if index < len(self.texts) else 0
 
-    def header_at(self, place: int, data: int) -> Header | None:
-        if place > _LONGEST_PREFACE and data - place > 5:
+    def header_at(self, index: int, data: int) -> Header | None:
+        if index > _LONGEST_PREFACE and data - index > 5:
             return None
-        between = (text for _, text in self.texts[place + 1 : min(data, place + 5)])
-        near = data - place < 5 and all(not _has_words(text) or units_of(text, self.split) for text in between)
-        return read_header(*self.texts[place], self.split, self.columns, self.width(data), near)
+        between = (text for _, text in self.texts[index + 1 : min(data, index + 5)])
+        near = data - index < 5 and all(not _has_words(text) or units_of(text, self.split) for text in between)
+        return read_header(*self.texts[index], self.split, self.columns, self.width(data), near)
 
     def preface(self, *, wanted: bool) -> tuple[int, Header | None]:
-        """The place of the first row, and the header if there is one and it is wanted."""
+        """The index of the first row, and the header if there is one and it is wanted."""
         header: Header | None = None
-        # The places of the next data, and of the header's last line.
+        # The positions of the next data, and of the header's last line.
         data, above = -1, -2
-        for place, (number, text) in enumerate(self.texts):
-            fields, headed = self.fields(place), bool(header and header.places)
-            if is_data(fields, headed=headed) and (headed or not self.is_title(place, fields)):
-                return place, header
+        for index, (number, text) in enumerate(self.texts):
+            fields, headed = self.fields(index), bool(header and header.positions)
+            if is_data(fields, headed=headed) and (headed or not self.is_title(index, fields)):
+                return index, header
             if not wanted:
                 continue
-            data = data if data > place else self.data_below(place)
+            data = data if data > index else self.data_below(index)
             if not _has_words(text):
-                above += above == place - 1
-            elif header and above == place - 1 and (units := units_of(text, self.split)):
+                above += above == index - 1
+            elif header and above == index - 1 and (units := units_of(text, self.split)):
                 if (header := with_units(header, units, self.columns, self.split)) is None:
                     raise self.file.error(number, "these units cannot be matched to the columns; name the `columns`")
-            elif (own := self.header_at(place, data)) and (
+            elif (own := self.header_at(index, data)) and (
                 header is None or own.rank(self.width(data)) >= header.rank(self.width(data))
             ):
-                header, above = own, place
+                header, above = own, index
         raise InputError(f"{self.file.path}: there are no rows of numbers")
 
-    def is_title(self, place: int, fields: list[str]) -> bool:
+    def is_title(self, index: int, fields: list[str]) -> bool:
         """One with numbers, as in "Station 12 2019". It begins with a word, and the header or other rows come next."""
-        below = [other for other in range(place + 1, min(place + 9, len(self.texts))) if self.fields(other)]
+        below = [other for other in range(index + 1, min(index + 9, len(self.texts))) if self.fields(other)]
         if is_number(fields[0]) or not below:
             return False
         if self.header_at(below[0], self.data_below(below[0])):
@@ -202,7 +209,7 @@ class _Reader:
                 f"{self.file.path}, line {above[-1][0]}: this is taken as a title, and the columns as"
                 f" {', '.join(plain[width])}"
             )
-        return Header(0, [], {name: place for place, name in enumerate(plain[width])}, {})
+        return Header(0, [], {name: index for index, name in enumerate(plain[width])}, {})
 
     def body(self, first: int, header: Header, *, checked: bool) -> tuple[list[int], list[list[str]], list[int]]:
         """The rows' lines and fields, and those above which the header stands again. Another header is refused."""
@@ -240,11 +247,11 @@ def _has_words(text: str) -> bool:
 
 def _named_header(file: TextFile, line: int, named: str, columns: KnownColumns) -> Header:
     header = Header.of(line, [heading.strip() for heading in named.split(",")], columns)
-    for place, heading in enumerate(header.headings):
-        if place not in header.places.values() and heading != "-":
+    for index, heading in enumerate(header.headings):
+        if index not in header.positions.values() and heading != "-":
             cause = "it is unknown, comes twice or needs its unit; - stands for a column that is not read"
             raise InputError(f"{file.path}: no column can be named {heading!r}: {cause}")
-    if not header.places:
+    if not header.positions:
         raise InputError(f"{file.path}: none of the columns is named")
     return header
 

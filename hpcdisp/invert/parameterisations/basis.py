@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.curve import Curve
-from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, places, with_interfaces, with_knots
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, with_interfaces, with_knots
 from hpcdisp.earth.model import Model, outer_rows, solid_top
 from hpcdisp.errors import SettingError
 
@@ -110,7 +110,7 @@ def make_basis(start: Model, layout: Layout) -> Basis:
             fine = [np.linspace(a, b, _KNOTS_A_SPLINE + 1) for part in nodes for a, b in pairwise(part)]
             knots = np.concatenate(fine if layout.kind == "splines" else nodes)
             model = with_knots(start, knots, np.array([*crust, *ends[:-1]]))
-        at = np.where(model.vs > 0, places(model), -1)
+        at = np.where(model.vs > 0, row_depths(model), -1)
         functions = [_Function(_box(at, a, b), (a + b) / 2, -1 - n) for n, (a, b) in enumerate(pairwise(crust))]
         shape = {"layers": _boxes, "triangles": _triangles, "splines": _splines}[layout.kind]
         for segment, part in enumerate(nodes):
@@ -138,7 +138,7 @@ def _distinct(depths: Sequence[float], top: float, bottom: float) -> list[float]
 
 
 def _own_layers(model: Model, tops: Sequence[float], bottom: float) -> Iterator[_Function]:
-    at, present = places(model), np.append(model.thickness[:-1] > 0, True)
+    at, present = row_depths(model), np.append(model.thickness[:-1] > 0, True)
     for row in np.flatnonzero(present & (model.vs > 0) & (at > tops[0]) & (model.depth < bottom)):
         yield _Function(1.0 * (np.arange(len(model)) == row), at[row], int((at[row] > np.array(tops)).sum()))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdisp.earth.anisotropy import describe
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, places, sample, with_interfaces
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, sample, with_interfaces
 from hpcdisp.earth.model import Model, outer_rows, velocities
 from hpcdisp.errors import SettingError, suggestion
 from hpcdisp.invert.parameterisations.basis import Basis, row_widths
@@ -194,7 +194,7 @@ def _span(group: Group, own: Interfaces, model: Model) -> tuple[float, float]:
 
 
 def _rows(model: Model, top: float, bottom: float) -> np.ndarray:
-    at = places(model)
+    at = row_depths(model)
     return np.asarray((at > top) & (at < bottom) & (np.arange(len(model)) < outer_rows(model)))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, places
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths
 from hpcdisp.earth.model import Model, solid_top
 from hpcdisp.errors import SettingError
 
@@ -33,7 +33,7 @@ class Interfaces:
         moho = moho or floor
         within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
         if basement is None:
-            hard = places(model)[model.vs >= _CRYSTALLINE].min(initial=np.inf)
+            hard = row_depths(model)[model.vs >= _CRYSTALLINE].min(initial=np.inf)
             basement = max(at for at in (floor, *within) if at <= hard) if hard < moho else floor
         pinned = np.append(depth[depth >= moho + min(_STRETCHED, 3 * moho)], depth[-1])[0]
         return cls(floor, basement, moho, within, float(pinned))

@@ -10,7 +10,7 @@ from pydantic import Field
 from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import places
+from hpcdisp.earth.knots import row_depths
 from hpcdisp.earth.setting_types import Period
 from hpcdisp.errors import SettingError, warn
 from hpcdisp.invert.appraisal import depth_test, projection
@@ -81,7 +81,7 @@ def _combine_projection(keys: AppraisalKeys, inverter: Inverter, group: Group) -
     basis, rows, least = inverter.problem.parameters.basis, [], float(group["roughness_misfit"])
     for window, vs, misfit in zip(_windows(keys, inverter), group["trial_vs"], group["trial_misfit"], strict=True):
         weights = window.weights(basis)
-        depth = (weights * places(basis.model)).sum() / weights.sum()
+        depth = (weights * row_depths(basis.model)).sum() / weights.sum()
         rows.append((depth, weights.sum(), window.count, *projection.valley(vs, misfit, least)))
     for variable, values in zip(_WINDOW, zip(*rows, strict=True), strict=True):
         group.write(variable, values)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth import geodesy
-from hpcdisp.earth.checks import MAD_TO_DEVIATION, Floats, Integers
+from hpcdisp.earth.checks import MAD_TO_STD, Floats, Integers
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.array import Rules
 from hpcdisp.measure.average import average_sets
@@ -168,7 +168,7 @@ def _time_scatter(pair: Integers, velocity: Floats, length: Floats) -> float:
         residuals = time - length / np.median(velocity)
     else:
         return 0.0
-    return MAD_TO_DEVIATION * float(np.median(np.abs(residuals)))
+    return MAD_TO_STD * float(np.median(np.abs(residuals)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from obspy import Stream, UTCDateTime, read
 
-from hpcdisp.download.folder import encode, has_record, write_record
 from hpcdisp.download.service import Service, ServiceError
 from hpcdisp.download.stations import Epoch
+from hpcdisp.download.study_folder import encode, has_record, write_record
 from hpcdisp.earth.geodesy import inverse
 from hpcdisp.earth.recordings import DAY, Event, format_time
 from hpcdisp.runtime.progress import Progress, say
