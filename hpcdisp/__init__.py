@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hpcdisp.api.measuring import measure_noise
     from hpcdisp.earth.curve import Curve
     from hpcdisp.earth.model import Model
     from hpcdisp.errors import InputError, InputWarning
@@ -29,6 +30,7 @@ __all__ = [
     "eigenfunctions",
     "invert_damped",
     "kernels",
+    "measure_noise",
     "read_curve",
     "read_model",
     "write_model",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Loaded on first use, so that the command can set its signal handlers and thread counts before NumPy starts.
 _HOMES = {
+    "api.measuring": ["measure_noise"],
     "earth.curve": ["Curve"],
     "earth.model": ["Model"],
     "errors": ["InputError", "InputWarning"],
