@@ -15,9 +15,9 @@ from obspy.signal.cross_correlation import correlate
 
 from hpcdisp import read_model
 from hpcdisp.earth.recordings import DAY, Segment
-from hpcdisp.measure.correlation import Correlator
-from hpcdisp.measure.stack import Stack
-from hpcdisp.measure.synthetic import Teleseisms
+from hpcdisp.measure.earthquakes.stack import Stack
+from hpcdisp.measure.noise.day_correlation import Correlator
+from hpcdisp.measure.synthetic_records import Teleseisms
 from hpcdisp.measure.traces import Record
 
 sys.path.append(str(common.ROOT / "tests/helpers"))

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.ndimage
 
+from hpcdisp.measure.earthquakes.gather import Gather
 from hpcdisp.measure.filters import gaussian_band
-from hpcdisp.measure.gather import Gather
 
 
 def plain_maxima(traces, start, distance, weights, periods, velocities, alpha, group_velocity):

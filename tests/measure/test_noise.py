@@ -13,7 +13,7 @@ from support import export, hpcdisp, refusal
 
 from hpcdisp import InputError, dispersion
 from hpcdisp.measure.filters import pass_band
-from hpcdisp.measure.synthetic import NoiseField
+from hpcdisp.measure.synthetic_records import NoiseField
 
 PERIODS = [6, 8, 10, 15, 20, 25]
 DELAYS = {"A": 0.0, "B": 21.4, "C": -9.0}

@@ -9,15 +9,15 @@ from seismograms import bessel_correlation, phase_velocity, wave
 
 from hpcdisp import Curve, dispersion
 from hpcdisp.earth.recordings import DAY, Segment
-from hpcdisp.measure.array import subarray_weights
-from hpcdisp.measure.average import average
-from hpcdisp.measure.correlation import QUANTUM, Correlator
+from hpcdisp.measure.averaging import average
+from hpcdisp.measure.earthquakes.array_tracing import subarray_weights
+from hpcdisp.measure.earthquakes.stack import Stack
 from hpcdisp.measure.filters import pass_band
-from hpcdisp.measure.green import green_function
 from hpcdisp.measure.merging import merge_curves
+from hpcdisp.measure.noise.day_correlation import QUANTUM, Correlator
+from hpcdisp.measure.noise.green import green_function
 from hpcdisp.measure.reasons import MEANINGS, Reason
-from hpcdisp.measure.stack import Stack
-from hpcdisp.measure.synthetic import NoiseField, Teleseisms
+from hpcdisp.measure.synthetic_records import NoiseField, Teleseisms
 from hpcdisp.measure.traces import Record, on_grid, resample
 
 

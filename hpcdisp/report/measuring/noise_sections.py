@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.model import Model
-from hpcdisp.measure.green import band_passed
+from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.measuring.curve_sections import curves_plate, period_axis, tally

@@ -12,9 +12,9 @@ from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.recordings import Station
 from hpcdisp.errors import SettingError
-from hpcdisp.measure.array import Rules
+from hpcdisp.measure.earthquakes.array_tracing import Rules
+from hpcdisp.measure.earthquakes.screening import COHERENT
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.measure.screening import COHERENT
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet, sample
 from hpcdisp.stages.measure.earthquakes import (

@@ -15,7 +15,7 @@ from hpcdisp.earth.checks import Integers, Mask
 from hpcdisp.earth.recordings import DAY, Station
 from hpcdisp.earth.setting_types import PeriodRange
 from hpcdisp.errors import InputError, SettingError, warn
-from hpcdisp.measure.correlation import QUANTUM, Correlator, Transformed
+from hpcdisp.measure.noise.day_correlation import QUANTUM, Correlator, Transformed
 from hpcdisp.measure.reasons import MEANINGS, Reason
 from hpcdisp.measure.traces import SAMPLES_A_PERIOD
 from hpcdisp.runtime.store import Group, open_result

@@ -16,11 +16,11 @@ from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.recordings import Event, Segment, Station
 from hpcdisp.earth.setting_types import Period, PeriodRange, SpeedRange
 from hpcdisp.errors import InputError, SettingError, warn
-from hpcdisp.measure import screening
-from hpcdisp.measure.angle import Wavefront
-from hpcdisp.measure.array import Rules, Traced, subarray_weights, trace_event
+from hpcdisp.measure.earthquakes import screening
+from hpcdisp.measure.earthquakes.array_tracing import Rules, Traced, subarray_weights, trace_event
+from hpcdisp.measure.earthquakes.arrival_angle import Wavefront
+from hpcdisp.measure.earthquakes.gather import Gather, Recipe, make_gather
 from hpcdisp.measure.filters import filled_periods
-from hpcdisp.measure.gather import Gather, Recipe, make_gather
 from hpcdisp.measure.reasons import MEANINGS, Reason, first_failure
 from hpcdisp.measure.traces import Record
 from hpcdisp.runtime.store import Group

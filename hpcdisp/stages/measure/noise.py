@@ -16,10 +16,10 @@ from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
 from hpcdisp.earth.setting_types import PeriodRange, SpeedRange
 from hpcdisp.errors import SettingError, warn
-from hpcdisp.measure.average import Average
-from hpcdisp.measure.noise import MODES, Plan, Reference, dense_periods, make_reference
+from hpcdisp.measure.averaging import Average
+from hpcdisp.measure.noise.frequency_time import MODES, Plan, Reference, dense_periods, make_reference
+from hpcdisp.measure.noise.ridges import Survey, find_ridges, phase_intercept, station_agreement
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.measure.ridges import Survey, find_ridges, phase_intercept, station_agreement
 from hpcdisp.results.result_files import is_result
 from hpcdisp.runtime.store import Group, open_result
 from hpcdisp.runtime.tasks import TaskSet, sample

@@ -13,8 +13,8 @@ from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
-from hpcdisp.measure.green import band_passed
-from hpcdisp.measure.noise import Pair, Plan, Reference
+from hpcdisp.measure.noise.frequency_time import Pair, Plan, Reference
+from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet

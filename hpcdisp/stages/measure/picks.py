@@ -12,7 +12,7 @@ from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import Curve, branch_name, branches, join_curves
 from hpcdisp.earth.setting_types import Period
 from hpcdisp.errors import SettingError, warn
-from hpcdisp.measure.average import Average, average
+from hpcdisp.measure.averaging import Average, average
 from hpcdisp.measure.branches import interpolate_curve
 from hpcdisp.measure.reasons import MEANINGS, Reason
 from hpcdisp.results.stored import DATUM, store_curve

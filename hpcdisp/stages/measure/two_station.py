@@ -12,12 +12,12 @@ from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import MAD_TO_STD, Floats, Integers
 from hpcdisp.errors import SettingError
-from hpcdisp.measure.array import Rules
-from hpcdisp.measure.average import average_sets
+from hpcdisp.measure.averaging import average_sets
 from hpcdisp.measure.branches import interpolate_curve
+from hpcdisp.measure.earthquakes.array_tracing import Rules
+from hpcdisp.measure.earthquakes.screening import COHERENT, LEAST_STATIONS
+from hpcdisp.measure.earthquakes.station_pairs import Limits, measure_pairs
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.measure.screening import COHERENT, LEAST_STATIONS
-from hpcdisp.measure.two_station import Limits, measure_pairs
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.inputs import Files

@@ -17,7 +17,7 @@ from hpcdisp.earth.recordings import DAY, Event, Station, event_name
 from hpcdisp.earth.setting_types import Sector
 from hpcdisp.errors import SettingError
 from hpcdisp.forward.layered import dispersion
-from hpcdisp.measure.synthetic import NoiseField, Teleseisms
+from hpcdisp.measure.synthetic_records import NoiseField, Teleseisms
 from hpcdisp.results.stored import load_model, store_model
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Complexes, Floats, Integers
-from hpcdisp.measure.angle import Wavefront, best_angle
-from hpcdisp.measure.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.arrival_angle import Wavefront, best_angle
+from hpcdisp.measure.earthquakes.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.stack import Stack
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.measure.stack import Stack
 
 # The change of ln c that neighbouring periods may show beyond the limits on the slope, for their scatter.
 _SCATTER = 0.01

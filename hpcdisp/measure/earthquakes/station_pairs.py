@@ -9,8 +9,8 @@ import scipy
 
 from hpcdisp.earth.checks import Complexes, Floats, Integers
 from hpcdisp.measure.branches import Anchors, Phases, phase_velocities
+from hpcdisp.measure.earthquakes.gather import Gather, Recipe
 from hpcdisp.measure.filters import ramp, vertex
-from hpcdisp.measure.gather import Gather, Recipe
 from hpcdisp.measure.reasons import Reason, first_failure, outside
 
 # Radians by which the phase may scatter from one period to the next.

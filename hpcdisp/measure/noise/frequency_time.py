@@ -11,9 +11,9 @@ from hpcdisp.earth.checks import Complexes, Floats, Integers, Mask
 from hpcdisp.earth.recordings import Segment
 from hpcdisp.measure.branches import Anchors, Phases, phase_velocities
 from hpcdisp.measure.filters import filled_periods, local_maxima, vertex
-from hpcdisp.measure.green import Green, default_alphas, green_function, noise_level
+from hpcdisp.measure.noise.green import Green, default_alphas, green_function, noise_level
+from hpcdisp.measure.noise.ridges import follow_envelope, group_from_phase
 from hpcdisp.measure.reasons import Reason, first_failure, outside
-from hpcdisp.measure.ridges import follow_envelope, group_from_phase
 from hpcdisp.measure.traces import SAMPLES_A_PERIOD
 
 MODES = 2

@@ -8,7 +8,7 @@ import scipy
 
 from hpcdisp.earth.checks import Complexes, Floats
 from hpcdisp.forward import core
-from hpcdisp.measure.gather import Gather
+from hpcdisp.measure.earthquakes.gather import Gather
 
 # Samples of the coarse envelope for each bin of the band. Its maxima are then at most 4 % too low.
 _OVERSAMPLING = 1.4

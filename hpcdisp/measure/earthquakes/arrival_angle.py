@@ -10,8 +10,8 @@ from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.geography import unit_vectors
 from hpcdisp.earth.model import EARTH_RADIUS
-from hpcdisp.measure.gather import Gather, Recipe
-from hpcdisp.measure.stack import Stack
+from hpcdisp.measure.earthquakes.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.stack import Stack
 
 # Trial angles and slownesses differ by this many cycles across the array.
 _CYCLES = 0.2

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.measure.array import Traced
-from hpcdisp.measure.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.array_tracing import Traced
+from hpcdisp.measure.earthquakes.gather import Gather, Recipe
 from hpcdisp.measure.polarity import leading_vector, majority_signs
 from hpcdisp.measure.reasons import Reason
 
