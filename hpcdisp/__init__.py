@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hpcdisp.api.jobs import open_result, run
     from hpcdisp.api.measuring import measure_noise
+    from hpcdisp.api.result import Result
     from hpcdisp.earth.curve import Curve
     from hpcdisp.earth.model import Model
     from hpcdisp.errors import InputError, InputWarning
@@ -25,19 +27,24 @@ __all__ = [
     "Inversion",
     "Kernels",
     "Model",
+    "Result",
     "dispersion",
     "dispersion_of_many",
     "eigenfunctions",
     "invert_damped",
     "kernels",
     "measure_noise",
+    "open_result",
     "read_curve",
     "read_model",
+    "run",
     "write_model",
 ]
 
 # Loaded on first use, so that the command can set its signal handlers and thread counts before NumPy starts.
 _HOMES = {
+    "api.jobs": ["open_result", "run"],
+    "api.result": ["Result"],
     "api.measuring": ["measure_noise"],
     "earth.curve": ["Curve"],
     "earth.model": ["Model"],

@@ -23,7 +23,7 @@ from hpcdisp.report.measuring.curve_sections import average_section, merge_secti
 from hpcdisp.report.measuring.earthquake_section import earthquake_section
 from hpcdisp.report.measuring.noise_sections import correlate_section, noise_section
 from hpcdisp.report.style import Plate, Section
-from hpcdisp.results.export import stages_of
+from hpcdisp.results.result_files import stages_of
 from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.files import atomic
 from hpcdisp.runtime.records import count_failures, stored_failures

@@ -1,6 +1,7 @@
-"""Which kind of stage offers which table, and in what form."""
+"""Finds the stage of a result that has a table, and writes the table as CSV or as another program's file."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -11,6 +12,7 @@ from hpcdisp.formats.text.csv_tables import write_csv
 from hpcdisp.results.common_tables import MODEL_FILES
 from hpcdisp.results.inversion.volume import write_netcdf
 from hpcdisp.results.measuring.sac_export import write_sac
+from hpcdisp.results.result_files import provenance_of, stages_of
 from hpcdisp.results.stored import load_curve, load_model
 from hpcdisp.results.view import view_of
 from hpcdisp.runtime.files import atomic_path
@@ -18,25 +20,44 @@ from hpcdisp.runtime.status import OutputError
 from hpcdisp.runtime.store import Group, open_result
 
 NETCDF, SAC = "netcdf", "sac"
-# What an exported model carries over from the result.
-_PROVENANCE = ("title", "job", "seed", "input_sha256", "fingerprint", "hpcdisp_version", "instruction_set")
 
 
-def stages_of(root: Group, name: str | None = None) -> list[Group]:
-    """All stages in order, or the one with this name."""
-    names = root.json("stages")
-    if name is not None and name not in names:
-        raise InputError(f"the result has no stage {name!r}; {suggestion(name, names)}")
-    return [root.group(stage) for stage in names if name in (None, stage)]
+def tables_in(group: Group) -> list[str]:
+    """Return the names of the CSV tables that a stored stage can give, with "model" if it has a model."""
+    view = view_of(group)
+    names = [name for name, table in view.tables(group).items() if table.is_in(group)]
+    if "model" in view.files:
+        with suppress(InputError):
+            load_model(group)
+            names.append("model")
+    return names
+
+
+def _exports_of(group: Group) -> list[str]:
+    """Return the names of all that a stage of this kind exports, whether or not this one has the data for it."""
+    view = view_of(group)
+    return [*view.tables(group), *view.files]
+
+
+def stage_with_table(root: Group, table: str, stage: str | None, path: Path | None = None) -> Group:
+    """Return the named stage, or else the last one that has the table.
+
+    If only stages that lack the data for the table offer it, the last of them is returned, so that reading the table
+    says what it lacks. `path` is the result's file, for the message about an unknown table.
+    """
+    groups = stages_of(root, stage)
+    offering = [group for group in groups if table in _exports_of(group)]
+    if not offering:
+        known = dict.fromkeys(name for group in groups for name in _exports_of(group))
+        subject = f"the stage {stage}" if stage else path or "the result"
+        raise InputError(f"{subject} has no table {table!r}; {suggestion(str(table), known)}")
+    return next((group for group in reversed(offering) if table in tables_in(group)), offering[-1])
 
 
 def export(result: Path, table: str, stage: str | None, output: Path | None, depth_step: float) -> None:
-    """To standard output, or to a file that appears whole or not at all."""
+    """Write a table to standard output, or to a file that appears whole or not at all."""
     with open_result(result) as root:
-        offers = {name: group for group in stages_of(root, stage) for name in _offered_by(group)}
-        if table not in offers:
-            raise InputError(f"{result} has no table {table!r}; {suggestion(table, offers)}")
-        group = offers[table]
+        group = stage_with_table(root, table, stage, result)
         if output is None:
             if table == NETCDF:
                 raise InputError("netCDF cannot be printed; name a file with -o")
@@ -50,7 +71,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, dep
                 return
             with atomic_path(output) as path:
                 if table == NETCDF:
-                    write_netcdf(group, path, depth_step, {name: str(root.attribute(name)) for name in _PROVENANCE})
+                    write_netcdf(group, path, depth_step, provenance_of(root))
                 else:
                     with path.open("w", encoding="utf-8") as stream:
                         _print(group, table, stream)
@@ -68,8 +89,3 @@ def _print(group: Group, table: str, stream: TextIO) -> None:
     else:
         for number, columns in enumerate(view_of(group).tables(group)[table].read(group)):
             write_csv(stream, columns, header=number == 0)
-
-
-def _offered_by(group: Group) -> list[str]:
-    view = view_of(group)
-    return [*view.tables(group), *view.files]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcdisp.common.variables import DENSITY, SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.plane import Plane
 from hpcdisp.errors import InputError
@@ -14,24 +15,30 @@ from hpcdisp.results.inversion.fit_tables import deviation_name
 from hpcdisp.results.stored import at_depths
 from hpcdisp.runtime.store import Group
 
+DEPTH = Variable("depth", ("depth",), "km", "depth below the sea or land surface")
+LATITUDE = Variable("lat", ("lat",), "degrees_north", "latitude")
+LONGITUDE = Variable("lon", ("lon",), "degrees_east", "longitude")
+
 _MOST_DEPTHS = 100_000
-_DEVIATIONS = {
+_UNCERTAINTIES = {
     "std": "standard deviation of the realisations' {}",
     "error": "linear error of the {}",
-    "posterior": "posterior deviation of the {}",
+    "posterior": "posterior standard deviation of the {}",
 }
 _OPTIONAL_CUBES = {
-    "vs_mean": ("mean S speed of the realisations", "km s-1"),
-    "vs_posterior": ("posterior deviation of the S speed", "km s-1"),
-    "vsv": ("speed of vertically polarised S waves", "km s-1"),
-    "vsh": ("speed of horizontally polarised S waves", "km s-1"),
-    "xi": ("(Vsh / Vsv)^2", "1"),
-    "gc": ("Gc / L", "1"),
-    "gs": ("Gs / L", "1"),
+    "vs_mean": (SPEED, "mean S speed of the realisations"),
+    "vs_posterior": (SPEED, "posterior standard deviation of the S speed"),
+    "vsv": (SPEED, "speed of vertically polarised S waves"),
+    "vsh": (SPEED, "speed of horizontally polarised S waves"),
+    "xi": ("1", "(Vsh / Vsv)^2"),
+    "gc": ("1", "Gc / L"),
+    "gs": ("1", "Gs / L"),
 }
 
 
 class Volume(Plane):
+    """The 3-D model of a stored grid. Each cell has its own layers, which are sampled here at common depths."""
+
     def __init__(self, group: Group) -> None:
         self.group = group
         super().__init__(group["lat"], group["lon"], group.attribute("cell_degrees"))
@@ -39,83 +46,101 @@ class Volume(Plane):
         self._arrays: dict[str, Floats] = {}
 
     def at_depth(self, name: str, depth: float) -> Floats:
-        """A variable of the layers in each cell. On an interface, it is the value just below."""
+        """Return each cell's value of a stored array at a depth in km. On an interface, it is the value just below."""
         if name not in self._arrays:
             self._arrays[name] = self.group[name]
         return at_depths(self._tops, self._arrays[name], np.array([depth]))[:, 0]
 
     @cached_property
     def misfit(self) -> Floats:
+        """The normalised RMS misfit of each cell's final model."""
         return self.group.read("misfit", (slice(None), -1))
 
     @cached_property
     def moho(self) -> Floats:
+        """The depth in km of each cell's Moho, as fitted if it was free."""
         return self.group["fitted_moho" if "fitted_moho" in self.group else "moho"]
 
     @cached_property
     def _tops(self) -> Floats:
         return self.group["depth"]
 
+    def coordinates(self, depth_step: float) -> dict[Variable, Floats]:
+        """Return the depths, at this step in km, and the latitudes and longitudes of the cells' centres."""
+        if not self.bottom / _MOST_DEPTHS < depth_step < np.inf:
+            raise InputError(f"a depth step of {depth_step:g} km does not suit a model that is {self.bottom:g} km deep")
+        depths = depth_step * np.arange(int(self.bottom / depth_step + 1e-9) + 1, dtype=np.float64)
+        return {DEPTH: depths, LATITUDE: self.lat, LONGITUDE: self.lon}
+
+    def cubes(self) -> dict[Variable, str]:
+        """Return the quantities that vary with depth, each with the name of the stored array that it samples."""
+        cubes = {
+            "vs": ("vs", SPEED, "S speed of the model that fits the unperturbed data"),
+            "vs_std": self._uncertainty("vs", SPEED, "S speed"),
+            "vs_start": ("start_vs", SPEED, "S speed of the starting model"),
+            "vp": ("vp", SPEED, "P speed"),
+            "rho": ("rho", DENSITY, "density"),
+        }
+        cubes |= {name: (name, *about) for name, about in _OPTIONAL_CUBES.items() if name in self.group}
+        for name, label in (("xi", "xi"), ("g", "Gc / L and Gs / L")):
+            if f"{name}_error" in self.group:
+                cubes[f"{name}_std"] = self._uncertainty(name, "1", label)
+        return {
+            Variable(name, ("depth", "lat", "lon"), units, description, "f4"): stored
+            for name, (stored, units, description) in cubes.items()
+        }
+
+    def planes(self) -> dict[Variable, Floats]:
+        """Return the quantities that have one value in each cell, as arrays [lat, lon]."""
+        planes = {
+            "misfit": (self.misfit, "1", "normalised RMS misfit"),
+            "moho": (self.moho, "km", "depth of the Moho"),
+            "water_depth": (self.group["crust_thickness"][:, 0], "km", "depth of the water"),
+        }
+        if "age" in self.group:
+            planes["age"] = (self.group["age"], "Myr", "age of the seafloor")
+        return {
+            Variable(name, ("lat", "lon"), units, description, "f4"): self.spread(values)
+            for name, (values, units, description) in planes.items()
+        }
+
+    def _uncertainty(self, quantity: str, units: str, label: str) -> tuple[str, str, str]:
+        name = deviation_name(self.group, quantity)
+        return name, units, _UNCERTAINTIES[name.rpartition("_")[2]].format(label)
+
+
+def cf_attributes(variable: Variable) -> dict[str, Any]:
+    """Return the attributes that describe a variable in the CF convention."""
+    direction = {"positive": "down"} if variable == DEPTH else {}
+    return {"units": variable.units, "long_name": variable.description, **direction}
+
 
 def write_netcdf(group: Group, path: Path, depth_step: float, provenance: Mapping[str, Any]) -> None:
-    """In the CF convention and the classic model, with the attributes by which GMT knows cells from nodes."""
+    """Write a grid as classic netCDF-4 in the CF convention, with the attributes by which GMT tells cells from nodes.
+
+    It is written a depth at a time, so that a fine global model need not fit in memory.
+    """
     import netCDF4
 
     volume = Volume(group)
-    if not volume.bottom / _MOST_DEPTHS < depth_step < np.inf:
-        raise InputError(f"a depth step of {depth_step:g} km does not suit a model that is {volume.bottom:g} km deep")
-    depths = depth_step * np.arange(int(volume.bottom / depth_step + 1e-9) + 1)
-    cubes = {
-        "vs": ("vs", "S speed of the model that fits the unperturbed data", "km s-1"),
-        "vs_std": _deviation(group, "vs", "S speed", "km s-1"),
-        "vs_start": ("start_vs", "S speed of the starting model", "km s-1"),
-        "vp": ("vp", "P speed", "km s-1"),
-        "rho": ("rho", "density", "g cm-3"),
-    }
-    planes: dict[str, tuple[Floats, str, str]] = {
-        "misfit": (volume.misfit, "RMS of the residuals over their errors", "1"),
-        "moho": (volume.moho, "depth of the Moho", "km"),
-        "water_depth": (group["crust_thickness"][:, 0], "depth of the water", "km"),
-    }
-    cubes |= {name: (name, *about) for name, about in _OPTIONAL_CUBES.items() if name in group}
-    for name, label in (("xi", "xi"), ("g", "Gc / L and Gs / L")):
-        if f"{name}_error" in group:
-            cubes[f"{name}_std"] = _deviation(group, name, label, "1")
-    if "age" in group:
-        planes["age"] = (group["age"], "age of the seafloor", "Myr")
-
+    coordinates = volume.coordinates(depth_step)
     with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
         file.setncatts({"Conventions": "CF-1.7", "source": "hpcdisp", "node_offset": np.int32(1), **provenance})
-        for name, values, units, description in (
-            ("depth", depths, "km", "depth below the sea or land surface"),
-            ("lat", volume.lat, "degrees_north", "latitude"),
-            ("lon", volume.lon, "degrees_east", "longitude"),
-        ):
-            file.createDimension(name, len(values))
-            axis = file.createVariable(name, "f8", (name,))
-            limits = values if name == "depth" else volume.edges(np.asarray(values, dtype=np.float64))
-            axis.setncatts({"units": units, "long_name": description, "actual_range": limits[[0, -1]]})
+        for variable, values in coordinates.items():
+            file.createDimension(variable.name, len(values))
+            axis = file.createVariable(variable.name, "f8", variable.dims)
+            limits = values if variable == DEPTH else volume.edges(values)
+            axis.setncatts(cf_attributes(variable) | {"actual_range": limits[[0, -1]]})
             axis[:] = values
-        file["depth"].positive = "down"
-        for name, (source, description, units) in cubes.items():
-            chunks = (1, len(volume.lat), len(volume.lon))
-            cube = file.createVariable(
-                name, "f4", ("depth", "lat", "lon"), "zlib", chunksizes=chunks, fill_value=np.nan
-            )
-            cube.setncatts({"units": units, "long_name": description})
-            for level, depth in enumerate(depths):
-                cube[level] = volume.spread(volume.at_depth(source, depth))
-        for name, (values, description, units) in planes.items():
-            plane = file.createVariable(name, "f4", ("lat", "lon"), "zlib", fill_value=np.nan)
-            plane.setncatts({"units": units, "long_name": description, "actual_range": _range(values)})
-            plane[:] = volume.spread(values)
-
-
-def _deviation(group: Group, quantity: str, label: str, units: str) -> tuple[str, str, str]:
-    name = deviation_name(group, quantity)
-    return name, _DEVIATIONS[name.rpartition("_")[2]].format(label), units
-
-
-def _range(values: Floats) -> Floats:
-    """GMT takes its colour scales from this. A cube has none, since it would hold for each slice."""
-    return np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
+        chunks = (1, len(volume.lat), len(volume.lon))
+        for variable, stored in volume.cubes().items():
+            cube = file.createVariable(variable.name, "f4", variable.dims, "zlib", chunksizes=chunks, fill_value=np.nan)
+            cube.setncatts(cf_attributes(variable))
+            for level, depth in enumerate(coordinates[DEPTH]):
+                cube[level] = volume.spread(volume.at_depth(stored, depth))
+        for variable, values in volume.planes().items():
+            plane = file.createVariable(variable.name, "f4", variable.dims, "zlib", fill_value=np.nan)
+            # GMT takes its colour scales from this range. A cube has none, since it would hold for every slice.
+            extremes = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
+            plane.setncatts(cf_attributes(variable) | {"actual_range": extremes})
+            plane[:] = values
