@@ -176,7 +176,7 @@ def _find_network(table: Table) -> Table:
     first, second = ([row[place] for row in table.rows] for place in (0, 1))
     worded = 2 * sum(map(is_number, second)) < len(second)
     if worded and "network" not in table and "elevation" in table:
-        table = replace(table, places={name: place for place, name in enumerate(_PLAIN[5][:4])})
+        table = replace(table, positions={name: place for place, name in enumerate(_PLAIN[5][:4])})
     # Networks have shorter codes than stations, and there are fewer of them.
     sizes = [(len(set(codes)), max(map(len, codes))) for codes in (first, second)]
     network_first = sizes[0][1] <= 2 and sizes[0] < sizes[1]
