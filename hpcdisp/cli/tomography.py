@@ -11,27 +11,48 @@ from hpcdisp.cli.compute import label_options, run_options, seed_option, start_s
 @click.command()
 @click.argument("paths", nargs=-1, required=True, metavar="PATHS...")
 @click.option("--cell", type=float, required=True, metavar="DEGREES", help="The distance between knots.")
-@click.option("--periods", type=values.NUMBERS, help="Those to be mapped.  [default: all]")
+@click.option("--periods", type=values.NUMBERS, help="The periods to be mapped, in s.  [default: all]")
 @click.option("--azimuthal", type=int, metavar="0|2|4", help="The highest multiple of the azimuth.  [default: 0]")
-@click.option("--smoothing", type=float, help="Against the data at the mean knot.  [default: chosen by held-out paths]")
-@click.option("--damping", type=float, help="As a share of the smoothing.  [default: 0.05]")
-@click.option("--azimuthal-stiffness", type=float, help="How much more strongly those terms are held.  [default: 4]")
 @click.option(
-    "--correlation", type=values.NUMBERS, metavar="KM[,KM]", help="Of a Gaussian prior, in place of smoothing."
+    "--smoothing",
+    type=float,
+    help="The strength; at 1 it weighs as much as the data at the mean knot.  [default: by cross-validation]",
 )
-@click.option("--deviation-percent", type=float, help="Of that prior.  [default: chosen by held-out paths]")
+@click.option("--damping", type=float, help="The damping, as a share of the smoothing.  [default: 0.05]")
 @click.option(
-    "--cluster", type=float, metavar="DEGREES", help="Join like paths; 0 for none.  [default: a quarter cell]"
+    "--azimuthal-stiffness",
+    type=float,
+    help="How much more strongly the azimuthal terms are regularised.  [default: 4]",
 )
 @click.option(
-    "--outliers", type=float, help="Robust deviations beyond which a path is dropped; 0 for none.  [default: 3]"
+    "--correlation",
+    type=values.NUMBERS,
+    metavar="KM[,KM]",
+    help="The correlation lengths of a Gaussian prior, in place of smoothing.",
 )
-@click.option("--keep", type=float, metavar="SHARE", help="Of the paths that fit a first map best.  [default: 1]")
-@click.option("--resamples", type=int, help="For the errors.  [default: 10]")
+@click.option(
+    "--deviation-percent", type=float, help="The standard deviation of that prior.  [default: by cross-validation]"
+)
+@click.option(
+    "--cluster",
+    type=float,
+    metavar="DEGREES",
+    help="Join paths whose ends are this near; 0 for none.  [default: a quarter cell]",
+)
+@click.option(
+    "--outliers", type=float, help="Drop paths beyond this many robust standard deviations; 0 for none.  [default: 3]"
+)
+@click.option(
+    "--keep",
+    type=float,
+    metavar="SHARE",
+    help="Keep only this share of the paths, those that fit a first map best.  [default: 1]",
+)
+@click.option("--resamples", type=int, help="The number of resampled maps, which give the errors.  [default: 10]")
 @click.option("--checkerboard", type=values.NUMBERS, metavar="DEGREES", help="The sizes of checks to be recovered.")
-@click.option("--least-paths", type=int, help="A knot that fewer touch has no value.  [default: 1]")
+@click.option("--least-paths", type=int, help="A knot that fewer paths touch has no value.  [default: 1]")
 @label_options
-@click.option("--period", type=float, help="For tables without that column.")
+@click.option("--period", type=float, help="The period in s, for tables without that column.")
 @seed_option
 @title_option
 @run_options

@@ -16,7 +16,7 @@ _VIEWS = {
     "grid": "inversion.views.GRID",
     "regions": "inversion.views.REGIONS",
     "calibrate": "inversion.views.CALIBRATION",
-    "tomography": "tomography.views.TOMOGRAPHY",
+    "tomography": "tomography.map_view.TOMOGRAPHY",
     "lab": "lab.views.LAB",
     "waveforms": "measuring.views.WAVEFORMS",
     "correlate": "measuring.views.CORRELATE",

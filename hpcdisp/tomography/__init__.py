@@ -1,1 +1,1 @@
-"""From the mean velocities of paths to maps."""
+"""Surface-wave tomography: from mean velocities along great circles to maps. `mapping` has the whole way."""

@@ -9,9 +9,10 @@ from hpcdisp import InputError
 from hpcdisp.earth.geography import latitude_longitude, unit_vectors
 from hpcdisp.earth.paths import Paths
 from hpcdisp.tomography.mesh import Cap, Mesh, cap_around
+from hpcdisp.tomography.path_clusters import cluster_paths
 from hpcdisp.tomography.rays import Rays, values_at
 from hpcdisp.tomography.regularise import correlated, smoothed
-from hpcdisp.tomography.solve import System, cluster
+from hpcdisp.tomography.solve import System
 
 GLOBE = Cap(0, 0, 180)
 
@@ -121,7 +122,7 @@ def test_noisier_data_are_smoothed_more():
 
 def test_like_paths_are_joined_whichever_way_they_run():
     ends = np.array([[10, 20, 40, 90], [40.001, 90, 10.001, 20], [10, 20, -40, 90], [1, 1, 1, 1.01], [1, 1, 1.01, 1]])
-    joined, member = cluster(Paths(ends, np.array([4, 4.2, 3, 3, 3]), np.array([0.016, 0.01764, 1, 1, 1])), 1)
+    joined, member = cluster_paths(Paths(ends, np.array([4, 4.2, 3, 3, 3]), np.array([0.016, 0.01764, 1, 1, 1])), 1)
     assert len(joined) == 4
     assert member[0] == member[1]
     both = joined.take(member[:1])

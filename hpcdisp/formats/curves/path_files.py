@@ -1,5 +1,6 @@
 """Tables of path measurements."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column, peri
 from hpcdisp.formats.curves.stated_data import DEFAULT_ERROR, check_velocities, warn_of_no_errors
 from hpcdisp.formats.text.column_units import DEGREES
 from hpcdisp.formats.text.decoding import PathLike, read_text
+from hpcdisp.formats.text.given_columns import table_of_columns
 from hpcdisp.formats.text.headers import Column
-from hpcdisp.formats.text.table import read_table
+from hpcdisp.formats.text.table import Table, read_table
 
 _ENDS = ("lat1", "lon1", "lat2", "lon2")
 _COLUMNS = {
@@ -30,9 +32,19 @@ _PLAIN = {
 }
 
 
-def read_paths(path: PathLike, given: dict[str, Any], columns: str | None = None) -> dict[Label, Paths]:
-    """`given` has the wave, mode, kind and period of a table that lacks them, and else chooses among its rows."""
-    table = read_table(file := read_text(path), _COLUMNS, _PLAIN, named=columns)
+def given_path_table(name: str, columns: Mapping[Any, Any]) -> Table:
+    """Return the table of paths whose columns are in memory. Errors call it by `name`."""
+    return table_of_columns(name, columns, _COLUMNS)
+
+
+def read_paths(source: PathLike | Table, given: dict[str, Any], columns: str | None = None) -> dict[Label, Paths]:
+    """Return the paths of a file or of a `given_path_table`, by their wave, mode, kind and period.
+
+    `given` has those four, or None. They stand in for columns that the table lacks, and else choose among its rows.
+    `columns` is a header, with commas, that takes the place of a file's.
+    """
+    table = source if isinstance(source, Table) else read_table(read_text(source), _COLUMNS, _PLAIN, named=columns)
+    file = table.file
     table.require(_ENDS, _WANTED)
     labels: dict[str, Any] = {"mode": 0, "kind": "phase"} | {
         name: value for name, value in given.items() if value is not None

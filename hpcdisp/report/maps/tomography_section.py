@@ -11,9 +11,9 @@ from hpcdisp.report.basemap import VELOCITY_COLOURS, draw_axes, draw_map, limits
 from hpcdisp.report.style import Plate, Section, new_figure
 from hpcdisp.results.stored import LABELS
 from hpcdisp.results.tomography.map_tables import Raster
+from hpcdisp.results.tomography.map_view import describe_maps
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.tomography import describe_maps
-from hpcdisp.tomography.solve import checkerboard
+from hpcdisp.tomography.map_appraisal import checkerboard
 
 _MOST_MAPS, _MOST_DETAILED = 8, 3
 
