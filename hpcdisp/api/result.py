@@ -13,6 +13,7 @@ from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError
 from hpcdisp.results.export import stage_with_table, tables_in
+from hpcdisp.results.inversion.volume import GridCuts
 from hpcdisp.results.result_files import provenance_of, stages_of
 from hpcdisp.results.stored import load_curve, load_model
 from hpcdisp.results.view import view_of
@@ -87,10 +88,10 @@ class Result:
     @property
     def figures(self) -> list[str]:
         """The names that `figure` takes."""
-        from hpcdisp.report.sections import figure_names
+        from hpcdisp.report.sections import plates_of
 
         with self._open() as root:
-            return figure_names(root)
+            return list(dict.fromkeys(plate.name for plate in plates_of(root, GridCuts())))
 
     def table(self, name: str, stage: str | None = None) -> "pd.DataFrame":
         """Return a table with the columns and the values that `hpcdisp export` prints.
@@ -130,7 +131,7 @@ class Result:
             group = ([group for group in groups if group.attribute("kind") in GRIDDED_KINDS] or groups)[-1]
             with (
                 self._stream() as stream,
-                xr.open_dataset(stream, group=group.name, engine="h5netcdf", decode_cf=False) as stored,
+                xr.open_dataset(stream, group=group.name, engine="h5netcdf", decode_timedelta=False) as stored,
             ):
                 return dataset(group, stored, depth_step).assign_attrs(provenance_of(root))
 
@@ -153,7 +154,7 @@ class Result:
         Returns:
             A Matplotlib figure, which a notebook shows and `savefig` writes. It is not registered with pyplot.
         """
-        from hpcdisp.report.sections import GridCuts, draw_figure
+        from hpcdisp.report.sections import draw_figure
 
         with self._open() as root:
             return draw_figure(root, name, stage, GridCuts(depths, sections))
@@ -218,7 +219,6 @@ class Result:
             The path of the page.
         """
         from hpcdisp.report.page import write_report
-        from hpcdisp.report.sections import GridCuts
 
         target = as_path(page, "page")
         with self._open() as root:

@@ -1,4 +1,4 @@
-"""Drawing maps, with coastlines."""
+"""Draws values of cells as maps, with coastlines and bars for a fast axis."""
 
 import gzip
 from functools import cache, partial
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from hpcdisp.earth.checks import Floats
@@ -21,21 +22,22 @@ NO_CELL = "0.88"
 _MOST_BARS = 30
 
 
-def map_panels(plane: Plane, count: int) -> tuple[Any, list[Axes]]:
+def map_panels(plane: Plane, count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with this many panels in two columns, sized for maps of the plane."""
     shape = np.clip(_shape(plane), 0.4, 1.3)
     rows, columns = (count + 1) // 2, min(count, 2)
     figure = new_figure(rows * (0.55 + 0.66 * PAGE_WIDTH / columns * shape))
     figure.set_layout_engine("compressed")
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
 
 
 def _shape(plane: Plane) -> float:
-    """A map's height over its width."""
+    """Return a map's height over its width."""
     return len(plane.lat) * _aspect(plane) / len(plane.lon)
 
 
 def _aspect(plane: Plane) -> float:
-    """Degrees of longitude are drawn to scale at the middle latitude, short of the poles."""
+    """Return the aspect that draws longitude to scale at the middle latitude, short of the poles."""
     return float(1 / max(np.cos(np.radians(plane.lat.mean())), 0.3))
 
 
@@ -48,8 +50,9 @@ def draw_map(
     colours: Any,
     ends: tuple[float, float] | None = None,
 ) -> None:
+    """Draw one value for each cell. `label` is that of the colour bar, if any, and `ends` are its limits."""
     x, y = plane.edges(plane.lon), plane.edges(plane.lat)
-    low, high = ends or limits(values)
+    low, high = ends or colour_limits(values)
     mesh = axes.pcolormesh(x, y, plane.spread(values), cmap=colours, vmin=low, vmax=high, rasterized=True)
     coasts = [
         line + np.array([turn, 0])
@@ -73,12 +76,14 @@ def draw_map(
     )
 
 
-def limits(values: Floats) -> tuple[float, float]:
+def colour_limits(values: Floats) -> tuple[float, float]:
+    """Return the ends of a colour scale that leaves out the most extreme 1 % on each side."""
     low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
     return low - 1e-4, high + 1e-4
 
 
 def format_degrees(value: float, letters: str) -> str:
+    """Return a latitude with the letters "NS", or a longitude with "EW", in the form 12.5°N."""
     value = round(float(wrap(value)), 3)
     return f"{abs(value):g}°{'' if abs(value) in (0, 180) else letters[value < 0]}"
 
@@ -87,8 +92,8 @@ def _tick_label(letters: str, value: float, _position: int) -> str:
     return format_degrees(value, letters)
 
 
-def draw_axes(axes: Axes, plane: Plane, strength: Floats, axis: Floats, largest: float) -> None:
-    """Bars along an axis, in degrees from north. Those of the largest strength reach from one to the next."""
+def draw_fast_axes(axes: Axes, plane: Plane, strength: Floats, axis: Floats, largest: float) -> None:
+    """Draw bars along `axis`, in degrees from north. Bars of the strength `largest` reach from one to the next."""
     every = -(-len(plane.lon) // _MOST_BARS)
     rows = (slice(every // 2, None, every),) * 2
     east, north = (plane.spread(strength * turn(np.radians(axis)))[rows] for turn in (np.sin, np.cos))
@@ -108,7 +113,7 @@ def draw_axes(axes: Axes, plane: Plane, strength: Floats, axis: Floats, largest:
 
 @cache
 def _coastlines() -> list[Floats]:
-    """The file says how it is encoded."""
+    """Return the coastlines as arrays of longitude and latitude. The file's header says how it is encoded."""
     text = gzip.decompress(files("hpcdisp.report").joinpath("coastlines.txt.gz").read_bytes()).decode()
     lines = (line.split() for line in text.splitlines() if not line.startswith("#"))
     return [np.cumsum(np.array(line, dtype=float).reshape(-1, 2), axis=0) / 100 for line in lines]

@@ -1,28 +1,31 @@
-"""What all figures share: sizes for a journal's columns, and colours that colour-blind readers can tell apart."""
+"""What all figures share: sizes for a journal's columns, colours that colour-blind readers can tell apart, and axes."""
 
-from dataclasses import dataclass, field
+import io
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hpcdisp.earth.anisotropy import describe
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import as_knots
-from hpcdisp.earth.model import Model, velocities
 
-# Inches: 180 mm.
+# The width of a journal's page, 180 mm, in inches.
 PAGE_WIDTH = 7.1
+SCREEN_DPI = 170
 
 # The palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+GREY = "0.7"
 DASHES = ("-", "--", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 
-RC: dict[Any, Any] = {
+MISFIT_LABEL = "Normalised RMS misfit"
+
+_RC: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
@@ -31,63 +34,91 @@ RC: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "legend.frameon": False,
     "legend.fontsize": 7.5,
-    # Journals ask for TrueType in place of Type 3 fonts.
     # A stated height spares measuring all tick labels for every title.
     "axes.titley": 1.0,
+    # Journals ask for TrueType in place of Type 3 fonts.
     "pdf.fonttype": 42,
 }
 
 
-@dataclass(frozen=True)
-class Plate:
-    name: str
-    caption: str
-    figure: Figure
+def report_style() -> AbstractContextManager[None]:
+    """Return a context in which Matplotlib has the report's style, whatever the user's own settings."""
+    return matplotlib.style.context(["default", _RC])
 
 
-@dataclass(frozen=True)
-class Section:
-    """One stage's part of the page. All of it is plain text."""
+class ReportFigure(Figure):
+    """A figure that keeps the report's style when it is shown or saved later, and shows in a notebook by itself."""
 
-    heading: str
-    facts: dict[str, str]
-    notes: list[str] = field(default_factory=list)
-    plates: list[Plate] = field(default_factory=list)
+    def draw(self, renderer: Any) -> None:
+        # Matplotlib makes the ticks only now, from the settings that then hold.
+        with matplotlib.rc_context(_RC):
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with matplotlib.rc_context(_RC):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(image := io.BytesIO(), format="png", dpi=SCREEN_DPI)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def new_figure(height: float) -> Figure:
-    return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+    """Return an empty figure of the page's width and of this height in inches."""
+    return ReportFigure(figsize=(PAGE_WIDTH, height), layout="constrained")
+
+
+def legend_below(figure: Figure, *panels: Axes, columns: int) -> None:
+    """Put one legend under a figure, with each label of these panels once."""
+    entries = {
+        label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def literal(text: str) -> str:
-    """A name that Matplotlib must not read as mathematics."""
+    """Return a name so that Matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
-def layer_edges(depth: Floats) -> Floats:
-    """The tops of the layers, and a foot that gives the half-space some room."""
-    return np.append(depth, depth[-1] * 1.08 or 1.0)
+def capitalised(text: str) -> str:
+    """Return the text with a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def layer_edges(tops: Floats) -> Floats:
+    """Return the tops of the layers, and one more depth that gives the half-space some room."""
+    return np.append(tops, tops[-1] * 1.08 or 1.0)
 
 
 def staircase(values: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """Return the values and the depths of a line that is constant between each two edges."""
     return np.repeat(values, 2, axis=-1), np.repeat(edges, 2)[1:-1]
 
 
-def outline(model: Model, frame: str, place: int, bottom: float) -> tuple[Floats, Floats]:
-    """One of a frame's parameters against depth, as a line down to the bottom."""
-    knots = as_knots(model)
-    values = describe(velocities(knots), frame)[place]
-    return np.append(values, values[-1]), np.append(knots.depth, max(bottom, knots.depth[-1]))
+def shade_layers(axes: Axes, low: Floats, high: Floats, edges: Floats, **look: Any) -> None:
+    """Fill the band between two profiles of layers."""
+    left, depth = staircase(low, edges)
+    axes.fill_betweenx(depth, left, np.repeat(high, 2), linewidth=0, **look)
 
 
 def depth_axis(axes: Axes, bottom: float, *, label: bool = True) -> None:
+    """Make the vertical axis one of depth, from 0 down to `bottom` km."""
     axes.set_ylim(bottom, 0)
     if label:
         axes.set_ylabel("Depth (km)")
 
 
+def period_axis(axes: Axes, periods: Floats, margin: float = 1.1, *, label: bool = True) -> None:
+    """Make the horizontal axis a logarithmic one of period, which passes the periods by the factor `margin`."""
+    limits = periods.min() / margin, periods.max() * margin
+    axes.set(xscale="log", xlim=limits, xlabel="Period (s)" if label else "")
+    plain_log_ticks(axes.xaxis, *limits)
+
+
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
-    """Numbers written out on a logarithmic axis, as densely as its range allows."""
+    """Label a logarithmic axis with plain numbers, as densely as its range allows."""
     ratio = high / low
     steps = (1, 1.5, 2, 3, 4, 5, 6, 8) if ratio < 8 else (1, 2, 5) if ratio < 500 else (1,)
     axis.set_major_locator(MaxNLocator(6) if ratio < 3 else LogLocator(subs=tuple(steps)))

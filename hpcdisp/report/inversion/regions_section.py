@@ -1,90 +1,110 @@
-"""The figures of tectonic regions, after Civiero et al. (2024)."""
+"""The mean curves of one region, and the figures of tectonic regions after Civiero et al. (2024)."""
 
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hpcdisp.earth.curve import branch_name, branches
 from hpcdisp.earth.plane import Plane
 from hpcdisp.report import style
 from hpcdisp.report.basemap import draw_map, map_panels
-from hpcdisp.report.inversion.curve_section import describe_physics
-from hpcdisp.report.inversion.profile_figures import SPEED_NAMES, describe_method
-from hpcdisp.report.style import (
-    Plate,
-    Section,
-    depth_axis,
-    literal,
-    new_figure,
-    plain_log_ticks,
-    staircase,
-)
-from hpcdisp.results.inversion.grid_summary import describe_grid, remarks_on_grid
+from hpcdisp.report.inversion.curve_section import method_facts
+from hpcdisp.report.inversion.profile_figures import speed_label
+from hpcdisp.report.plates import Plate, ReportedStage, Section
+from hpcdisp.report.style import depth_axis, legend_below, literal, new_figure, period_axis, staircase
+from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.store import Group
 
-
-def regions_section(group: Group, settings: dict[str, Any]) -> Section:
-    names = group["region_name"]
-    facts = {"Method": f"{describe_method(settings)}, {describe_physics(group)}", **describe_grid(group)}
-    colours = (
-        [*style.COLOURS, "0.2", "#F0E442"]
-        if len(names) <= 8
-        else list(colormaps["cividis"](np.linspace(0, 1, len(names))))
-    )
-    plates = [_region_map(group, colours)] + [_region_profiles(group, colours)] * bool(np.isfinite(group["vs"]).any())
-    return Section(
-        f"Tectonic regions ({group.name})", facts, [f"I{remark[1:]}." for remark in remarks_on_grid(group)], plates
-    )
+_MOST_NAMED = 24
+_DEEPEST_SHOWN = 400.0
 
 
-def _region_map(group: Group, colours: list[Any]) -> Plate:
-    plane, names = Plane(group["place_lat"], group["place_lon"], group.attribute("cell_degrees")), group["region_name"]
+def average_section(stage: ReportedStage) -> Section:
+    """Return the section of a stage `average`."""
+    group = stage.group
+    facts = {"Data": f"{group.shape('period')[0]} maps in {group.attribute('cells')} cells"}
+    caption = "Means weighted by area. The bands are the standard deviations of the maps within the region."
+    return Section("Mean curves", facts, [Plate("means", caption, partial(_means, group))])
+
+
+def _means(group: Group) -> Figure:
+    curve, figure = load_curve(group), new_figure(3.2)
+    axes = figure.subplots()
+    for (branch, rows), colour in zip(branches(curve).items(), cycle(style.COLOURS)):
+        period, velocity, std = curve.period[rows], curve.velocity[rows], group["deviation"][rows]
+        axes.fill_between(period, velocity - std, velocity + std, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(period, velocity, "o-", color=colour, markersize=2.5, label=branch_name(*branch))
+    axes.set_ylabel("Velocity (km/s)")
+    period_axis(axes, curve.period)
+    axes.legend()
+    return figure
+
+
+def regions_section(stage: ReportedStage) -> Section:
+    """Return the section of a stage `regions`."""
+    group = stage.group
+    plates = [Plate("map", "The regions. Clusters are numbered from the slowest.", partial(_region_map, group))]
+    if np.isfinite(group["vs"]).any():
+        caption = "Each region's mean curves, with Rayleigh waves solid, their residuals, and its mantle."
+        plates.append(Plate("profile", caption, partial(_region_profiles, group), "profiles"))
+    return Section("Tectonic regions", method_facts(stage), plates)
+
+
+def _colours(group: Group) -> list[Any]:
+    count, distinct = group.shape("region_name")[0], [*style.COLOURS, "0.2", "#F0E442"]
+    return distinct[:count] if count <= len(distinct) else list(colormaps["cividis"](np.linspace(0, 1, count)))
+
+
+def _region_map(group: Group) -> Figure:
+    plane, colours = Plane(group["place_lat"], group["place_lon"], group.attribute("cell_degrees")), _colours(group)
     figure, (axes,) = map_panels(plane, 1)
-    labels = np.where(group["place_region"] < 0, np.nan, group["place_region"])
-    draw_map(axes, plane, labels, "", None, ListedColormap(colours[: len(names)]), (-0.5, len(names) - 0.5))
-    patches = [Patch(color=colour, label=literal(name)) for name, colour in zip(names[:24], colours, strict=False)]
+    regions = np.where(group["place_region"] < 0, np.nan, group["place_region"])
+    draw_map(axes, plane, regions, "", None, ListedColormap(colours), (-0.5, len(colours) - 0.5))
+    names = group["region_name"][:_MOST_NAMED]
+    patches = [Patch(color=colour, label=literal(name)) for name, colour in zip(names, colours, strict=False)]
     figure.legend(handles=patches, loc="outside lower center", ncols=4)
-    return Plate("map", "The regions. Clusters are numbered from the slowest.", figure)
+    return figure
 
 
-def _region_profiles(group: Group, colours: list[Any]) -> Plate:
-    figure, anisotropic = new_figure(5.2), "xi_error" in group
-    grid = figure.add_gridspec(2, 2 + anisotropic, height_ratios=[2, 1], width_ratios=[1.4, 1, 1][: 2 + anisotropic])
-    curves, misses = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0])
-    panels = [figure.add_subplot(grid[:, 1 + place]) for place in range(1 + anisotropic)]
-    period, bottom = group["period"], min(400, group.attribute("bottom_km"))
-    labels = [
-        f"{wave} {mode} {kind}" for wave, mode, kind in zip(group["wave"], group["mode"], group["kind"], strict=True)
-    ]
-    for place, (name, colour) in enumerate(zip(group["region_name"], colours, strict=False)):
-        observed, predicted = group["observed"][place], group["predicted"][place]
-        for branch, dashes in zip(sorted(set(labels), reverse=True), cycle(style.DASHES)):
-            rows = sorted(np.flatnonzero(np.array(labels) == branch), key=period.__getitem__)
-            curves.plot(period[rows], observed[rows], dashes, color=colour, linewidth=0.9)
-            misses.plot(period[rows], 100 * (predicted / observed - 1)[rows], dashes, color=colour, linewidth=0.7)
-        edges = np.append(group["depth"][place], group["depth"][place, -1])
-        for axes, quantity in zip(panels, ("vs", "xi"), strict=False):
-            values, depth = staircase(
-                np.where(edges[:-1] >= group["moho"][place] - 1e-4, group[quantity][place], np.nan), edges
-            )
-            axes.plot(
-                np.where(depth <= bottom, values, np.nan),
-                depth,
-                color=colour,
-                linewidth=1,
-                label=literal(name) if quantity == "vs" and place < 24 else "",
-            )
-    curves.set(title="(a) Mean curves", ylabel="Velocity (km/s)", xscale="log")
-    misses.set(xlabel="Period (s)", ylabel="Misfit (%)", xscale="log")
-    for axes in (curves, misses):
-        plain_log_ticks(axes.xaxis, period.min() / 1.1, period.max() * 1.1)
-    for axes, title, label in zip(
-        panels, ("(b) Mantle", "(c) Anisotropy"), (f"{SPEED_NAMES[group.attribute('speed')]} (km/s)", "ξ"), strict=False
-    ):
+def _region_profiles(group: Group) -> Figure:
+    quantities = {"vs": ("(b) Mantle", speed_label(group))}
+    if "xi_error" in group:
+        quantities["xi"] = ("(c) Anisotropy", "ξ")
+    figure = new_figure(5.2)
+    grid = figure.add_gridspec(2, 1 + len(quantities), height_ratios=[2, 1], width_ratios=[1.4] + [1] * len(quantities))
+    _draw_curves(figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0]), group)
+    bottom = min(_DEEPEST_SHOWN, np.nanmax(group["depth"]))
+    for column, (quantity, (title, label)) in enumerate(quantities.items(), 1):
+        axes = figure.add_subplot(grid[:, column])
+        for region, (name, colour) in enumerate(zip(group["region_name"], _colours(group), strict=True)):
+            tops = group["depth"][region]
+            mantle = np.where(tops >= group["moho"][region] - 1e-4, group[quantity][region], np.nan)
+            values, depth = staircase(mantle, np.append(tops, tops[-1]))
+            entry = literal(name) if region < _MOST_NAMED else ""
+            axes.plot(np.where(depth <= bottom, values, np.nan), depth, color=colour, linewidth=1, label=entry)
         axes.set(title=title, xlabel=label)
         depth_axis(axes, bottom)
-    figure.legend(loc="outside lower center", ncols=4)
-    return Plate("profiles", "Each region's mean curves, with Rayleigh waves solid, their fit, and its mantle.", figure)
+    legend_below(figure, axes, columns=4)
+    return figure
+
+
+def _draw_curves(top: Axes, bottom: Axes, group: Group) -> None:
+    period = group["period"]
+    branch_of_datum = zip(group["wave"], group["mode"], group["kind"], strict=True)
+    labels = np.array([f"{wave} {mode} {kind}" for wave, mode, kind in branch_of_datum])
+    for observed, predicted, colour in zip(group["observed"], group["predicted"], _colours(group), strict=True):
+        for branch, dashes in zip(np.unique(labels)[::-1], cycle(style.DASHES)):
+            rows = sorted(np.flatnonzero(labels == branch), key=period.__getitem__)
+            top.plot(period[rows], observed[rows], dashes, color=colour, linewidth=0.9)
+            bottom.plot(period[rows], 100 * (predicted / observed - 1)[rows], dashes, color=colour, linewidth=0.7)
+    top.set(title="(a) Mean curves", ylabel="Velocity (km/s)")
+    bottom.set_ylabel("Misfit (%)")
+    for axes in (top, bottom):
+        period_axis(axes, period, label=axes is bottom)

@@ -1,121 +1,127 @@
 """The figures of a global search: its marginals, after figure 7 of Yao et al. (2011), and its convergence."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.report import style
-from hpcdisp.report.style import Plate, new_figure
+from hpcdisp.report.plates import Plate, ReportedStage
+from hpcdisp.report.style import legend_below, new_figure
 from hpcdisp.runtime.store import Group
 
-_MOST_SHOWN, _MOST_PAIRED, _MOST_DOTS = 24, 10, 4000
+_MOST_SHOWN, _MOST_PAIRED, _MOST_DOTS, _MOST_CHAINS = 24, 10, 4000, 6
+_UNITS = {"vs": " (km/s)", "vp": " (km/s)", "depth": " (km)", "rho": " (g/cm³)"}
 
 
-def plates(group: Group, settings: dict[str, Any]) -> Iterator[Plate]:
+def search_plates(stage: ReportedStage) -> Iterator[Plate]:
+    """Give a plate for each thing that a search has stored: the nodes of a grid, marginals, and trial models."""
+    group = stage.group
+    if "parameter_low" not in group:
+        return
     free = np.flatnonzero(group["parameter_high"] > group["parameter_low"])
-    if "trial_point" not in group:
-        yield _nodes(group, free, [settings["parameter"][place]["steps"] for place in free])
+    # The nodes of a regular grid are known from the settings, so only their costs are stored.
+    if "trial_cost" in group and "trial_point" not in group:
+        steps = [stage.settings["parameter"][parameter]["steps"] for parameter in free]
+        caption = "The misfit at the grid's nodes, with any further parameters at their best."
+        yield Plate("nodes", caption, partial(_nodes, group, free, steps))
     if "marginal" in group:
-        yield _marginals(group, free[:_MOST_SHOWN])
-        if len(free) > 1:
-            yield _pairs(group, free[:_MOST_PAIRED])
+        caption = "Each parameter's marginal posterior over its range. One that is flat is the prior alone."
+        yield Plate("marginals", caption, partial(_marginals, group, free[:_MOST_SHOWN]))
+    if "marginal_2d" in group and len(free) > 1:
+        caption = f"The joint posterior of each pair of the first {_MOST_PAIRED} parameters. A slant is a trade-off."
+        yield Plate("pairs", caption, partial(_pairs, group, free[:_MOST_PAIRED]))
     if "trial_point" in group:
-        yield _convergence(group)
+        caption = "The cost of each search's models, and the least so far."
+        if "sample_cost" in group:
+            caption += " The samples of the walks should look alike, with no trend."
+        yield Plate("convergence", caption, partial(_convergence, group))
 
 
-def _axis(group: Group, place: int, count: int) -> Floats:
-    """Values from one end of a parameter's range to the other."""
-    return np.asarray(
-        group["parameter_start"][place]
-        + np.linspace(group["parameter_low"][place], group["parameter_high"][place], count)
-    )
+def _span(group: Group, parameter: int, count: int) -> Floats:
+    """Return evenly spaced values from one end of a parameter's range to the other."""
+    return np.linspace(_value(group, "low", parameter), _value(group, "high", parameter), count)
 
 
-def _value(group: Group, name: str, place: int) -> float:
-    return float(group["parameter_start"][place] + group[f"parameter_{name}"][place])
+def _value(group: Group, name: str, parameter: int) -> float:
+    """Return a parameter's limit, mean or best value, each of which is stored as a change from the start."""
+    return float(group["parameter_start"][parameter] + group[f"parameter_{name}"][parameter])
 
 
-def _label(group: Group, place: int) -> str:
-    quantity = group["parameter_quantity"][place]
-    unit = {"vs": " (km/s)", "vp": " (km/s)", "depth": " (km)", "rho": " (g/cm³)"}.get(quantity, "")
-    relative = quantity == "vs" and not group["parameter_start"][place]
-    return f"{group['parameter_label'][place]}{'' if relative else unit}"
+def _label(group: Group, parameter: int) -> str:
+    quantity = group["parameter_quantity"][parameter]
+    relative = quantity == "vs" and not group["parameter_start"][parameter]
+    return f"{group['parameter_label'][parameter]}{'' if relative else _UNITS.get(quantity, '')}"
 
 
-def _nodes(group: Group, free: Any, steps: list[int]) -> Plate:
+def _nodes(group: Group, free: Integers, steps: list[int]) -> Figure:
     figure = new_figure(3.6)
-    axes = figure.subplots()
+    axes, label = figure.subplots(), "Fall of the log-likelihood"
     cost = group["trial_cost"].ravel()[: np.prod(steps)].reshape(steps).min(axis=tuple(range(2, len(steps))))
-    rise, own = (
-        np.where(np.isfinite(cost), cost - cost.min(), np.nan),
-        [_axis(group, *pair) for pair in zip(free[:2], steps, strict=False)],
-    )
-    label = "Fall of the log-likelihood"
-    if len(own) == 1:
-        axes.plot(own[0], rise, "o-", color=style.BLUE, markersize=2.5)
+    rise = np.where(np.isfinite(cost), cost - cost.min(), np.nan)
+    nodes = [_span(group, parameter, count) for parameter, count in zip(free[:2], steps, strict=False)]
+    if len(nodes) == 1:
+        axes.plot(nodes[0], rise, "o-", color=style.BLUE, markersize=2.5)
         axes.set(ylabel=label)
     else:
-        mesh = axes.pcolormesh(*own, np.maximum(rise.T, 0.5), norm="log", cmap="viridis", rasterized=True)
-        axes.plot(*(_value(group, "value", place) for place in free[:2]), "w+", markersize=9)
+        mesh = axes.pcolormesh(*nodes, np.maximum(rise.T, 0.5), norm="log", cmap="viridis", rasterized=True)
+        axes.plot(*(_value(group, "value", parameter) for parameter in free[:2]), "w+", markersize=9)
         axes.set(ylabel=_label(group, free[1]))
         figure.colorbar(mesh, label=label)
     axes.set(xlabel=_label(group, free[0]))
-    return Plate("nodes", "The misfit at the grid's nodes, with any further parameters at their best.", figure)
+    return figure
 
 
-def _marginals(group: Group, free: Any) -> Plate:
+def _marginals(group: Group, free: Integers) -> Figure:
     rows = -(-len(free) // 4)
     figure = new_figure(0.5 + 1.35 * rows)
-    for number, place in enumerate(free):
-        axes, shares = figure.add_subplot(rows, min(len(free), 4), number + 1), group["marginal"][place]
-        axes.stairs(shares, _axis(group, place, len(shares) + 1), fill=True, color=style.SKY)
-        axes.axvline(_value(group, "mean", place), color="black", linewidth=0.9, label="Posterior mean")
-        axes.axvline(
-            _value(group, "value", place), color=style.VERMILION, linestyle="--", linewidth=0.9, label="Best model"
-        )
-        axes.set(yticks=[], xlim=_axis(group, place, 2))
-        axes.set_xlabel(_label(group, place), size=7)
+    for number, parameter in enumerate(free):
+        axes, shares = figure.add_subplot(rows, min(len(free), 4), number + 1), group["marginal"][parameter]
+        mean, best = _value(group, "mean", parameter), _value(group, "value", parameter)
+        axes.stairs(shares, _span(group, parameter, len(shares) + 1), fill=True, color=style.SKY)
+        axes.axvline(mean, color="black", linewidth=0.9, label="Posterior mean")
+        axes.axvline(best, color=style.VERMILION, linestyle="--", linewidth=0.9, label="Best model")
+        axes.set(yticks=[], xlim=_span(group, parameter, 2))
+        axes.set_xlabel(_label(group, parameter), size=7)
         axes.locator_params(axis="x", nbins=4)
-    figure.legend(handles=axes.get_legend_handles_labels()[0], loc="outside lower center", ncols=2)
-    return Plate("marginals", "Each parameter's posterior over its range. One that is flat is the prior alone.", figure)
+    legend_below(figure, axes, columns=2)
+    return figure
 
 
-def _pairs(group: Group, free: Any) -> Plate:
+def _pairs(group: Group, free: Integers) -> Figure:
     count, pairs = len(free) - 1, group["marginal_2d"]
     figure = new_figure(min(7.1, 2.5 + 0.7 * count))
+    labels = [
+        text.replace(" of ", " of\n").replace(" at ", " at\n").split(" (")[0] for text in group["parameter_label"]
+    ]
     for row, panels in enumerate(figure.subplots(count, count, squeeze=False, sharex="col", sharey="row")):
         for column, axes in enumerate(panels):
             if column > row:
                 axes.remove()
                 continue
             x, y = free[column], free[row + 1]
-            edges = (_axis(group, place, pairs.shape[-1] + 1) for place in (x, y))
+            edges = (_span(group, parameter, pairs.shape[-1] + 1) for parameter in (x, y))
             axes.pcolormesh(*edges, pairs[y, x], cmap="Blues", vmin=0, rasterized=True)
             axes.tick_params(labelsize=5.5)
             axes.locator_params(nbins=3)
-            for name, place, shown in (("x", x, row == count - 1), ("y", y, column == 0)):
-                text = _label(group, place).replace(" of ", " of\n").replace(" at ", " at\n").split(" (")[0]
-                getattr(axes, f"set_{name}label")(text if shown else "", size=6)
-    return Plate(
-        "pairs", f"The posterior of each pair of the first {_MOST_PAIRED} parameters. A slant is a trade-off.", figure
-    )
+            axes.set_xlabel(labels[x] if row == count - 1 else "", size=6)
+            axes.set_ylabel(labels[y] if column == 0 else "", size=6)
+    return figure
 
 
-def _convergence(group: Group) -> Plate:
+def _convergence(group: Group) -> Figure:
     figure = new_figure(3.0)
-    panels = figure.subplots(1, 2 if "sample_cost" in group else 1, squeeze=False)[0]
-    for cost, colour in zip(group["trial_cost"][:6], cycle(style.COLOURS)):
+    searches, *others = figure.subplots(1, 2 if "sample_cost" in group else 1, squeeze=False)[0]
+    for cost, colour in zip(group["trial_cost"][:_MOST_CHAINS], cycle(style.COLOURS)):
         shown = np.arange(0, len(cost), max(len(cost) // _MOST_DOTS, 1))
-        panels[0].plot(shown, cost[shown], ".", color=colour, markersize=0.6, alpha=0.4, rasterized=True)
-        panels[0].plot(shown, np.minimum.accumulate(cost)[shown], color=colour)
-    panels[0].set(title="(a) Searches", xlabel="Model", ylabel="Minus the log-likelihood", yscale="log")
-    for cost, colour in zip(group["sample_cost"][:6] if len(panels) > 1 else (), cycle(style.COLOURS)):
-        panels[1].plot(cost, ".", color=colour, markersize=1.2)
-        panels[1].set(title=f"(b) Walks: R = {group['rhat']:.2f}", xlabel="Sample")
-    caption = (
-        "The cost of each search's models, and its least so far. The walks' samples should be alike, with no trend."
-    )
-    return Plate("convergence", caption, figure)
+        searches.plot(shown, cost[shown], ".", color=colour, markersize=0.6, alpha=0.4, rasterized=True)
+        searches.plot(shown, np.minimum.accumulate(cost)[shown], color=colour)
+    searches.set(title="(a) Searches", xlabel="Model", ylabel="Negative log-likelihood", yscale="log")
+    if others:
+        for cost, colour in zip(group["sample_cost"][:_MOST_CHAINS], cycle(style.COLOURS)):
+            others[0].plot(cost, ".", color=colour, markersize=1.2)
+        others[0].set(title=f"(b) Walks: R = {group['rhat']:.2f}", xlabel="Sample")
+    return figure

@@ -1,52 +1,57 @@
-"""What the measuring stages' sections share: all curves with their counts, and a merge."""
+"""The figure of all measured curves and the counts of verdicts, which measuring stages share, and a merge's section."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
+from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import Model
 from hpcdisp.forward.layered import dispersion
-from hpcdisp.measure.merging import merge_curves
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
-from hpcdisp.report.style import Plate, Section, new_figure, plain_log_ticks
+from hpcdisp.report.plates import Plate, ReportedStage, Section
+from hpcdisp.report.style import GREY, new_figure, period_axis
 from hpcdisp.results.stored import holds_curve, load_curve
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
-from hpcdisp.stages.measure.merge import describe_offset, load_parts
+from hpcdisp.stages.measure.merge import load_parts
 from hpcdisp.stages.measure.names import load_skipped
 
+# The single curves [member, period] in km/s of each mode and kind, with NaN where they were rejected.
+Members = Mapping[tuple[int, str], Floats]
+
 _CURVES_DRAWN = 600
-GREY = "0.7"
 
 
-def period_axis(axes: Axes, periods: Floats, margin: float = 1.06, *, label: bool = True) -> None:
-    limits = periods.min() / margin, periods.max() * margin
-    axes.set(xscale="log", xlim=limits, xlabel="Period (s)" if label else "")
-    plain_log_ticks(axes.xaxis, *limits)
-
-
-def tally(group: Group, **variables: str) -> dict[str, str]:
-    """How often each verdict was given, for each variable of reasons under its title."""
+def verdict_counts(group: Group, arrays: Mapping[str, str]) -> dict[str, str]:
+    """Return facts that say how often each verdict was given. `arrays` names the array of reasons for each title."""
     meanings, facts = group.json("reasons"), {}
-    for title, name in variables.items():
+    for title, name in arrays.items():
         reasons, counts = np.unique(group[name], return_counts=True)
-        found = sorted(zip(counts.tolist(), reasons.tolist(), strict=True), key=lambda item: (item[1] != 0, -item[0]))
-        facts[title] = "; ".join(f"{n} × {meanings[str(reason)]}" for n, reason in found if reason != Reason.ABSENT)
-    if left := Counter(entry.what for entry in load_skipped(group)):
-        facts["Left out beforehand"] = ", ".join(f"{n} {what}{'s' * (n > 1)}" for what, n in left.items())
+        # What was used comes first, and then the commonest reasons.
+        order = [index for index in np.lexsort((-counts, reasons != Reason.USED)) if reasons[index] != Reason.ABSENT]
+        facts[title] = "; ".join(f"{counts[index]} × {meanings[str(reasons[index])]}" for index in order)
+    if skipped := Counter(entry.what for entry in load_skipped(group)):
+        facts["Left out beforehand"] = ", ".join(counted(count, what) for what, count in skipped.items())
     return facts
 
 
-def curves_plate(group: Group, members: Mapping[tuple[int, str], Floats], noun: str, truth: Model | None) -> Plate:
-    """`members` has the single curves [member, period] of each mode and kind, with NaN where they were rejected."""
+def curves_plate(stage: ReportedStage, members: Callable[[], Members], noun: str) -> Plate:
+    """Return the plate of the single curves and their mean. `noun` says what each curve belongs to."""
+    caption = f"The curve of each {noun}, their mean with its standard error, and the number of {noun}s in the mean."
+    return Plate("curves", caption, lambda: _curves(stage.group, members(), noun, stage.true_model))
+
+
+def _curves(group: Group, members: Members, noun: str, truth: Model | None) -> Figure:
     figure = new_figure(4.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3.4, 1])
     order = np.argsort(group["pick_period"])
@@ -55,19 +60,10 @@ def curves_plate(group: Group, members: Mapping[tuple[int, str], Floats], noun: 
     for ((mode, kind), values), colour, marker in zip(members.items(), cycle(style.COLOURS), cycle(style.MARKERS)):
         values = values[np.isfinite(values).any(axis=1)][:, order]
         values = values[sample(len(values), _CURVES_DRAWN)]
-        look: dict[str, Any] = {
-            "colors": GREY if len(members) == 1 else colour,
-            "alpha": 0.9 if len(members) == 1 else 0.2,
-        }
-        top.add_collection(LineCollection([np.column_stack([periods, row]) for row in values], linewidths=0.4, **look))
-        top.plot(
-            np.broadcast_to(periods, values.shape).ravel(),
-            values.ravel(),
-            ".",
-            color=look["colors"],
-            ms=1,
-            alpha=look["alpha"],
-        )
+        shade, alpha = (GREY, 0.9) if len(members) == 1 else (colour, 0.2)
+        lines = [np.column_stack([periods, row]) for row in values]
+        top.add_collection(LineCollection(lines, linewidths=0.4, colors=shade, alpha=alpha))
+        top.plot(np.tile(periods, len(values)), values.ravel(), ".", color=shade, markersize=1, alpha=alpha)
         rows = branches(curve).get(("rayleigh", mode, kind)) if curve else None
         if curve is None or rows is None:
             continue
@@ -84,9 +80,8 @@ def curves_plate(group: Group, members: Mapping[tuple[int, str], Floats], noun: 
     top.set_ylabel("Velocity (km/s)")
     bottom.set(ylabel=f"{noun.capitalize()}s", ylim=(0, 1.1 * bottom.get_ylim()[1]))
     bottom.yaxis.get_major_locator().set_params(integer=True, nbins=4)
-    period_axis(bottom, periods)
-    caption = f"The curve of each {noun}, their mean with its standard error, and the number of {noun}s in the mean."
-    return Plate("curves", caption, figure)
+    period_axis(bottom, periods, 1.06)
+    return figure
 
 
 def _draw_truth(axes: Axes, curve: Curve, truth: Model) -> None:
@@ -96,55 +91,40 @@ def _draw_truth(axes: Axes, curve: Curve, truth: Model) -> None:
     line.set_label("True model")
 
 
-def merge_section(group: Group, truth: Model | None) -> Section:
-    parts, merged, origins = load_parts(group), load_curve(group), group["origin_name"]
+def merge_section(stage: ReportedStage) -> Section:
+    """Return the section of a stage `merge`."""
+    against = "the merged curve" if stage.synthetic is None else "the true model"
+    plate = Plate("merged", f"The curves and their merge, and how each differs from {against}.", partial(_merge, stage))
+    return Section("Merged curve", {"Curves": ", ".join(stage.group["origin_name"])}, [plate])
+
+
+def _merge(stage: ReportedStage) -> Figure:
+    parts, merged, truth = load_parts(stage.group), load_curve(stage.group), stage.true_model
+    looks: list[dict[str, Any]] = [
+        {"color": colour, "marker": marker, "markersize": 3, "linestyle": ""}
+        for _, colour, marker in zip(parts, cycle(style.COLOURS), cycle(style.MARKERS))
+    ]
     figure = new_figure(4.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.6, 1])
-    for (wave, mode, kind), rows in branches(merged).items():
+    for branch, rows in branches(merged).items():
         period, velocity = merged.period[rows], merged.velocity[rows]
         (line,) = top.plot(period, velocity, color="black", linewidth=0.8, zorder=1)
-        top.annotate(
-            branch_name(wave, mode, kind), (period[0], velocity[0]), (5, -9), textcoords="offset points", size=7
-        )
-        base = (
-            (lambda t, b=(wave, mode, kind): dispersion(truth, t, *b))
-            if truth
-            else (lambda t, p=period, v=velocity: np.interp(t, p, v))
-        )
-        bottom.plot(period, 100 * (velocity / base(period) - 1), color="black", linewidth=0.8)
-        for part, colour, marker in zip(parts, cycle(style.COLOURS), cycle(style.MARKERS)):
-            if (own := branches(part).get((wave, mode, kind))) is not None:
-                look = {"color": colour, "marker": marker, "markersize": 3, "linestyle": "", "elinewidth": 0.6}
-                top.errorbar(part.period[own], part.velocity[own], part.error[own], **look)
-                level = base(part.period[own]) / 100
-                bottom.errorbar(part.period[own], part.velocity[own] / level - 100, part.error[own] / level, **look)
+        top.annotate(branch_name(*branch), (period[0], velocity[0]), (5, -9), textcoords="offset points", size=7)
+        reference = velocity if truth is None else dispersion(truth, period, *branch)
+        bottom.plot(period, 100 * (velocity / reference - 1), color="black", linewidth=0.8)
+        for part, look in zip(parts, looks, strict=True):
+            if (part_rows := branches(part).get(branch)) is not None:
+                at, value, error = part.period[part_rows], part.velocity[part_rows], part.error[part_rows]
+                reference = np.interp(at, period, velocity) if truth is None else dispersion(truth, at, *branch)
+                top.errorbar(at, value, error, elinewidth=0.6, **look)
+                bottom.errorbar(at, 100 * (value / reference - 1), 100 * error / reference, elinewidth=0.6, **look)
     line.set_label("Merged")
-    for name, colour, marker in zip(origins, cycle(style.COLOURS), cycle(style.MARKERS)):
-        top.plot([], [], color=colour, marker=marker, markersize=3, linestyle="", label=style.literal(name))
+    for name, look in zip(stage.group["origin_name"], looks, strict=True):
+        top.plot([], [], label=style.literal(name), **look)
     top.legend()
     top.set_ylabel("Velocity (km/s)")
     top.margins(y=0.08)
-    against = "the true model" if truth else "the merged curve"
     bottom.set_ylabel("Difference (%)")
     bottom.axhline(0, color=GREY, linewidth=0.5, zorder=0)
-    period_axis(bottom, merged.period)
-    offsets = [describe_offset(group, offset) for offset in merge_curves(parts)[1]]
-    facts = {"Curves": ", ".join(origins), "Offsets": "; ".join(offsets) or "the curves do not overlap"}
-    plate = Plate("merged", f"The curves and their merge, and how each differs from {against}.", figure)
-    return Section(f"Merged curve ({group.name})", facts, [], [plate])
-
-
-def average_section(group: Group) -> Section:
-    curve, figure = load_curve(group), new_figure(3.2)
-    axes = figure.subplots()
-    for (branch, rows), colour in zip(branches(curve).items(), cycle(style.COLOURS)):
-        period, velocity, spread = curve.period[rows], curve.velocity[rows], group["deviation"][rows]
-        axes.fill_between(period, velocity - spread, velocity + spread, color=colour, alpha=0.2, linewidth=0)
-        axes.plot(period, velocity, "o-", color=colour, markersize=2.5, label=branch_name(*branch))
-    axes.set(xscale="log", xlabel="Period (s)", ylabel="Velocity (km/s)")
-    plain_log_ticks(axes.xaxis, curve.period.min() / 1.1, curve.period.max() * 1.1)
-    axes.legend()
-    plate = Plate("means", "Means weighted by area. The bands are the maps' deviations within the region.", figure)
-    return Section(
-        f"Mean curves ({group.name})", {"Data": f"{len(curve)} maps in {group.attribute('cells')} cells"}, [], [plate]
-    )
+    period_axis(bottom, merged.period, 1.06)
+    return figure

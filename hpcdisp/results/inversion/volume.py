@@ -1,14 +1,17 @@
 """The cells of a grid stage, laid out as a volume over depth, latitude and longitude."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hpcdisp.common.variables import DENSITY, SPEED, Variable
 from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.geography import latitude_longitude, unit_vectors
+from hpcdisp.earth.model import EARTH_RADIUS
 from hpcdisp.earth.plane import Plane
 from hpcdisp.errors import InputError
 from hpcdisp.results.inversion.fit_tables import deviation_name
@@ -19,7 +22,8 @@ DEPTH = Variable("depth", ("depth",), "km", "depth below the sea or land surface
 LATITUDE = Variable("lat", ("lat",), "degrees_north", "latitude")
 LONGITUDE = Variable("lon", ("lon",), "degrees_east", "longitude")
 
-_MOST_DEPTHS = 100_000
+_MOST_DEPTHS, _MOST_SLICES = 100_000, 24
+_TRACK_POINTS = 600
 _UNCERTAINTIES = {
     "std": "standard deviation of the realisations' {}",
     "error": "linear error of the {}",
@@ -34,6 +38,49 @@ _OPTIONAL_CUBES = {
     "gc": ("1", "Gc / L"),
     "gs": ("1", "Gs / L"),
 }
+
+
+class GridCuts:
+    """The slices and the sections through a grid that a reader asks for. With none, the report chooses them.
+
+    The depths are in km, and each section is given by its ends as lon, lat, lon, lat in degrees.
+    """
+
+    def __init__(self, depths: Sequence[float] = (), sections: Sequence[Sequence[float]] = ()) -> None:
+        try:
+            self.depths = [float(depth) for depth in np.atleast_1d(depths)]
+            self.sections = [[float(value) for value in ends] for ends in sections]
+        except (TypeError, ValueError):
+            raise InputError("depths must be a list of numbers, and sections a list of (lon, lat, lon, lat)") from None
+        if len(self.depths) > _MOST_SLICES or not all(0 <= depth < np.inf for depth in self.depths):
+            raise InputError(f"give up to {_MOST_SLICES} depths, none of them negative")
+        for ends in self.sections:
+            if len(ends) != 4 or not (np.abs(ends) <= (360, 90, 360, 90)).all():
+                raise InputError(f"the section {ends} is not two places as lon, lat, lon, lat")
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The points at the surface, in degrees, under which a section is taken."""
+
+    lat: Floats
+    lon: Floats
+
+    @classmethod
+    def great_circle(cls, lon1: float, lat1: float, lon2: float, lat2: float) -> Self:
+        """Return evenly spaced points along the shorter arc between two places."""
+        start, end = unit_vectors([lat1, lat2], [lon1, lon2])
+        angle = np.arctan2(np.linalg.norm(np.cross(start, end)), start @ end)
+        if not np.sin(angle) > 1e-9:
+            raise InputError("the ends of a section must be neither the same place nor antipodes")
+        along = np.linspace(0, angle, _TRACK_POINTS)[:, None]
+        return cls(*latitude_longitude(np.sin(angle - along) * start + np.sin(along) * end))
+
+    @property
+    def distance(self) -> Floats:
+        """The distance in km of each point from the first, along the track."""
+        steps = np.linalg.norm(np.diff(unit_vectors(self.lat, self.lon), axis=0), axis=1)
+        return EARTH_RADIUS * np.append(0, np.cumsum(steps))
 
 
 class Volume(Plane):
@@ -64,6 +111,14 @@ class Volume(Plane):
     @cached_property
     def _tops(self) -> Floats:
         return self.group["depth"]
+
+    def middle_tracks(self) -> list[Track]:
+        """Return the tracks along the parallel and the meridian that have the most fitted cells."""
+        fitted = np.isfinite(self.spread(self.misfit))
+        rows, columns = (np.flatnonzero(counts == counts.max()) for counts in (fitted.sum(axis=1), fitted.sum(axis=0)))
+        lat, lon = self.lat[rows[len(rows) // 2]], self.lon[columns[len(columns) // 2]]
+        x, y = (np.linspace(edges[0], edges[-1], _TRACK_POINTS) for edges in map(self.edges, (self.lon, self.lat)))
+        return [Track(np.full_like(x, lat), x), Track(y, np.full_like(y, lon))]
 
     def coordinates(self, depth_step: float) -> dict[Variable, Floats]:
         """Return the depths, at this step in km, and the latitudes and longitudes of the cells' centres."""
