@@ -38,7 +38,22 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but maybe not as the user meant it."""
+    """Input that can be used, but maybe not as the user meant it.
+
+    A reader gives it when it has to assume something, such as the errors of a curve that has none.
+
+    Examples:
+        Make every such warning an error:
+
+        >>> import warnings
+        >>> from pathlib import Path
+        >>> import hpcdisp
+        >>> _ = Path("curve.txt").write_text("10 3.2\\n20 3.6\\n")
+        >>> with warnings.catch_warnings(action="error", category=hpcdisp.InputWarning):
+        ...     hpcdisp.read_curve("curve.txt", wave="love", mode=0, kind="phase")
+        Traceback (most recent call last):
+        hpcdisp.errors.InputWarning: curve.txt: the table has no errors; taking 1 % of each velocity
+    """
 
 
 class SettingError(InputError):

@@ -1,4 +1,4 @@
-"""The sets of six parameters by which a radially anisotropic material is described, and kernels in each."""
+"""The sets of six parameters that describe a radially anisotropic material, and the kernels of each set."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import InputError, suggestion
 
-# Real or complex, so that a tiny imaginary step gives an exact derivative.
+# A column may be complex, so that a tiny imaginary step gives an exact derivative.
 Column = NDArray[Any]
 STEP = 1e-20
 _SHEAR = np.array([0, 0, 1, 1, 0, 0], dtype=bool)[:, None]
 
 
 class Frame(NamedTuple):
-    """The two functions take and give six columns. The velocities are vpv, vph, vsv, vsh, eta and rho."""
+    """A set of six parameters, with the functions that convert it from and to vpv, vph, vsv, vsh, eta and rho."""
 
     names: tuple[str, ...]
     from_velocities: Callable[..., list[Column]]
@@ -32,7 +32,7 @@ def _from_moduli(a: Column, c: Column, f: Column, el: Column, n: Column, rho: Co
 
 
 def _voigt(vpv: Column, vph: Column, vsv: Column, vsh: Column, eta: Column, rho: Column) -> list[Column]:
-    """Equations 5 to 9 of Beghein et al. (2019)."""
+    """Return the Voigt averages and their anisotropy, by equations 5 to 9 of Beghein et al. (2019)."""
     vp, vs = np.sqrt((vpv**2 + 4 * vph**2) / 5), np.sqrt((2 * vsv**2 + vsh**2) / 3)
     return [vs, (vsh / vsv) ** 2, vp, (vpv / vph) ** 2, eta, rho]
 
@@ -42,7 +42,7 @@ def _from_voigt(vs: Column, xi: Column, vp: Column, phi: Column, eta: Column, rh
 
 
 def _arithmetic(vpv: Column, vph: Column, vsv: Column, vsh: Column, eta: Column, rho: Column) -> list[Column]:
-    """Equations 1 and 2 of Civiero et al. (2024)."""
+    """Return the mean S velocity and its anisotropy, by equations 1 and 2 of Civiero et al. (2024)."""
     return [(vsv + vsh) / 2, 2 * (vsh - vsv) / (vsv + vsh), *_voigt(vpv, vph, vsv, vsh, eta, rho)[2:]]
 
 
@@ -63,7 +63,7 @@ def _same(*columns: Column) -> list[Column]:
     return list(columns)
 
 
-# The last three have an S speed, its anisotropy, a P speed, its anisotropy, eta and density, in that order.
+# The last three sets have an S velocity, its anisotropy, a P velocity, its anisotropy, eta and density, in that order.
 FRAMES = {
     "velocities": Frame(("vpv", "vph", "vsv", "vsh", "eta", "rho"), _same, _same),
     "moduli": Frame(("A", "C", "F", "L", "N", "rho"), _moduli, _from_moduli),
@@ -75,7 +75,7 @@ AZIMUTHAL = "azimuthal"
 
 
 def describe(velocities: Floats, frame: str) -> Floats:
-    """[parameter, row]. A fluid is isotropic, with no S speed or rigidity."""
+    """Convert [(vpv, vph, vsv, vsh, eta, rho), row] to a set's [parameter, row]. A fluid comes out isotropic."""
     fluid = velocities[2] == 0
     tiny = np.where(fluid & _SHEAR, 1e-100, velocities)
     values = np.array(FRAMES[frame].from_velocities(*tiny))
@@ -83,17 +83,21 @@ def describe(velocities: Floats, frame: str) -> Floats:
 
 
 def convert_kernels(velocities: Floats, kernels: Floats, parameters: str, wave: str) -> dict[str, Floats]:
-    """`kernels` is [velocity, period, row]. A fluid's speed counts as C, or as the set's P speed."""
+    """Return a set's kernels by name, from kernels as [(vpv, vph, vsv, vsh, eta, rho), period, row].
+
+    A fluid's sound speed counts as C, or as the set's P velocity.
+    """
     if parameters == AZIMUTHAL:
-        # Montagner and Nataf (1986). A Love wave moves across its path, which turns G over and leaves E with N.
-        of = convert_kernels(velocities, kernels, "moduli", wave)
+        # These follow Montagner and Nataf (1986). A Love wave moves across its path, so its G has the opposite sign,
+        # and its E goes with N.
+        moduli = convert_kernels(velocities, kernels, "moduli", wave)
         if wave == "love":
-            return {"G": -of["L"], "B": 0 * of["L"], "H": 0 * of["L"], "E": -of["N"]}
-        return {"G": of["L"], "B": of["A"], "H": of["F"], "E": of["A"]}
+            return {"G": -moduli["L"], "B": 0 * moduli["L"], "H": 0 * moduli["L"], "E": -moduli["N"]}
+        return {"G": moduli["L"], "B": moduli["A"], "H": moduli["F"], "E": moduli["A"]}
     if parameters not in FRAMES:
         raise InputError(f"unknown parameters {parameters!r}; {suggestion(str(parameters), [*FRAMES, AZIMUTHAL])}")
     frame, fluid = FRAMES[parameters], velocities[2] == 0
-    # Any S speed will do for a fluid, whose kernels of that are zero.
+    # A fluid's S kernels are zero, so it can be given any S velocity that avoids a division by zero.
     solid = np.where(fluid & _SHEAR, velocities[0] / 2, velocities)
     stepped = np.array(frame.from_velocities(*solid))[:, None] + 1j * STEP * np.eye(6)[..., None]
     slopes = np.array(frame.to_velocities(*stepped)).imag / STEP

@@ -20,14 +20,17 @@ CRUST_LAYERS = (
     "middle crust",
     "lower crust",
 )
-# The first of those that is crystalline.
+# The index of the first crystalline layer.
 BASEMENT = 5
 _CRUST_Q = 600.0
 
 
 @dataclass(frozen=True)
 class Crust:
-    """Each array is [latitude from the south, longitude from 180° W, layer]. An absent layer has no thickness."""
+    """A global crust in km, km/s and g/cm³.
+
+    Each array is [latitude from the south, longitude from 180° W, layer]. An absent layer has no thickness.
+    """
 
     thickness: Floats
     vp: Floats
@@ -35,9 +38,10 @@ class Crust:
     rho: Floats
 
     def average(self, lat: Floats, lon: Floats, size: float) -> Floats:
-        """[cell, (thickness, vp, vs, rho), layer] over cells of this size, weighted by area.
+        """Return the mean crust of each cell of `size` degrees, as [cell, (thickness, vp, vs, rho), layer].
 
-        Each layer keeps its mean thickness, mass and vertical travel times. Absent ones have zeros throughout.
+        The tiles are weighted by area. Each layer keeps its mean thickness, mass and vertical travel times. An absent
+        layer has zeros throughout.
         """
         tiles = self._additive
         sums, area = np.zeros((len(lat), *tiles.shape[2:])), np.zeros((len(lat), 1, 1))
@@ -52,7 +56,7 @@ class Crust:
                 weight = (height * np.where(width > 1e-7, width, 0))[:, None, None]
                 sums += weight * tiles[np.clip(row + 90, 0, 179).astype(int), (column + 180).astype(int) % 360]
                 area += weight
-        # Rounded, so that all the small cells within a tile get the very same crust.
+        # Rounding gives all the small cells within a tile exactly the same crust.
         return _properties(sums / area).round(10)
 
     @cached_property
@@ -61,24 +65,25 @@ class Crust:
 
 
 def _additive(h: Floats, vp: Floats, vs: Floats, rho: Floats) -> Floats:
-    """[..., (thickness, P time, S time, mass), layer]"""
+    """Return the quantities that can be averaged, as [..., (thickness, P time, S time, mass), layer]."""
     times = (np.divide(h, speed, out=np.zeros_like(h), where=speed > 0) for speed in (vp, vs))
     return np.stack([h, *times, h * rho], axis=-2)
 
 
 def _properties(additive: Floats) -> Floats:
+    """Return [..., (thickness, vp, vs, rho), layer], which is the inverse of `_additive`."""
     h, p_time, s_time, mass = np.moveaxis(additive, -2, 0)
     ratios = (np.divide(a, b, out=np.zeros_like(a), where=b > 0) for a, b in ((h, p_time), (h, s_time), (mass, h)))
     return np.stack([h, *ratios], axis=-2)
 
 
 def mean_crust(crusts: Floats, weights: Floats) -> Floats:
-    """Of cells' crusts, in the way of `Crust.average`."""
+    """Return the weighted mean of the crusts [cell, (thickness, vp, vs, rho), layer], as `Crust.average` forms it."""
     return _properties(np.average(_additive(*crusts.swapaxes(0, 1)), axis=0, weights=weights)).round(10)
 
 
 def _columns_of(crust: Floats) -> dict[str, Floats]:
-    """An isotropic crust with PREM's Q."""
+    """Return the columns of a `Model` for an isotropic crust with PREM's Q."""
     _, vp, vs, rho = crust
     return {
         "vp": vp,
@@ -93,35 +98,37 @@ def _columns_of(crust: Floats) -> dict[str, Floats]:
 
 
 def local_knots(crust: Floats, mantle: Model) -> Model:
-    """A cell's crust [4, layer] on a mantle of knots from the surface down."""
+    """Return a model of knots: a crust [(thickness, vp, vs, rho), layer] over the part of `mantle` below its Moho."""
     crust, moho = crust[:, crust[0] > 0], np.cumsum(crust[0])[-1]
     mantle = with_knots(mantle, np.array([moho]), np.empty(0))
     below = row_depths(mantle) > moho - SAME_DEPTH * (mantle.thickness > 0)
     columns: dict[str, Any] = {
-        name: np.concatenate([values.repeat(2), own[below]])
+        name: np.concatenate([values.repeat(2), in_mantle[below]])
         for name, values in _columns_of(crust).items()
-        if (own := getattr(mantle, name)) is not None
+        if (in_mantle := getattr(mantle, name)) is not None
     }
     thickness = np.column_stack([crust[0], 0 * crust[0]]).ravel()
     return replace(mantle, thickness=np.concatenate([thickness, mantle.thickness[below]]), **columns)
 
 
 def local_model(crust: Floats, mantle_top: Floats, mantle: Floats, earth: str, physics: Model | None = None) -> Model:
-    """A cell's crust [4, layer] on a mantle [3, layer] whose layers have their tops at fixed depths, from 0.
+    """Return a layered model: a crust [(thickness, vp, vs, rho), layer] over a mantle [(vp, vs, rho), layer].
 
-    Every cell gets the same number of layers. Those that it lacks, such as mantle above its Moho, have no thickness
-    and the properties of the next layer that it has. `physics` has the anisotropy and the Q of the mantle's layers.
+    `mantle_top` has the depths in km of the tops of the mantle's layers, which start at 0 and are the same in all
+    cells. So every cell gets the same number of layers. Those that it lacks, such as mantle above its Moho, have no
+    thickness and the properties of the next layer that it has. `physics` has the anisotropy and the Q of the mantle's
+    layers.
     """
     moho = np.cumsum(crust[0])[-1]
     thickness = np.concatenate([crust[0], np.diff(np.maximum(mantle_top, moho)), [0]])
-    # What is left of a layer when the Moho falls on its foot is only rounding.
+    # Where the Moho falls on the bottom of a layer, what is left of that layer is only rounding.
     thickness[thickness < 1e-9] = 0
     present = np.flatnonzero(np.append(thickness[:-1], 1))
     source = present[np.searchsorted(present, np.arange(len(thickness)))]
     extras: dict[str, Any] = {
-        name: np.concatenate([values, own])[source]
+        name: np.concatenate([values, in_mantle])[source]
         for name, values in _columns_of(crust).items()
-        if name in OPTIONAL and (own := getattr(physics, name, None)) is not None
+        if name in OPTIONAL and (in_mantle := getattr(physics, name, None)) is not None
     }
     period = physics.reference_period if physics else None
     return Model(thickness, *np.hstack([crust[1:], mantle])[:, source], earth=earth, reference_period=period, **extras)

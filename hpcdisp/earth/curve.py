@@ -19,7 +19,7 @@ from hpcdisp.earth.checks import (
 )
 from hpcdisp.errors import InputError
 
-# In the order of the core's codes.
+# The position of a name here is its code in the Fortran core.
 WAVES = ("rayleigh", "love")
 KINDS = ("phase", "group")
 LEAST_ERROR = 1e-12
@@ -29,11 +29,30 @@ Branches = dict[tuple[str, int, str], NDArray[np.intp]]
 
 @dataclass(frozen=True, eq=False, init=False)
 class Curve:
-    """One datum a row, in any order. A period may occur more than once.
+    """Dispersion data of any mix of waves, modes, and phase and group velocities.
 
-    period: s. velocity, error: km/s, the error as one standard deviation.
-    wave: "rayleigh" or "love". mode: 0 is the fundamental. kind: "phase" or "group".
-    The error, wave, mode and kind may each be one value for all the data.
+    The data may come in any order, and a period may occur more than once. The error, wave, mode and kind may each be
+    one value for all the data. Each argument becomes an attribute of the same name: a read-only array with one value
+    for each datum.
+
+    Args:
+        period: The periods in s.
+        velocity: The velocities in km/s.
+        error: The standard deviations of the velocities in km/s.
+        wave: "rayleigh" or "love".
+        mode: The number of the mode. 0 is the fundamental.
+        kind: "phase" or "group".
+
+    Raises:
+        InputError: If a value is out of range or the lengths differ.
+
+    Examples:
+        >>> import hpcdisp
+        >>> curve = hpcdisp.Curve([20, 40, 20], [3.60, 3.91, 3.95], 0.02, wave=["rayleigh", "rayleigh", "love"])
+        >>> len(curve)
+        3
+        >>> curve.velocity[curve.wave == "love"]
+        array([3.95])
     """
 
     period: Floats
@@ -83,7 +102,7 @@ class AzimuthalTerms:
     """A velocity's terms in cos 2ψ and sin 2ψ, where ψ is the direction of travel, clockwise from north."""
 
     period: Floats
-    # km/s, [(cos, sin), datum], and the error of each of the two.
+    # The terms are [(cos, sin), datum] in km/s. A datum's two terms have the same standard deviation, `error`.
     terms: Floats
     error: Floats
     wave: NDArray[np.str_]
@@ -95,29 +114,33 @@ class AzimuthalTerms:
 
 
 def join_terms(parts: Sequence[AzimuthalTerms]) -> AzimuthalTerms:
+    """Return the data of several sets of azimuthal terms as one set."""
     names = [field.name for field in fields(AzimuthalTerms)]
     return AzimuthalTerms(*(np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in names))
 
 
 def take_data(curve: Curve, rows: ArrayLike) -> Curve:
+    """Return the curve of the data that these indices, or this mask, choose."""
     return Curve(**{f.name: getattr(curve, f.name)[rows] for f in fields(Curve)})
 
 
 def join_curves(curves: Sequence[Curve]) -> Curve:
+    """Return the data of several curves as one curve."""
     return Curve(**{f.name: np.concatenate([getattr(curve, f.name) for curve in curves]) for f in fields(Curve)})
 
 
 def branches(curve: Curve | AzimuthalTerms) -> Branches:
-    """The rows of each (wave, mode, kind), by rising period."""
-    keys = dict.fromkeys(zip(curve.wave.tolist(), curve.mode.tolist(), curve.kind.tolist(), strict=True))
+    """Return the rows of the data of each (wave, mode, kind), in order of rising period."""
+    labels = dict.fromkeys(zip(curve.wave.tolist(), curve.mode.tolist(), curve.kind.tolist(), strict=True))
     order = np.argsort(curve.period, kind="stable")
     return {
         (wave, mode, kind): order[((curve.wave == wave) & (curve.mode == mode) & (curve.kind == kind))[order]]
-        for wave, mode, kind in keys
+        for wave, mode, kind in labels
     }
 
 
 def branch_name(wave: str, mode: int, kind: str) -> str:
+    """Return the name of a branch in tables and figures, such as "Love phase, mode 0"."""
     return f"{wave.capitalize()} {kind}, mode {mode}"
 
 

@@ -13,22 +13,24 @@ _EDGE = 1e-9
 
 
 def wrap(lon: ArrayLike, west: float = -180.0) -> Floats:
-    """The same longitudes within the 360 degrees that begin at `west`."""
+    """Return the same longitudes within the 360 degrees that begin at `west`."""
     return np.asarray((np.asarray(lon, dtype=np.float64) - west) % 360 + west)
 
 
 def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """Return points on the unit sphere as [..., (x, y, z)], with z toward the north pole."""
     phi, lam = np.radians(lat), np.radians(lon)
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
 def latitude_longitude(vectors: Floats) -> tuple[Floats, Floats]:
+    """Return the latitudes and longitudes of vectors [..., (x, y, z)] of any length."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
 def western_edge(lon: Floats) -> float:
-    """The longitude just east of the widest gap, from which all the others run east without a break."""
+    """Return the longitude just east of the widest gap, from which all the others run east without a break."""
     ordered = np.unique(wrap(lon))
     gaps = np.diff(ordered, prepend=ordered[-1] - 360)
     # A ring with no gap starts at the date line.
@@ -36,7 +38,7 @@ def western_edge(lon: Floats) -> float:
 
 
 def cell_centres(size: float, box: Sequence[float]) -> tuple[Floats, Floats]:
-    """Latitudes and longitudes of the cells whose centre lies in the box (west, east, south, north).
+    """Return the latitudes and longitudes of the cells whose centre lies in the box (west, east, south, north).
 
     Cells have their edges on the poles and the date line. The box runs east from its western side, across the
     date line if need be.
@@ -59,7 +61,10 @@ def cell_centres(size: float, box: Sequence[float]) -> tuple[Floats, Floats]:
 
 
 def _ring(corners: ArrayLike) -> tuple[Floats, Floats]:
-    """A polygon's closed outline, with unbroken longitudes. One round the Earth is closed over the nearer pole."""
+    """Return a polygon's closed outline as longitudes, with no jumps of 360 degrees, and latitudes.
+
+    A polygon that circles the Earth is closed over the nearer pole.
+    """
     lon, lat = np.asarray(corners, dtype=np.float64).T
     if np.abs(lat).max() > 90:
         raise InputError("a corner is [longitude, latitude], with the latitude within ±90")
@@ -73,6 +78,7 @@ def _ring(corners: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def polygon_box(corners: ArrayLike) -> list[float]:
+    """Return the box [west, east, south, north] around a polygon of [longitude, latitude] corners."""
     lon, lat = _ring(corners)
     if np.ptp(lon) == 0 or np.ptp(lat) == 0:
         raise InputError("the polygon has no area, since its sides take the shorter way round; for a belt, give a box")
@@ -81,14 +87,17 @@ def polygon_box(corners: ArrayLike) -> list[float]:
 
 
 def in_polygon(lat: Floats, lon: Floats, corners: ArrayLike) -> NDArray[np.bool_]:
-    """Sides are straight in longitude and latitude, and take the shorter way round."""
+    """Return which points lie inside a polygon of [longitude, latitude] corners.
+
+    Its sides are straight in longitude and latitude, and take the shorter way round.
+    """
     x, y = _ring(corners)
-    found = np.zeros(len(lat), dtype=bool)
+    in_any_turn = np.zeros(len(lat), dtype=bool)
     for turn in range(1 + int(np.ptp(x) // 360)):
-        at = wrap(lon, x.min()) + 360 * turn
+        shifted = wrap(lon, x.min()) + 360 * turn
         inside = np.zeros(len(lat), dtype=bool)
         for x0, x1, y0, y1 in zip(x[:-1], x[1:], y[:-1], y[1:], strict=True):
             if y0 != y1:
-                inside ^= ((y0 <= lat) != (y1 <= lat)) & (at < x0 + (lat - y0) * (x1 - x0) / (y1 - y0))
-        found |= inside
-    return found
+                inside ^= ((y0 <= lat) != (y1 <= lat)) & (shifted < x0 + (lat - y0) * (x1 - x0) / (y1 - y0))
+        in_any_turn |= inside
+    return in_any_turn

@@ -1,18 +1,18 @@
-"""Between layers and knots, and a model's values at any depth."""
+"""Converts between models of layers and of knots, and gives a model's values at any depth."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats, Integers
+from hpcdisp.earth.checks import Floats, Integers, inverse_or_zero
 from hpcdisp.earth.model import OPTIONAL, Model, check_fluids_on_top, losses, outer_rows, take_rows
 
-# km. Depths that are closer are one.
+# Depths that are closer than this many km count as the same.
 SAME_DEPTH = 1e-6
 
 
 def as_knots(model: Model) -> Model:
-    """The same Earth. Each layer that is present becomes a knot at its top and one at its foot."""
+    """Return the same Earth as knots. Each layer that has a thickness gets one at its top and one at its bottom."""
     if model.gradients:
         return model
     present = np.flatnonzero(model.thickness > 0)
@@ -21,30 +21,36 @@ def as_knots(model: Model) -> Model:
 
 
 def row_depths(model: Model) -> Floats:
-    """A depth within each row: a layer's middle, or a knot's own, just on its side of a discontinuity."""
+    """Return a depth in km within each row: a layer's middle, or a knot's depth on its side of a discontinuity."""
     if not model.gradients:
         return np.asarray(model.depth + np.append(model.thickness[:-1] / 2, SAME_DEPTH))
     return np.asarray(model.depth + SAME_DEPTH / 100 * np.where(np.append(model.thickness[:-1] > 0, True), 1, -1))
 
 
 def discontinuities(model: Model) -> tuple[Floats, Floats]:
-    """Their depths, and the rise of Vs across each as a share. Every interface of layers is one."""
+    """Return the depths in km of the discontinuities, and the relative rise of Vs down across each.
+
+    In a model of layers, every interface is a discontinuity.
+    """
     knots = as_knots(model)
     upper = np.flatnonzero(knots.thickness[:-1] == 0)
     return knots.depth[upper], knots.vs[upper + 1] / np.where(knots.vs[upper] > 0, knots.vs[upper], np.inf) - 1
 
 
 def interpolation(model: Model, depths: Floats) -> tuple[Integers, Integers, Floats]:
-    """For each depth two rows, and the share of the second. On a discontinuity, the side below."""
-    own = model.depth
-    upper = np.maximum(np.searchsorted(own, depths + SAME_DEPTH, side="right") - 1, 0)
+    """Return the rows above and below each depth, and the weight of the lower one in a linear interpolation.
+
+    A depth on a discontinuity gets the side below it.
+    """
+    row_depth = model.depth
+    upper = np.maximum(np.searchsorted(row_depth, depths + SAME_DEPTH, side="right") - 1, 0)
     lower = np.minimum(upper + model.gradients, len(model) - 1)
-    span = own[lower] - own[upper]
-    return upper, lower, np.divide(depths - own[upper], span, out=np.zeros(len(span)), where=span > 0).clip(0, 1)
+    span = row_depth[lower] - row_depth[upper]
+    return upper, lower, np.divide(depths - row_depth[upper], span, out=np.zeros(len(span)), where=span > 0).clip(0, 1)
 
 
 def sample(model: Model, values: Floats, depths: Floats) -> Floats:
-    """`values` has one entry a row along its last axis."""
+    """Return the values at these depths in km, where `values` has the model's rows along its last axis."""
     upper, lower, share = interpolation(model, depths)
     return np.asarray(values[..., upper] + share * (values[..., lower] - values[..., upper]))
 
@@ -52,36 +58,41 @@ def sample(model: Model, values: Floats, depths: Floats) -> Floats:
 def _between(
     model: Model, upper: Integers, lower: Integers, share: Floats, thickness: Floats, gradients: bool
 ) -> Model:
-    """Q varies as its inverse."""
+    """Return the model whose rows are interpolated between `upper` and `lower`. It is 1/Q that varies linearly."""
     columns = {
         name: getattr(model, name) for name in ("vp", "vs", "rho", *OPTIONAL) if getattr(model, name) is not None
     }
     columns |= {name: loss for name, loss in zip(("q_kappa", "q_mu"), losses(model), strict=True) if name in columns}
-    found = {name: values[upper] + share * (values[lower] - values[upper]) for name, values in columns.items()}
-    for name in found.keys() & {"q_kappa", "q_mu"}:
-        found[name] = np.divide(1, found[name], out=np.zeros(len(share)), where=found[name] != 0)
-    return replace(model, thickness=thickness, gradients=gradients, **found)
+    mixed = {name: values[upper] + share * (values[lower] - values[upper]) for name, values in columns.items()}
+    for name in mixed.keys() & {"q_kappa", "q_mu"}:
+        mixed[name] = inverse_or_zero(mixed[name])
+    return replace(model, thickness=thickness, gradients=gradients, **mixed)
 
 
 def with_knots(model: Model, depths: Floats, breaks: Floats) -> Model:
-    """The same Earth as knots, with one at each of the depths and two at each of the breaks."""
+    """Return the same Earth as knots, with one at each of the `depths` and two at each of the `breaks`, in km."""
     model = as_knots(model)
-    own = model.depth
+    existing = model.depth
     asked = np.unique(np.concatenate([depths, breaks]))
     asked = asked[np.diff(asked, prepend=-1) > SAME_DEPTH]
-    has = (np.abs(asked[:, None] - own) <= SAME_DEPTH).sum(axis=1)
+    present = (np.abs(asked[:, None] - existing) <= SAME_DEPTH).sum(axis=1)
     wanted = 1 + (np.abs(asked[:, None] - breaks) <= SAME_DEPTH).any(axis=1)
-    added = asked.repeat(np.maximum(wanted - has, 0))
+    added = asked.repeat(np.maximum(wanted - present, 0))
     upper, lower, share = interpolation(model, added)
     rows = np.arange(len(model))
     order = np.argsort(np.concatenate([rows, upper + 0.5]), kind="stable")
     upper, lower = (np.concatenate([rows, part])[order] for part in (upper, lower))
-    share, at = (np.concatenate(part)[order] for part in ((0 * own, share), (own, added)))
-    return _between(model, upper, lower, share, np.where(np.diff(at) > SAME_DEPTH, np.diff(at), 0), True)
+    share, knot_depths = (np.concatenate(part)[order] for part in ((0 * existing, share), (existing, added)))
+    return _between(
+        model, upper, lower, share, np.where(np.diff(knot_depths) > SAME_DEPTH, np.diff(knot_depths), 0), True
+    )
 
 
 def as_layers(model: Model, tops: Floats | None = None) -> Model:
-    """Layers with the values at their middles, over those at the last top. By default, the intervals above the core."""
+    """Return uniform layers with these tops in km, each with the model's values at its middle.
+
+    The half-space has the values at the last top. By default, each interval above the core becomes a layer.
+    """
     if tops is None:
         if not model.gradients:
             return model
@@ -93,7 +104,7 @@ def as_layers(model: Model, tops: Floats | None = None) -> Model:
 
 
 def with_interfaces(model: Model, depths: Floats) -> Model:
-    """The same Earth, whose rows part at these depths too. Layers stay layers."""
+    """Return the same Earth with interfaces at these depths in km as well. A model of layers stays one of layers."""
     if model.gradients:
         return with_knots(model, depths, depths)
     new = np.unique([depth for depth in depths if np.abs(model.depth - depth).min() > 10 * SAME_DEPTH])

@@ -9,30 +9,34 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.geography import unit_vectors, western_edge, wrap
 from hpcdisp.errors import InputError
 
-# Gives the values at latitudes and longitudes, and NaN where there are none.
+# A field gives its values at latitudes and longitudes in degrees, and NaN where it has none.
 Field = Callable[[Floats, Floats], Floats]
 
-# Scattered points that a value is averaged from.
+# The number of scattered points from which a value is averaged.
 _NEIGHBOURS = 4
 
 
 @dataclass(frozen=True)
 class Map:
+    """The velocity in km/s of one wave, mode, kind and period in s over the Earth's surface."""
+
     wave: str
     mode: int
     kind: str
     period: float
     velocity: Field
-    # km/s as [(cos 2ψ, sin 2ψ), point], if the file has them.
+    # The azimuthal terms in km/s as [(cos 2ψ, sin 2ψ), point], if the file has them.
     terms: Field | None = None
+    # The standard deviation of the velocity in km/s, if the file has it.
     error: Field | None = None
     synthetic: bool = False
 
 
 def grid_field(lat: Floats, lon: Floats, values: Floats) -> Field:
-    """Bilinear between the nodes of values[lat, lon], which may come in any order, and level for half a step beyond.
+    """Return the field that is bilinear between the nodes of values[lat, lon], whose axes may be in any order.
 
-    A grid that circles the Earth is joined at its seam. A point that is mostly surrounded by NaN gets NaN.
+    It is constant for half a step beyond the outer nodes. A grid that circles the Earth is joined at its seam. A point
+    that is mostly surrounded by NaN gets NaN.
     """
     if np.abs(lat).max() > 90.001:
         raise InputError(f"a latitude is {lat[np.abs(lat).argmax()]:g}; are latitude and longitude swapped?")
@@ -44,7 +48,7 @@ def grid_field(lat: Floats, lon: Floats, values: Floats) -> Field:
     circles = x[0] + 360 - x[-1] < 1.01 * np.diff(x).max() < 180
     if circles:
         x, columns = np.append(x, x[0] + 360), np.append(columns, columns[0])
-    # Near a pole, the last row serves all the way if it lies within a step of it.
+    # The last row of a global grid is continued to the pole, if it lies within a step of it.
     south = -90 if circles and y[0] - (y[1] - y[0]) <= -90 else 1.5 * y[0] - 0.5 * y[1]
     north = 90 if circles and y[-1] + (y[-1] - y[-2]) >= 90 else 1.5 * y[-1] - 0.5 * y[-2]
     west, east = (x[0], x[-1]) if circles else (1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2])
@@ -62,11 +66,11 @@ def grid_field(lat: Floats, lon: Floats, values: Floats) -> Field:
 
 
 def point_field(lat: Floats, lon: Floats, values: Floats) -> Field:
-    """From a list of points: as a grid if they lie on one, gaps allowed, and else from the nearest few."""
+    """Return the field of a list of points: bilinear if they lie on a grid, gaps allowed, else from the nearest few."""
     y, row = np.unique(lat, return_inverse=True)
     x, column = np.unique(np.round(wrap(lon, western_edge(lon) - 1e-7), 6), return_inverse=True)
     if min(len(x), len(y)) > 1:
-        # A grid that is nearly full may be spaced in any way. One with large gaps must be even to be told as a grid.
+        # A grid that is nearly full may be spaced in any way. One with large gaps is recognised only if evenly spaced.
         full = len(values) >= 0.9 * len(x) * len(y)
         if not full:
             (y, row), (x, column) = _filled(y, row), _filled(x, column)
@@ -78,18 +82,21 @@ def point_field(lat: Floats, lon: Floats, values: Floats) -> Field:
 
 
 def _filled(nodes: Floats, index: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """An evenly spaced axis that holds these nodes, and the new indices. Empty if there is none."""
-    places = (nodes - nodes[0]) / np.diff(nodes).min()
+    """Return an evenly spaced axis that holds these nodes, or an empty one, and the points' indices on it."""
+    steps = (nodes - nodes[0]) / np.diff(nodes).min()
     # Coordinates may be rounded, so the step is measured again over the whole axis.
-    places = np.concatenate([[0], np.cumsum(np.round(np.diff(places)))])
-    step = (nodes[-1] - nodes[0]) / places[-1]
-    if places[-1] > 1e5 or np.abs(nodes[0] + places * step - nodes).max() > 0.05 * step:
+    steps = np.concatenate([[0], np.cumsum(np.round(np.diff(steps)))])
+    step = (nodes[-1] - nodes[0]) / steps[-1]
+    if steps[-1] > 1e5 or np.abs(nodes[0] + steps * step - nodes).max() > 0.05 * step:
         return np.empty(0), index
-    return nodes[0] + step * np.arange(places[-1] + 1), places.astype(np.intp)[index]
+    return nodes[0] + step * np.arange(steps[-1] + 1), steps.astype(np.intp)[index]
 
 
 def _has_close_neighbours(row: np.ndarray, column: np.ndarray) -> bool:
-    """Rounded scattered points, and coarse cells among fine ones, lie on a grid too, but with no node beside them."""
+    """Return whether nearly every point has another at the next node, as the points of a true grid do.
+
+    Scattered points with rounded coordinates, and coarse cells among fine ones, also lie on a grid, but far apart.
+    """
     width = column.max() + 2
     nodes = row * width + column
     along, across = (np.isin(nodes + step, nodes) | np.isin(nodes - step, nodes) for step in (1, width))
@@ -97,7 +104,10 @@ def _has_close_neighbours(row: np.ndarray, column: np.ndarray) -> bool:
 
 
 def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
-    """Weighted by inverse squared distance, and NaN where no point is as near as its own fourth neighbour."""
+    """Return the field that averages the nearest points, weighted by inverse squared distance.
+
+    Each point reaches as far as its fourth nearest neighbour. The field is NaN beyond the reach of all points.
+    """
     from scipy.spatial import KDTree
 
     points, first = np.unique(np.round(unit_vectors(lat, lon), 12) + 0.0, axis=0, return_index=True)
@@ -107,16 +117,16 @@ def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
     spacing = tree.query(points, min(5, len(points)))[0][:, -1]
     # A lone outlier gets no more reach than the sparsest part of the map.
     reach = np.minimum(spacing, np.percentile(spacing, 99))
-    # Points of like reach are searched together, so that a crowd of fine ones cannot hide a coarse one.
+    # Points of similar reach are searched together, so that a crowd of fine ones cannot hide a coarse one.
     octave = np.round(np.log2(reach))
     classes = [(KDTree(points[octave == level]), reach[octave == level]) for level in np.unique(octave)]
 
     def sample(lat: Floats, lon: Floats) -> Floats:
-        places, covered = unit_vectors(lat, lon), np.zeros(len(lat), dtype=bool)
+        targets, covered = unit_vectors(lat, lon), np.zeros(len(lat), dtype=bool)
         for members, reaches in classes:
-            distance, nearest = members.query(places, list(range(1, 1 + min(_NEIGHBOURS, members.n))))
+            distance, nearest = members.query(targets, list(range(1, 1 + min(_NEIGHBOURS, members.n))))
             covered |= (distance <= reaches[nearest]).any(axis=1)
-        distance, nearest = tree.query(places, _NEIGHBOURS)
+        distance, nearest = tree.query(targets, _NEIGHBOURS)
         weights = 1 / np.maximum(distance.T, 1e-10) ** 2
         return _average(values[first[nearest.T]], weights / weights.sum(axis=0), covered)
 
@@ -124,6 +134,7 @@ def _scattered_field(lat: Floats, lon: Floats, values: Floats) -> Field:
 
 
 def _average(near: Floats, weights: Floats, covered: np.ndarray) -> Floats:
+    """Return the weighted mean of the values that are not NaN, where they carry at least half of the weight."""
     weights = np.where(np.isnan(near), 0, weights)
     share = weights.sum(axis=0)
     return np.where(

@@ -1,4 +1,4 @@
-"""A model of the Earth under one place: uniform layers, or knots with gradients between them."""
+"""A one-dimensional Earth model: uniform layers, or knots with gradients between them."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -21,6 +21,7 @@ from hpcdisp.earth.checks import (
     Mask,
     as_floats,
     check_rows,
+    inverse_or_zero,
 )
 from hpcdisp.errors import InputError, RowError, suggestion
 
@@ -38,18 +39,41 @@ _LEAST_Q = 2.0
 
 @dataclass(frozen=True, eq=False, init=False)
 class Model:
-    """Rows from the sea or land surface down. A model cannot be changed: use `dataclasses.replace`.
+    """A one-dimensional Earth model, as rows from the sea or land surface down.
 
-    thickness: km. The last row is the half-space, whose thickness is ignored and may be left out.
-    vp, vs: km/s; Vpv and Vsv if the model is anisotropic. vs = 0 is a fluid, and the fluid layers lie on top.
-    rho: g/cm³.
-    earth: "flat", "flattened" or "spherical", the default of every calculation with this model.
-    vph, vsh, eta: radial anisotropy. One that is left out is vp, vs or 1.
-    q_mu, q_kappa: quality factors. 0 and inf mean no loss.
-    reference_period: s. The velocities are those of this period, and change with Q at others. With none they do not.
-    gradients: each row is a knot, and its thickness the distance to the next, to which all varies linearly.
-        A thickness of 0 is then a discontinuity, and on a sphere a fluid may lie under a solid.
-    radius: km, of the surface of a spherical Earth.
+    Each argument becomes an attribute of the same name, with the columns as read-only arrays. A model cannot be
+    changed: use `dataclasses.replace`. The last five columns may each be one value for all the rows.
+
+    Args:
+        thickness: The thicknesses in km. That of the last row, the half-space, is ignored and may be left out.
+        vp: The P velocities in km/s, which are Vpv if the model is anisotropic.
+        vs: The S velocities in km/s, which are Vsv if the model is anisotropic. 0 is a fluid, and fluids lie on top.
+        rho: The densities in g/cm³.
+        earth: "flat", "flattened" or "spherical". It is the default of every calculation with this model.
+        vph: The velocities of horizontally travelling P waves in km/s. The default is `vp`.
+        vsh: The velocities of horizontally travelling SH waves in km/s. The default is `vs`.
+        eta: The anisotropic parameter F / (A - 2L). The default is 1.
+        q_mu: The quality factors in shear. 0 and inf mean no loss.
+        q_kappa: The quality factors in compression. 0 and inf mean no loss.
+        reference_period: The period in s at which the velocities hold. At other periods they then change with Q
+            (physical dispersion). With None they are the same at all periods.
+        gradients: Whether each row is a knot, from which all properties vary linearly to the next. A thickness is
+            then the distance to the next knot, and 0 is a discontinuity. On a sphere a fluid may lie under a solid.
+        radius: The radius in km of the surface of a spherical Earth.
+
+    Raises:
+        InputError: If the model is not physical, or seems to be in SI units.
+
+    Examples:
+        An oceanic crust under 4 km of water, and the same with radial anisotropy in the mantle:
+
+        >>> from dataclasses import replace
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[4, 6], vp=[1.5, 6.6, 8.1], vs=[0, 3.7, 4.5], rho=[1.03, 2.9, 3.3])
+        >>> model.depth
+        array([ 0.,  4., 10.])
+        >>> replace(model, vsh=[0, 3.7, 4.7]).vsh
+        array([0. , 3.7, 4.7])
     """
 
     thickness: Floats
@@ -112,6 +136,7 @@ class Model:
         check_earth(self, earth)
 
     def _extend(self, columns: dict[str, ArrayLike | None], reference_period: float | None) -> None:
+        """Check and add the columns of anisotropy and Q."""
         for name, values in columns.items():
             if values is not None:
                 array = as_floats(name, values)
@@ -136,45 +161,46 @@ class Model:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A copy would get separate, writeable arrays, so it is built anew.
+        # A plain copy would get separate, writeable arrays, so the model is built anew.
         Model.__init__(self, **{name: value for name, value in state.items() if not name.startswith("_")})
 
     @property
     def depth(self) -> Floats:
-        """The depth of each layer's top, or of each knot, km."""
+        """The depth in km of each layer's top, or of each knot."""
         return np.concatenate([[0.0], np.cumsum(self.thickness[:-1])])
 
 
 def velocities(model: Model) -> Floats:
-    """[(vpv, vph, vsv, vsh, eta, rho), row], with what was left out filled in."""
+    """Return [(vpv, vph, vsv, vsh, eta, rho), row], with isotropic values for the columns that the model lacks."""
     vph, vsh = (model.vp if model.vph is None else model.vph), (model.vs if model.vsh is None else model.vsh)
     return np.array([model.vp, vph, model.vs, vsh, np.ones(len(model)) if model.eta is None else model.eta, model.rho])
 
 
 def losses(model: Model) -> Floats:
-    """[(1/Qkappa, 1/Qmu), row]"""
+    """Return the attenuation as [(1/Qkappa, 1/Qmu), row], with zeros where there is no loss."""
     q = np.array([np.zeros(len(model)) if column is None else column for column in (model.q_kappa, model.q_mu)])
-    return np.asarray(np.divide(1, q, out=np.zeros_like(q), where=q != 0) * [np.ones(len(model)), model.vs > 0])
+    return np.asarray(inverse_or_zero(q) * [np.ones(len(model)), model.vs > 0])
 
 
 def is_anisotropic(model: Model) -> bool:
-    """Whether it gives any of the three, even with their isotropic values."""
+    """Return whether the model has any of vph, vsh and eta, even with their isotropic values."""
     return not (model.vph is model.vsh is model.eta is None)
 
 
 def is_dispersive(model: Model) -> bool:
+    """Return whether the model's velocities change with period, which needs both Q and a reference period."""
     return model.reference_period is not None and bool(losses(model).any())
 
 
 def is_plain(model: Model) -> bool:
-    """Whether it is of uniform, isotropic layers whose velocities are the same at all periods."""
+    """Return whether the model is of uniform, isotropic layers whose velocities are the same at all periods."""
     core_table(model)
     plain: bool = model._plain  # type: ignore[attr-defined]
     return plain
 
 
 def with_physics(model: Model, earth: str | None, reference_period: float | None) -> Model:
-    """With a user's choices in place of the model's own. A reference period of 0 is none."""
+    """Return the model with this Earth and this reference period in s. None keeps the model's, and 0 s removes it."""
     if reference_period and not losses(model).any():
         raise InputError("a reference period needs a model with Q")
     period = model.reference_period if reference_period is None else reference_period or None
@@ -182,13 +208,14 @@ def with_physics(model: Model, earth: str | None, reference_period: float | None
 
 
 def take_rows(model: Model, rows: ArrayLike, thickness: ArrayLike, **changes: Any) -> Model:
+    """Return the model of these rows, which may repeat, with new thicknesses in km and any other changes."""
     columns = {name: getattr(model, name) for name in ("vp", "vs", "rho", *OPTIONAL)}
     taken: dict[str, Any] = {name: None if values is None else values[rows] for name, values in columns.items()}
     return replace(model, thickness=np.asarray(thickness), **(taken | changes))
 
 
 def core_table(model: Model) -> Floats:
-    """The model as the Fortran core takes it: [layer, (thickness, vp, vs, rho)], in Fortran order."""
+    """Return the model as the Fortran core takes it: [layer, (thickness, vp, vs, rho)], in Fortran order."""
     try:
         table: Floats = model._table  # type: ignore[attr-defined]
     except AttributeError:
@@ -197,6 +224,7 @@ def core_table(model: Model) -> Floats:
 
 
 def check_earth(model: Model, earth: str) -> None:
+    """Raise an InputError unless this kind of Earth is known and can hold the model."""
     if model.gradients and earth != "spherical":
         check_fluids_on_top(model, f"a {earth} Earth")
     if earth == "flat":
@@ -212,20 +240,24 @@ def check_earth(model: Model, earth: str) -> None:
 
 
 def check_fluids_on_top(model: Model, what: str) -> None:
-    """A core may be left out, but not a lake under ice or a layer of melt."""
+    """Raise a RowError if a fluid other than a core lies under a solid, such as a lake under ice or a melt layer."""
     if (rows := outer_rows(model)) < len(model) and model.depth[rows] < 0.2 * model.radius:
         raise RowError("knot", rows, f"{what} cannot have a fluid under a solid, other than a core")
 
 
 def solid_top(model: Model) -> float:
-    """The depth of the seafloor, or 0 on land."""
+    """Return the depth in km of the seafloor, or 0 on land."""
     return float(model.depth[np.argmax(model.vs > 0)])
 
 
 def outer_rows(model: Model) -> int:
-    """The number of rows above a fluid core."""
-    buried = (model.vs == 0) & np.logical_or.accumulate(model.vs > 0)
+    """Return the number of rows above a fluid core, which is all of them if there is none."""
+    buried = _buried_fluids(model.vs)
     return int(buried.argmax()) if buried.any() else len(model)
+
+
+def _buried_fluids(vs: Floats) -> Mask:
+    return np.asarray((vs == 0) & np.logical_or.accumulate(vs > 0))
 
 
 def _checked_radius(radius: float) -> float:
@@ -235,7 +267,7 @@ def _checked_radius(radius: float) -> float:
 
 
 def _is_plainly_valid(table: Floats) -> bool:
-    """A quick form of `_check_layers`, since samplers build models by the million."""
+    """Return whether the layers surely pass `_check_layers`. It is far quicker, for samplers that build millions."""
     solids = table[2, table.shape[1] - np.count_nonzero(table[2]) :]
     return bool(
         np.count_nonzero((table >= _LOWEST) & (table <= _HIGHEST)) == table.size
@@ -245,7 +277,7 @@ def _is_plainly_valid(table: Floats) -> bool:
 
 
 def are_valid_layers(tables: Floats) -> Mask:
-    """The same for many models as [(thickness, vp, vs, rho), layer, model]."""
+    """Return which of many models pass `_check_layers`. They are given as [(thickness, vp, vs, rho), layer, model]."""
     _, vp, vs, _ = tables
     in_range = ((tables >= _LOWEST[..., None]) & (tables <= _HIGHEST[..., None])).all(axis=0)
     solid_or_on_top = (vs >= SLOWEST) | ~np.logical_or.accumulate(vs > 0)
@@ -268,14 +300,13 @@ def _check_layers(table: Floats, gradients: bool) -> None:
         (vp <= LEAST_VP_VS * vs, "Vp {Vp:g} is less than 1.155 times Vs {Vs:g}, which is a negative bulk modulus"),
         ((vs > 0) & (vs < SLOWEST), f"Vs {{Vs:g}} is below {SLOWEST:g} km/s; a fluid has Vs = 0"),
     ]
-    buried = (vs == 0) & np.logical_or.accumulate(vs > 0)
     if gradients:
         melts = (h > 0) & ((vs > 0) != (np.roll(vs, -1) > 0))
         rules += [(melts, "a solid and a fluid need a discontinuity between them: two knots at one depth")]
         rules += [(half_space & ~(vs > 0).any(), "the model has no solid")]
     else:
         rules += [(half_space & (vs == 0), "the half-space, the last layer, must be solid, but its Vs is 0")]
-        rules += [(buried, "a fluid (Vs = 0) lies under a solid; fluids must be on top")]
+        rules += [(_buried_fluids(vs), "a fluid (Vs = 0) lies under a solid; fluids must be on top")]
     check_rows("knot" if gradients else "layer", rules, **columns)
 
 
@@ -292,7 +323,7 @@ def _check_extras(model: Model) -> None:
         (vph <= np.maximum(vsv, vsh), "Vph {Vph:g} is not above the S speeds"),
         (unstable, "with eta {eta:g} the material is not stable: F squared must be less than A C"),
     ]
-    # A Qp that is high against Qs comes to a negative Qkappa.
+    # Qkappa may be negative, since that is what a Qp that is high against Qs comes to.
     for name, values in (("Qmu", model.q_mu), ("Qkappa", model.q_kappa)):
         if values is not None:
             columns[name] = values

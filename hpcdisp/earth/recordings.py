@@ -12,7 +12,9 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class Station:
-    # "NET.STA", or "STA" where the network is not known.
+    """A seismic station, with its latitude and longitude in degrees."""
+
+    # The name is "NET.STA", or "STA" where the network is not known.
     name: str
     lat: float = math.nan
     lon: float = math.nan
@@ -24,6 +26,8 @@ class Station:
 
 @dataclass(frozen=True)
 class Event:
+    """An earthquake, with its origin time and its epicentre in degrees."""
+
     name: str
     time: float
     lat: float
@@ -34,7 +38,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Evenly spaced samples."""
+    """Evenly spaced samples with no gap. `start` is the time of the first, and `step` is in s."""
 
     start: float
     step: float
@@ -48,33 +52,37 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """A wave that passes `first` and then `second` has a positive lag. The trace's `start` is its first lag."""
+    """The cross-correlation of the noise at two stations.
+
+    A wave that passes `first` and then `second` has a positive lag. The trace's `start` is its first lag in s.
+    """
 
     first: Station
     second: Station
     trace: Segment
-    # km, as the file states it. It serves where there are no coordinates.
+    # The distance in km that the file states. It is used where there are no coordinates.
     distance: float = math.nan
-    # Such as "ZZ", where the file says.
+    # The components, such as "ZZ", if the file states them.
     component: str = ""
 
 
 def format_time(time: float, pattern: str = "%Y-%m-%dT%H:%M:%S") -> str:
+    """Return a time in seconds since 1970 as text in UTC."""
     return (_EPOCH + timedelta(seconds=time)).strftime(pattern)
 
 
 def event_name(time: float) -> str:
-    """The name of an event that has none."""
+    """Return a name, made from its origin time, for an event that has none."""
     return format_time(time, "%Y%m%d%H%M%S")
 
 
 def named_apart(events: list[Event]) -> list[Event]:
-    """A name that comes again gets _2, _3 and so on, skipping the names that other events have."""
-    taken, counts, found = {event.name for event in events}, dict[str, int](), []
+    """Return the events with unique names. A repeated name gets _2, _3 and so on, skipping those already in use."""
+    taken, counts, renamed = {event.name for event in events}, dict[str, int](), []
     for event in events:
         count = counts.get(event.name, 0) + 1
         while count > 1 and f"{event.name}_{count}" in taken:
             count += 1
         counts[event.name] = count
-        found.append(replace(event, name=f"{event.name}_{count}") if count > 1 else event)
-    return found
+        renamed.append(replace(event, name=f"{event.name}_{count}") if count > 1 else event)
+    return renamed

@@ -13,6 +13,7 @@ from hpcdisp.earth.knots import as_knots, discontinuities, row_depths, sample
 from hpcdisp.earth.model import EARTH_RADIUS, Model, losses, solid_top, take_rows
 from hpcdisp.earth.scaling import find_moho
 
+# The greatest depth in km of a mantle model.
 DEEPEST = 1500.0
 
 # ak135-F (Kennett, Engdahl and Buland 1995; Montagner and Kennett 1996), spherical average: depth, Vp, Vs and
@@ -70,7 +71,7 @@ _PREM = {
 }
 
 
-# Qmu as depth and value, linear between the rows. The loss in compression is small, and left out.
+# These are pairs of depth and Qmu, linear between the rows. The loss in compression is small, and left out.
 _AK135F_Q = (
     (43, 404),
     (80, 418),
@@ -84,16 +85,16 @@ _AK135F_Q = (
     (1502.5, 463),
 )
 _PREM_Q = ((80, 600), (80, 80), (220, 80), (220, 143), (670, 143), (670, 312))
-_OWN_PERIOD = 1.0
+_REFERENCE_PERIOD = 1.0
 
 
 @dataclass(frozen=True)
 class Mantle:
-    """Above its own Moho the mantle goes on upward."""
+    """A reference mantle. It is continued upward to the surface, so that any crust can be put on it."""
 
-    # Gives [Vp, Vs, density][depth].
+    # This takes depths in km, and returns [(Vp, Vs, density), depth].
     sample: Callable[[Floats], Floats]
-    # The same as a model from the surface down, with its Q and its anisotropy.
+    # The same mantle as a model from the surface down, with its Q and its anisotropy.
     knots: Model
     discontinuities: tuple[float, ...] = ()
 
@@ -111,7 +112,7 @@ def _prem(depths: Floats) -> Floats:
 def _built_in(
     values: Callable[[Floats], Floats], depths: Floats, q: Sequence[tuple[float, float]], jumps: tuple[float, ...]
 ) -> Mantle:
-    """A depth that occurs twice is a discontinuity."""
+    """Return the mantle with knots at these depths in km. A depth that occurs twice is a discontinuity."""
     sides = depths + 1e-9 * np.where(np.append(np.diff(depths) == 0, False), -1, 1)
     knots = Model(
         np.diff(depths), *values(sides).round(6), q_mu=np.interp(sides, *np.transpose(q)).round(1), gradients=True
@@ -127,23 +128,25 @@ BUILT_IN = {
 
 
 def at_period(mantle: Mantle, period: float | None) -> Mantle:
-    """A built-in mantle whose velocities are those of this period, and change with Q. With none, it has no Q."""
-    own = mantle.knots
+    """Return a built-in mantle with its velocities moved from 1 s to this reference period, or elastic for None."""
+    original = mantle.knots
     if not period:
-        return replace(mantle, knots=replace(own, q_mu=None))
-    fall = 2 / math.pi * math.log(period / _OWN_PERIOD) * losses(own)[1] * own.vs**2
-    knots = replace(own, vp=np.sqrt(own.vp**2 - 4 / 3 * fall), vs=np.sqrt(own.vs**2 - fall), reference_period=period)
+        return replace(mantle, knots=replace(original, q_mu=None))
+    fall = 2 / math.pi * math.log(period / _REFERENCE_PERIOD) * losses(original)[1] * original.vs**2
+    knots = replace(
+        original, vp=np.sqrt(original.vp**2 - 4 / 3 * fall), vs=np.sqrt(original.vs**2 - fall), reference_period=period
+    )
     return replace(mantle_of(knots), discontinuities=mantle.discontinuities)
 
 
 def mantle_of(model: Model) -> Mantle:
-    """The part of a model below its Moho, or all of its solid if it has none."""
+    """Return the part of a model below its Moho, or all of its solid if it has no Moho."""
     top = find_moho(model) or solid_top(model)
     whole = as_knots(model)
     rows = np.flatnonzero(row_depths(whole) > top)
     knots = take_rows(whole, [rows[0], *rows][not top :], [top, *whole.thickness[rows[:-1]]][not top :])
     depths, jumps = discontinuities(knots)
-    # Layers jump at every interface, so theirs say nothing.
+    # A model of layers jumps at every interface, so its jumps do not mark discontinuities of the Earth.
     large = depths[(np.abs(jumps) > 0.02) & (depths < DEEPEST)] if model.gradients else np.empty(0)
     return Mantle(
         partial(sample, knots, np.array([knots.vp, knots.vs, knots.rho])), knots, tuple(large.round(6).tolist())

@@ -1,4 +1,4 @@
-"""What lies below a model that ends above the core."""
+"""Continues a model that ends above the core down to the Earth's centre."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,15 +9,15 @@ from hpcdisp.earth.knots import as_knots
 from hpcdisp.earth.model import EARTH_RADIUS, Model, outer_rows, take_rows
 from hpcdisp.errors import warn
 
-# The core's share of the radius, and the density that it makes up.
+# The core's radius as a fraction of the Earth's, and the Earth's mean density in g/cm³.
 CORE, MEAN_DENSITY = 3480 / EARTH_RADIUS, 5.5134
 
 
 def core_speeds(model: Model) -> tuple[float, float]:
-    """Vp and Vs of the core that a model is given. It is a fluid only under a whole mantle.
+    """Return Vp and Vs in km/s of the core that is added to a model. It is a fluid only under a whole mantle.
 
-    Under a last row that merely goes on, a fluid would carry a slow wave along its top, and that would be counted
-    before the modes that are asked for.
+    Under a half-space that is merely continued downward, a fluid would carry a slow wave along its top, and that would
+    be counted before the modes that are asked for.
     """
     if model.depth[-1] > 0.9 * model.radius * (1 - CORE):
         return 9.5, 0.0
@@ -25,10 +25,10 @@ def core_speeds(model: Model) -> tuple[float, float]:
 
 
 def whole_earth(model: Model) -> Model:
-    """A sphere of knots down to the centre.
+    """Return the model as a sphere of knots down to the centre, as a MINEOS card needs it.
 
-    The last row goes on to the core, as in a calculation. The core is uniform and makes up the Earth's mass. A fluid
-    one has a small solid centre, which MINEOS expects.
+    The last row continues down to the core, as it does in a calculation. The core is uniform and makes up the Earth's
+    mass. A fluid core gets a small solid centre, which MINEOS expects.
     """
     if model.earth == "flat":
         warn("a card is a sphere, so its velocities will not be those of this flat model")
@@ -50,9 +50,9 @@ def whole_earth(model: Model) -> Model:
     shear = vs or 3.5 * (np.arange(len(whole)) >= len(whole) - len(steps[2]) - 1)
     values: dict[str, Any] = {"vp": vp, "vph": vp, "vs": shear, "vsh": shear, "eta": 1, "q_mu": 0, "q_kappa": 0}
     values["rho"] = max((MEAN_DENSITY * model.radius**3 - mantle) / inner**3, 1)
-    own = {
+    columns = {
         name: np.where(core, value, column)
         for name, value in values.items()
         if (column := getattr(whole, name)) is not None
     }
-    return replace(whole, **own)
+    return replace(whole, **columns)

@@ -1,4 +1,4 @@
-"""The choice among the builds of the Fortran core, one for each instruction set."""
+"""Chooses among the builds of the Fortran core, of which there is one for each instruction set."""
 
 import os
 from importlib import import_module
@@ -21,12 +21,12 @@ _chosen: Any = None
 
 
 def supported() -> list[str]:
-    """The instruction sets that this machine can run, the fastest last."""
+    """Return the instruction sets that this machine can run, the fastest last."""
     return [name for name in INSTRUCTION_SETS if getattr(_cpu, name)]
 
 
 def requested() -> str | None:
-    """The instruction set that the user asks for, if any."""
+    """Return the instruction set that $HPCDISP_ISA asks for, or None."""
     name = os.environ.get(VARIABLE, "").strip().lower()
     if name and name not in supported():
         raise InputError(f"{VARIABLE} is {name!r}, but this machine runs only {', '.join(supported())}")
@@ -42,13 +42,13 @@ def select(name: str) -> None:
 
 
 def routines() -> Any:
-    """The extension module in use."""
+    """Return the compiled module in use. Unless one was selected or requested, it is the fastest that can run."""
     if _chosen is None:
         select(requested() or supported()[-1])
     return _chosen
 
 
 def build_info() -> dict[str, str]:
-    """What the bits of a result depend on."""
+    """Return the instruction set, the compiler and its flags, on which the last bits of a result depend."""
     name = routines().__name__.rpartition("_")[2]
     return {"instruction_set": name, "compiler": _cpu.compiler, "compiler_flags": getattr(_cpu, f"{name}_flags")}

@@ -1,4 +1,4 @@
-"""The spectral-element solver, for anisotropy, physical dispersion, gradients and the sphere."""
+"""Calls the spectral-element solver, which takes anisotropy, physical dispersion, gradients and a sphere."""
 
 import math
 from collections.abc import Callable
@@ -13,22 +13,26 @@ from hpcdisp.earth.whole_earth import CORE, MEAN_DENSITY, core_speeds
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 
-# Beyond this the gravity waves of the core mingle with the modes.
+# The longest period in s on the Earth. Beyond it the gravity waves of the core mingle with the modes.
 LONGEST_SPHERICAL = 1000.0
 
 # An interval thinner than this share of the model is left out, since rounding would cost more than it changes.
 _ABSENT = 1e-10
-# Of the flattening of CPS, as in fortran/flattening.f90.
+# The constants of the Earth flattening of Computer Programs in Seismology, as in fortran/layers/flattening.f90.
 _FLAT_RADIUS, _DENSITY_POWER, _CURVATURE = 6370.0, {"rayleigh": -2.275, "love": -5.0}, {"rayleigh": 1, "love": 3}
+# The positions of depth and density among the properties at an interval's end.
 _DEPTH, _RHO = 0, 6
+# The two Gauss points on the interval from 0 to 1.
 _GAUSS = 0.5 + np.array([[-1], [1]]) / math.sqrt(12)
 
-# Gives the velocities and 1/Q, and the kernels of a kind of velocity, for these ends.
-Call = Callable[[Floats, str | None], tuple[Floats, Floats]]
+# Takes the intervals' ends, and the kind of velocity whose kernels are wanted. Returns c, U and 1/Q, and the kernels.
+Solver = Callable[[Floats, str | None], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
+    """One mode's phase and group velocities in km/s, its quality factors and its kernels, at each period."""
+
     phase: Floats
     group: Floats
     q: Floats
@@ -41,14 +45,16 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class _Intervals:
-    """A model as the core takes it."""
+    """A model as the Fortran core takes it: intervals within which each property varies linearly."""
 
-    # [interval, top or foot, property]
+    # [interval, top or bottom, (depth, vpv, vph, vsv, vsh, eta, rho, 1/Qkappa, 1/Qmu)]
     ends: Floats
-    # [top or foot, interval]: the rows that give its properties, and its depths. One past the last row is none.
+    # [top or bottom, interval]: the model's rows that give each end its properties, and those that give its depth.
+    # The number of rows stands for an end that comes from no row.
     rows: Integers
     depth_rows: Integers
-    has_own_core: bool = False
+    # Whether the last interval is a core that was added to make up the Earth's mass.
+    has_added_core: bool = False
 
 
 def solve(
@@ -60,7 +66,11 @@ def solve(
     kernels: str | None = None,
     guesses: Floats | None = None,
 ) -> Modes:
-    """`kernels` is the kind of velocity whose kernels are wanted. `guesses` are phase velocities, and save time."""
+    """Return one mode at each period in s, with NaN where it is not trapped.
+
+    `kernels` is the kind of velocity whose kernels are wanted, if any. `guesses` are phase velocities in km/s from
+    which the search starts, and only save time.
+    """
     if not len(periods):
         return Modes(periods, periods, periods, np.empty((7, 0, len(model))))
     _check_periods(model, periods, earth)
@@ -70,7 +80,7 @@ def solve(
     intervals: _Intervals = vars(model)[key]
     guesses = np.full(len(periods), np.nan) if guesses is None else guesses
 
-    def call(ends: Floats, kind: str | None) -> tuple[Floats, Floats]:
+    def solver(ends: Floats, kind: str | None) -> tuple[Floats, Floats]:
         radius, wanted = model.radius if earth == "spherical" else 0.0, 0 if kind is None else 1 + KINDS.index(kind)
         arguments = (ends.T, radius, model.reference_period or 0.0, periods, guesses, WAVES.index(wave), mode, wanted)
         values, by_ends, probes = core.routines().modes(*arguments)
@@ -79,9 +89,9 @@ def solve(
         return values.T, by_ends.T
 
     if earth == "flattened":
-        (phase, group, loss), by_ends = _flattened(intervals.ends, model.gradients, periods, wave, kernels, call)
+        (phase, group, loss), by_ends = _flattened(intervals.ends, model.gradients, periods, wave, kernels, solver)
     else:
-        (phase, group, loss), by_ends = call(intervals.ends, kernels)
+        (phase, group, loss), by_ends = solver(intervals.ends, kernels)
     with np.errstate(divide="ignore"):
         return Modes(phase, group, 1 / loss, _by_rows(intervals, by_ends, len(model)) if kernels else np.empty(0))
 
@@ -97,20 +107,24 @@ def _check_periods(model: Model, periods: Floats, earth: str) -> None:
 
 
 def _outer_shell(model: Model, rows: int | None = None) -> _Intervals:
-    """Down to a core, if there is one. The last row goes on below as a half-space."""
+    """Return the intervals down to a fluid core, if there is one. The last row continues below as a half-space."""
     count = rows or outer_rows(model)
-    depth, given = model.depth[:count], np.vstack([velocities(model), losses(model)])
+    depth, properties = model.depth[:count], np.vstack([velocities(model), losses(model)])
     tops = np.append(np.flatnonzero(np.diff(depth) > _ABSENT * depth[-1]), count - 1)
-    feet = np.append(tops[:-1] + 1, count - 1)
-    own = np.array([tops, feet if model.gradients else tops])
-    ends = np.concatenate([depth[np.array([tops, feet])][None], given[:, own]]).T.copy()
-    return _Intervals(ends, own, np.array([tops, np.append(feet[:-1], len(model))]))
+    bottoms = np.append(tops[:-1] + 1, count - 1)
+    property_rows = np.array([tops, bottoms if model.gradients else tops])
+    ends = np.concatenate([depth[np.array([tops, bottoms])][None], properties[:, property_rows]]).T.copy()
+    return _Intervals(ends, property_rows, np.array([tops, np.append(bottoms[:-1], len(model))]))
 
 
 def _sphere(model: Model) -> _Intervals:
-    """The last row goes on to the centre. If it starts above the core, it goes on to a core that makes up the mass."""
-    found = _outer_shell(model, len(model))
-    ends, rows, depth_rows = found.ends, found.rows, found.depth_rows
+    """Return the intervals of a whole sphere.
+
+    If the last row starts above the core, it continues down to a uniform core that makes up the Earth's mass. Otherwise
+    it continues to the centre.
+    """
+    shell = _outer_shell(model, len(model))
+    ends, rows, depth_rows = shell.ends, shell.rows, shell.depth_rows
     boundary = model.radius * (1 - CORE)
     if ends[-1, 0, _DEPTH] <= boundary * (1 + 1e-6) and outer_rows(model) == len(model):
         ends[-1, 1, _DEPTH] = max(boundary, ends[-1, 0, _DEPTH])
@@ -124,7 +138,7 @@ def _sphere(model: Model) -> _Intervals:
         )
     else:
         ends[-1, 1, _DEPTH] = model.radius
-        # What reaches the centre stays there.
+        # An end that lies at the centre stays there, so no row gets the kernel of its depth.
         depth_rows = np.where(model.radius * (1 - 1e-3) < ends[..., _DEPTH].T, len(model), depth_rows)
         ends[..., _DEPTH] = np.where(len(model) == depth_rows.T, model.radius, ends[..., _DEPTH])
     kept = np.diff(ends[..., _DEPTH])[:, 0] > _ABSENT * model.radius
@@ -132,36 +146,40 @@ def _sphere(model: Model) -> _Intervals:
 
 
 def _masses(ends: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
-    """Each interval's integral of density times r², and its derivatives for the ends' depths and densities."""
-    (top, foot), (upper, lower) = ends[..., _DEPTH].T, ends[..., _RHO].T
-    r, rho, h = radius - top - _GAUSS * (foot - top), upper + _GAUSS * (lower - upper), foot - top
+    """Return each interval's integral of density times r², and its derivatives by the ends' depths and densities."""
+    (top, bottom), (upper, lower) = ends[..., _DEPTH].T, ends[..., _RHO].T
+    r, rho, h = radius - top - _GAUSS * (bottom - top), upper + _GAUSS * (lower - upper), bottom - top
     shares, mean = np.array([1 - _GAUSS, _GAUSS]), (rho * r**2).mean(axis=0)
     by_depth = np.array([-mean, mean]) - 2 * h * (shares * rho * r).mean(axis=1)
     return h * mean, by_depth.T, (h * (shares * r**2).mean(axis=1)).T
 
 
 def _by_rows(intervals: _Intervals, by_ends: Floats, count: int) -> Floats:
-    """`by_ends` is [period, interval, top or foot, property]."""
-    if intervals.has_own_core:
-        # What the rows gain in mass, the core loses.
+    """Return the kernels as [property, period, row], from those as [period, interval, top or bottom, property]."""
+    if intervals.has_added_core:
+        # The Earth's mass is fixed, so the added core loses what the rows gain.
         _, by_depth, by_density = _masses(intervals.ends, intervals.ends[-1, 1, _DEPTH])
         by_mass = (by_ends[:, -1, :, _RHO].sum(axis=1) / by_density[-1].sum())[:, None, None]
         by_ends[..., _DEPTH] -= by_mass * by_depth
         by_ends[..., _RHO] -= by_mass * by_density
-    found = np.zeros((len(by_ends), count + 1, by_ends.shape[-1]))
+    by_rows = np.zeros((len(by_ends), count + 1, by_ends.shape[-1]))
     for end in range(2):
-        # The last two intervals may go on from a row that is already there, which one addition would count once.
+        # The last two intervals may repeat an earlier one's row. An indexed += counts a repeated row only once, so
+        # these two are added separately.
         for part in (slice(-2), slice(-2, -1), slice(-1, None)):
-            found[:, intervals.rows[end, part], 1:] += by_ends[:, part, end, 1:]
-            found[:, intervals.depth_rows[end, part], _DEPTH] += by_ends[:, part, end, _DEPTH]
-    found[np.isnan(by_ends[:, 0, 0, 0])] = np.nan
-    return np.moveaxis(found[:, :count], -1, 0)
+            by_rows[:, intervals.rows[end, part], 1:] += by_ends[:, part, end, 1:]
+            by_rows[:, intervals.depth_rows[end, part], _DEPTH] += by_ends[:, part, end, _DEPTH]
+    by_rows[np.isnan(by_ends[:, 0, 0, 0])] = np.nan
+    return np.moveaxis(by_rows[:, :count], -1, 0)
 
 
 def _flattened(
-    ends: Floats, gradients: bool, periods: Floats, wave: str, kind: str | None, call: Call
+    ends: Floats, gradients: bool, periods: Floats, wave: str, kind: str | None, solver: Solver
 ) -> tuple[Floats, Floats]:
-    """A layer is scaled at its middle, and the half-space as a layer of 1 km. A knot is scaled where it is."""
+    """Return c, U and 1/Q and the kernels under the Earth flattening of Computer Programs in Seismology.
+
+    A layer is scaled at its middle, the half-space as a layer of 1 km, and a knot at its depth.
+    """
     r = _FLAT_RADIUS - ends[..., _DEPTH]
     middle = (
         r
@@ -172,7 +190,7 @@ def _flattened(
     scale = (_FLAT_RADIUS / middle)[..., None] ** powers
     flat = ends * scale
     flat[..., _DEPTH] = -_FLAT_RADIUS * np.log1p(-ends[..., _DEPTH] / _FLAT_RADIUS)
-    (phase, group, loss), by_flat = call(flat, kind)
+    (phase, group, loss), by_flat = solver(flat, kind)
     bend = (_CURVATURE[wave] * phase * periods / (4 * np.pi * _FLAT_RADIUS)) ** 2
     root = np.sqrt(1 + bend)
     if kind is None:
@@ -180,12 +198,12 @@ def _flattened(
     if kind == "phase":
         by_flat = (by_flat.T / root**3).T
     else:
-        by_flat = (by_flat.T * root + call(flat, "phase")[1].T * (group * bend / (root * phase))).T
+        by_flat = (by_flat.T * root + solver(flat, "phase")[1].T * (group * bend / (root * phase))).T
     by_ends = by_flat * scale[..., :7]
     by_middle = (by_flat * (flat * powers)[..., :7]).sum(axis=-1) / middle
     if not gradients:
         by_middle = np.repeat(by_middle.mean(axis=-1, keepdims=True), 2, axis=-1)
     by_ends[..., _DEPTH] = by_flat[..., _DEPTH] * _FLAT_RADIUS / r + by_middle
-    # Both ends of the half-space are its top.
+    # Both ends of the half-space lie at its top.
     by_ends[:, -1, 0, _DEPTH] += by_ends[:, -1, 1, _DEPTH]
     return np.array([phase / root, group * root, loss]), by_ends

@@ -1,4 +1,7 @@
-"""Velocities, kernels and eigenfunctions. Uniform, isotropic and elastic layers have a solver of their own."""
+"""The public functions for velocities, kernels and eigenfunctions.
+
+Uniform, isotropic and elastic layers go to the layered solver, and all other models to the spectral elements.
+"""
 
 import operator
 from collections.abc import Callable
@@ -26,42 +29,77 @@ from hpcdisp.forward import core, elements
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """Derivatives of a velocity for each row's properties, as [period, row], with the others held fixed.
+    """The derivatives of a phase or group velocity with respect to each row's properties, from `kernels`.
 
-    They are for whole layers or knots, not for a km of depth. A thicker layer pushes all below it down. A fluid has its
-    speed in `vp`, and zeros in `vs`. The row of a mode that is not trapped is NaN.
+    Each kernel is an array [period, row], with all other properties held fixed. It is for a whole layer or knot, not
+    per km of depth. A fluid has its sound speed in `vp`, and zeros in `vs`. The kernels are NaN at a period where the
+    mode is not trapped.
 
-    There is one for each column that the model has. So `vs` is that of Vsv if the model has a `vsh`, and else that of
-    both together.
+    There is one kernel for each column that the model has. So `vs` is that of Vsv if the model has a `vsh`, and
+    otherwise that of Vsv and Vsh together. The same goes for `vp`.
+
+    Attributes:
+        velocity: The velocity itself in km/s, one value for each period.
+        vs: The derivative with respect to Vs, in km/s per km/s.
+        vp: The derivative with respect to Vp, in km/s per km/s.
+        rho: The derivative with respect to density, in km/s per g/cm³.
+        thickness: The derivative with respect to thickness, in km/s per km. A thicker layer pushes down all below it.
+        vph: The derivative with respect to Vph, in km/s per km/s, or None if the model has no `vph`.
+        vsh: The derivative with respect to Vsh, in km/s per km/s, or None if the model has no `vsh`.
+        eta: The derivative with respect to eta, in km/s, or None if the model has no `eta`.
+
+    Examples:
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+        >>> kernels = hpcdisp.kernels(model, [10, 20, 60])
+        >>> kernels.vs.shape
+        (3, 2)
+        >>> kernels.vs.argmax(axis=1)  # Only the longest period is more sensitive to the mantle.
+        array([0, 0, 1])
     """
 
-    velocity: Floats  # km/s, one value a period
-    vs: Floats  # km/s over km/s
-    vp: Floats  # km/s over km/s
-    rho: Floats  # km/s over g/cm³
-    thickness: Floats  # km/s over km
+    velocity: Floats
+    vs: Floats
+    vp: Floats
+    rho: Floats
+    thickness: Floats
     vph: Floats | None = None
     vsh: Floats | None = None
     eta: Floats | None = None
-    # The model, and its kernels [(vpv, vph, vsv, vsh, eta, rho), period, row] or what computes them.
+    # The model, and its kernels [(vpv, vph, vsv, vsh, eta, rho), period, row] or a function that computes them.
     _whole: tuple[Model, Floats | Callable[[], Floats]] | None = field(default=None, repr=False)
     _wave: str = field(default="rayleigh", repr=False)
 
     @property
     def depth(self) -> Floats:
-        """For the depth of each layer's top, or of each knot, with all others kept. A discontinuity is two knots."""
+        """The derivative with respect to the depth of each layer's top or of each knot, in km/s per km.
+
+        All other depths are held fixed. A discontinuity is two knots, so add their two kernels to move it.
+        """
         return np.concatenate([0 * self.thickness[:, :1], self.thickness[:, :-1] - self.thickness[:, 1:]], axis=1)
 
     def of(self, parameters: str) -> dict[str, Floats]:
-        """The kernels of one set of parameters by name, each with the rest of its set held fixed.
+        """Return the kernels of one set of anisotropic parameters, each with the rest of its set held fixed.
 
-        "velocities": vpv, vph, vsv, vsh, eta, rho.
-        "moduli": Love's A, C, F, L, N in GPa, and rho.
-        "voigt": the Voigt averages vp and vs, xi, phi, eta, rho.
-        "arithmetic": the mean vs of Vsv and Vsh, R = (Vsh - Vsv) / vs, and vp, phi, eta, rho as in "voigt".
-        "vsv": vsv, xi, vph, phi, eta, rho.
-        "azimuthal": G, B, H and E in GPa. G's kernel times Gc is the velocity's term in cos 2ψ, and times Gs that in
-        sin 2ψ. B and H add to those, and E gives the terms in 4ψ.
+        Args:
+            parameters: The name of the set.
+
+                - "velocities": vpv, vph, vsv and vsh in km/s, eta, and rho in g/cm³.
+                - "moduli": Love's A, C, F, L and N in GPa, and rho.
+                - "voigt": the Voigt averages vp and vs, with xi, phi, eta and rho.
+                - "arithmetic": the mean vs of Vsv and Vsh, R = (Vsh - Vsv) / vs, and the rest as in "voigt".
+                - "vsv": vsv, xi, vph, phi, eta and rho.
+                - "azimuthal": G, B, H and E in GPa (Montagner and Nataf 1986). G's kernel times Gc is the velocity's
+                  term in cos 2ψ, and times Gs that in sin 2ψ. B and H add to those, and E gives the terms in 4ψ.
+
+        Returns:
+            An array [period, row] for each parameter's name, in km/s per unit of that parameter.
+
+        Examples:
+            >>> import hpcdisp
+            >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+            >>> list(hpcdisp.kernels(model, [20], "love").of("voigt"))
+            ['vs', 'xi', 'vp', 'phi', 'eta', 'rho']
         """
         if self._whole is None:
             raise TypeError("these kernels were not made by hpcdisp.kernels")
@@ -73,17 +111,33 @@ class Kernels:
 
 @dataclass(frozen=True, eq=False)
 class Eigenfunctions:
-    """Displacement, and traction on horizontal planes, with one value a depth. z points down.
+    """A mode's displacement, and its traction on horizontal planes, against depth, from `eigenfunctions`.
 
-    A Rayleigh wave moves by `horizontal` sin(kx - wt) along its path and by `vertical` cos(kx - wt) downward,
-    with the tractions `shear_stress` sin(kx - wt) and `normal_stress` cos(kx - wt). Opposite signs of the two
-    displacements mean retrograde motion. A Love wave has only `horizontal`, across its path, and `shear_stress`.
+    A Rayleigh wave moves by `horizontal` sin(kx - ωt) along its path and by `vertical` cos(kx - ωt) downward, with the
+    tractions `shear_stress` sin(kx - ωt) and `normal_stress` cos(kx - ωt). Opposite signs of the two displacements mean
+    retrograde motion. A Love wave has only `horizontal`, across its path, and `shear_stress`.
 
     The vertical displacement at the surface is 1, or for a Love wave the displacement at the top of the solid.
     Tractions are in GPa for displacements in km, which is MPa for metres.
+
+    Attributes:
+        depth: The depths in km. Each of the other arrays has one value for each depth.
+        horizontal: The horizontal displacement.
+        vertical: The downward displacement.
+        shear_stress: The horizontal traction.
+        normal_stress: The vertical traction.
+
+    Examples:
+        At the surface of a Poisson solid, a Rayleigh wave has H/V = 0.681 and is retrograde:
+
+        >>> import hpcdisp
+        >>> half_space = hpcdisp.Model(thickness=[0], vp=[3**0.5], vs=[1], rho=[2])
+        >>> mode = hpcdisp.eigenfunctions(half_space, 10)
+        >>> (mode.horizontal / mode.vertical).round(3)
+        array([-0.681])
     """
 
-    depth: Floats  # km
+    depth: Floats
     horizontal: Floats
     vertical: Floats
     shear_stress: Floats
@@ -98,16 +152,29 @@ def dispersion(
     kind: str = "phase",
     earth: str | None = None,
 ) -> Floats:
-    """The velocity in km/s at each period (s), in the order given. NaN where the mode is not trapped.
+    """Return the phase or group velocity of one mode of a model at each period.
 
-    wave: "rayleigh", which includes Scholte waves under water, or "love".
-    mode: 0 is the fundamental, and modes are ordered by phase velocity.
-    kind: "phase" or "group", or "q" for the mode's quality factor in place of a velocity.
-    earth: "flat", "flattened" or "spherical". The default is the model's own.
+    Args:
+        model: The Earth model.
+        periods: The periods in s, in any order.
+        wave: "rayleigh", which includes Scholte waves under water, or "love".
+        mode: The number of the mode. 0 is the fundamental, and the modes are ordered by phase velocity.
+        kind: "phase" or "group", or "q" for the mode's quality factor in place of a velocity.
+        earth: "flat", "flattened" or "spherical". The default is the model's `earth`.
 
-    >>> half_space = Model([0], [3**0.5], [1], [2])
-    >>> dispersion(half_space, [1, 10]).round(5)
-    array([0.9194, 0.9194])
+    Returns:
+        The velocities in km/s, in the order of the periods. They are NaN where the mode is not trapped.
+
+    Raises:
+        InputError: If an argument is out of range, or does not suit the model.
+
+    Examples:
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+        >>> hpcdisp.dispersion(model, [10, 20, 60]).round(3)
+        array([3.345, 3.652, 4.029])
+        >>> hpcdisp.dispersion(model, [5, 60], wave="love", mode=1, kind="group").round(3)
+        array([3.372,   nan])
     """
     table, branch = core_table(model), _branch(model, wave, mode, "phase" if kind == "q" else kind, earth)
     periods = as_floats("periods", periods)
@@ -131,7 +198,30 @@ def kernels(
     kind: str = "phase",
     earth: str | None = None,
 ) -> Kernels:
-    """What `dispersion` returns for the same arguments, with its analytic derivatives."""
+    """Return a mode's velocities with their analytic derivatives with respect to each row of the model.
+
+    Args:
+        model: The Earth model.
+        periods: The periods in s, in any order.
+        wave: "rayleigh" or "love".
+        mode: The number of the mode. 0 is the fundamental.
+        kind: "phase" or "group".
+        earth: "flat", "flattened" or "spherical". The default is the model's `earth`.
+
+    Returns:
+        The velocities in km/s that `dispersion` gives for the same arguments, and their kernels as [period, row].
+
+    Raises:
+        InputError: If an argument is out of range, or does not suit the model.
+
+    Examples:
+        The change of phase velocity in km/s if the crust's Vs rises by 0.1 km/s:
+
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+        >>> (hpcdisp.kernels(model, [10, 20, 60]).vs @ [0.1, 0]).round(3)
+        array([0.081, 0.059, 0.007])
+    """
     table, branch = core_table(model), _branch(model, wave, mode, kind, earth)
     periods = as_floats("periods", periods)
     check_periods(periods)
@@ -140,20 +230,20 @@ def kernels(
     if arguments[4] == "spherical" or is_anisotropic(model) or not is_plain(model):
         modes = elements.solve(*arguments)
         depth, vpv, vph, vsv, vsh, eta, rho = modes.kernels
-        # Each layer carries the rows below it. The surface stays.
+        # A thicker layer deepens all the rows below it, while the surface stays where it is.
         thickness = np.cumsum(depth[:, :0:-1], axis=1)[:, ::-1]
         thickness = np.concatenate([thickness, 0 * depth[:, :1]], axis=1)
         vp, vs = (vpv + vph if model.vph is None else vpv), (vsv + vsh if model.vsh is None else vsv)
-        own = {name: k for name, k in (("vph", vph), ("vsh", vsh), ("eta", eta)) if getattr(model, name) is not None}
+        extras = {name: k for name, k in (("vph", vph), ("vsh", vsh), ("eta", eta)) if getattr(model, name) is not None}
         return Kernels(
-            modes.of_kind(kind), vs, vp, rho, thickness, **own, _whole=(model, modes.kernels[1:]), _wave=wave
+            modes.of_kind(kind), vs, vp, rho, thickness, **extras, _whole=(model, modes.kernels[1:]), _wave=wave
         )
     velocity, derivatives = np.empty(0), np.empty((len(model), 0, 4))
     if len(periods):
         velocity, derivatives = core.routines().kernels(table, periods, *branch)
     thickness, vp, vs, rho = derivatives.T
-    later = partial(_anisotropic_kernels, model, periods.copy(), *arguments[2:])
-    return Kernels(velocity, vs, vp, rho, thickness, _whole=(model, later), _wave=wave)
+    on_demand = partial(_anisotropic_kernels, model, periods.copy(), *arguments[2:])
+    return Kernels(velocity, vs, vp, rho, thickness, _whole=(model, on_demand), _wave=wave)
 
 
 def _anisotropic_kernels(model: Model, periods: Floats, wave: str, mode: int, earth: str, kind: str) -> Floats:
@@ -163,9 +253,26 @@ def _anisotropic_kernels(model: Model, periods: Floats, wave: str, mode: int, ea
 def eigenfunctions(
     model: Model, period: float, wave: str = "rayleigh", mode: int = 0, *, depths: ArrayLike | None = None
 ) -> Eigenfunctions:
-    """One mode of a flat Earth at the depths given (km), by default the top of each layer.
+    """Return the displacement and the traction of one mode against depth.
 
-    On an interface the value is the one just below it. All is NaN if the mode is not trapped.
+    Args:
+        model: A flat Earth of uniform, isotropic layers with no physical dispersion.
+        period: The period in s.
+        wave: "rayleigh" or "love".
+        mode: The number of the mode. 0 is the fundamental.
+        depths: The depths in km. The default is the top of each layer. On an interface the value is that just below.
+
+    Returns:
+        The eigenfunctions, with one value for each depth. All are NaN if the mode is not trapped.
+
+    Raises:
+        InputError: If an argument is out of range, or the model is not of that kind.
+
+    Examples:
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+        >>> hpcdisp.eigenfunctions(model, 20, "love", depths=[0, 30, 60]).horizontal.round(2)
+        array([1.  , 0.46, 0.15])
     """
     table = core_table(model)
     if model.earth != "flat":
@@ -189,7 +296,7 @@ def eigenfunctions(
 
 
 def _branch(model: Model, wave: str, mode: int, kind: str, earth: str | None) -> tuple[int, int, int, bool]:
-    """The core's codes for the wave, the mode, group velocity and flattening."""
+    """Check the arguments, and return the core's codes for the wave, the mode, the kind and Earth flattening."""
     codes = branch_codes(wave, mode, kind)
     if earth is not None:
         check_earth(model, earth)
@@ -197,6 +304,7 @@ def _branch(model: Model, wave: str, mode: int, kind: str, earth: str | None) ->
 
 
 def branch_codes(wave: str, mode: int, kind: str) -> tuple[int, int, int]:
+    """Check the wave, the mode and the kind, and return the numbers by which the Fortran core knows them."""
     if wave not in WAVES:
         raise InputError(f"unknown wave {wave!r}; {suggestion(str(wave), WAVES)}")
     if kind not in KINDS:
@@ -211,6 +319,7 @@ def branch_codes(wave: str, mode: int, kind: str) -> tuple[int, int, int]:
 
 
 def check_periods(periods: Floats) -> None:
+    """Raise an InputError if a period is out of range or NaN."""
     bad = ~((periods >= SHORTEST_PERIOD) & (periods <= LONGEST_PERIOD))
     if bad.any():
         raise InputError(f"a period is {periods[bad][0]:g}, but {PERIOD_RANGE}")

@@ -21,17 +21,35 @@ def dispersion_of_many(
     kind: str = "phase",
     earth: str = "flat",
 ) -> Floats:
-    """[model, period] in km/s, the same bits as `dispersion` gives for each model.
+    """Return the velocities of many isotropic layered models at once, with the same bits as `dispersion` gives.
 
-    The four properties are [model, layer], or [layer] where all models have the same. As in a `Model`, the last is the
-    half-space, whose thickness may be left out. Pad a model of fewer layers with layers of no thickness.
-    The layers are isotropic, and `earth` is "flat" or "flattened".
+    Each of the four properties is an array [model, layer], or [layer] if it is the same in all models. The last layer
+    is the half-space. Pad a model that has fewer layers with layers of no thickness.
 
-    A model that is not physical gets NaN and no error, so that a sampler can reject it.
+    Args:
+        thickness: The thicknesses in km. That of the half-space may be left out.
+        vp: The P velocities in km/s.
+        vs: The S velocities in km/s, with 0 for a fluid on top.
+        rho: The densities in g/cm³.
+        periods: The periods in s, in any order.
+        wave: "rayleigh" or "love".
+        mode: The number of the mode. 0 is the fundamental.
+        kind: "phase" or "group".
+        earth: "flat" or "flattened".
 
-    >>> dispersion_of_many([0], [[3**0.5], [1]], [1], [2], [1, 10]).round(5)
-    array([[0.9194, 0.9194],
-           [   nan,    nan]])
+    Returns:
+        The velocities in km/s as [model, period], with NaN where the mode is not trapped. A model that is not
+        physical gets NaN and no error, so that a sampler can reject it.
+
+    Examples:
+        Three crusts over one mantle, the last with Vs above Vp:
+
+        >>> import hpcdisp
+        >>> vs = [[3.5, 4.5], [3.7, 4.5], [7.0, 4.5]]
+        >>> hpcdisp.dispersion_of_many([30], [6.3, 8.1], vs, [2.8, 3.3], periods=[10, 60]).round(3)
+        array([[3.263, 4.022],
+               [3.425, 4.035],
+               [  nan,   nan]])
     """
     if earth not in ("flat", "flattened"):
         raise InputError(f"the earth is {earth!r}, but must be flat or flattened for many models at once")
@@ -41,16 +59,16 @@ def dispersion_of_many(
     valid = are_valid_layers(tables) & ((earth == "flat") | (tables[0].sum(axis=0) <= DEEPEST_FLATTENED))
     if not valid.any() and tables.size and (tables[1] > FASTEST).all():
         raise InputError("the velocities must be in km/s, not m/s")
-    found = np.full((len(valid), len(periods)), np.nan)
+    velocity = np.full((len(valid), len(periods)), np.nan)
     if len(periods):
-        found[valid] = predict_layers(
+        velocity[valid] = predict_layers(
             tables[..., valid], earth, periods, {(wave, mode, kind): np.arange(len(periods))}
         ).T
-    return found
+    return velocity
 
 
 def _tables(*given: ArrayLike) -> Floats:
-    """[(thickness, vp, vs, rho), layer, model]"""
+    """Return the four properties as one array [(thickness, vp, vs, rho), layer, model]."""
     try:
         thickness, *others = (np.atleast_2d(np.asarray(values, dtype=float)) for values in given)
         layers = max(values.shape[-1] for values in others)

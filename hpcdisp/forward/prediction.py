@@ -1,4 +1,4 @@
-"""What a model predicts for data of any mix of waves, modes, and phase and group velocities."""
+"""Predicts data of any mix of waves, modes, and phase and group velocities from a model."""
 
 from typing import NamedTuple
 
@@ -11,16 +11,18 @@ from hpcdisp.forward import core, elements, layered
 
 
 class Prediction(NamedTuple):
-    # NaN where a datum's mode is not trapped.
+    """A model's velocities in km/s for a set of data, and their kernels."""
+
+    # The velocity is NaN where a datum's mode is not trapped.
     velocity: Floats
-    # The phase velocities where they are known, as guesses for a like model.
+    # The phase velocities, where the solver gave them, can start the search in a similar model.
     phase: Floats
-    # [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row], zero where the velocity is NaN. Empty unless asked for.
+    # [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row], zero where the velocity is NaN. It is empty unless asked for.
     kernels: Floats
 
 
 def is_layered(model: Model) -> bool:
-    """Whether the solver for uniform, isotropic layers takes it."""
+    """Return whether the model can go to the fast solver for uniform, isotropic layers."""
     return is_plain(model) and model.earth != "spherical" and not is_anisotropic(model)
 
 
@@ -33,31 +35,39 @@ def predict(
     guesses: Floats | None = None,
     apart: bool = False,
 ) -> Prediction:
-    """Isotropic layers have their whole kernels in vpv and vsv, unless they are wanted `apart`."""
+    """Return the model's velocity for each datum, and its kernels if they are asked for.
+
+    `periods` has one value in s for each datum, and `branches` gives the data of each wave, mode and kind. `guesses`
+    are phase velocities in km/s from a similar model. The P and S kernels of isotropic layers are all in vpv and vsv,
+    unless `apart` asks for the vertical and the horizontal velocities' kernels separately.
+    """
     check_kernel_size(len(model), len(periods) * kernels)
     velocity, phase = np.full((2, len(periods)), np.nan)
-    found = np.zeros((7, len(periods), len(model)) if kernels else 0)
+    derivatives = np.zeros((7, len(periods), len(model)) if kernels else 0)
     for (wave, mode, kind), rows in branches.items():
         if apart or not is_layered(model):
             near = None if guesses is None else guesses[rows]
             modes = elements.solve(model, periods[rows], wave, mode, model.earth, kind if kernels else None, near)
             velocity[rows], phase[rows] = modes.of_kind(kind), modes.phase
             if kernels:
-                found[:, rows] = modes.kernels
+                derivatives[:, rows] = modes.kernels
         elif kernels:
             k = layered.kernels(model, periods[rows], wave, mode, kind)
             velocity[rows] = k.velocity
-            for place, values in ((0, k.depth), (1, k.vp), (3, k.vs), (6, k.rho)):
-                found[place, rows] = values
+            for index, values in ((0, k.depth), (1, k.vp), (3, k.vs), (6, k.rho)):
+                derivatives[index, rows] = values
         else:
             velocity[rows] = layered.dispersion(model, periods[rows], wave, mode, kind)
     if kernels:
-        found[:, np.isnan(velocity)] = 0
-    return Prediction(velocity, phase, found)
+        derivatives[:, np.isnan(velocity)] = 0
+    return Prediction(velocity, phase, derivatives)
 
 
 def predict_layers(tables: Floats, earth: str, periods: Floats, branches: Branches) -> Floats:
-    """[datum, model] from valid layers as [(thickness, vp, vs, rho), layer, model], on a flat or flattened Earth."""
+    """Return the velocities in km/s of many layered models as [datum, model], on a flat or a flattened Earth.
+
+    `tables` is [(thickness, vp, vs, rho), layer, model]. It is not checked, so every model must be valid.
+    """
     velocity, tables = np.empty((len(periods), tables.shape[2])), np.asfortranarray(tables.swapaxes(0, 1))
     for (wave, mode, kind), rows in branches.items() if velocity.size else ():
         codes = (WAVES.index(wave), mode, KINDS.index(kind), earth == "flattened")

@@ -1,6 +1,5 @@
 """Velocities against tables, closed forms, a many-digit oracle and peers."""
 
-import doctest
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -12,7 +11,7 @@ from scipy.optimize import brentq
 from support import FLAT, columns, random_model
 
 from hpcdisp import InputError, Model, dispersion, dispersion_of_many, read_model
-from hpcdisp.forward import core, layered
+from hpcdisp.forward import core
 
 
 def check_table(path):
@@ -184,10 +183,6 @@ def test_no_periods_give_no_values(ridge):
 def test_bad_arguments(ridge, arguments, message):
     with pytest.raises(InputError, match=message):
         dispersion(ridge, **{"periods": [10], **arguments})
-
-
-def test_docstring_example():
-    assert tuple(doctest.testmod(layered)) == (0, 2)
 
 
 @pytest.mark.parametrize("earth", ["flat", "flattened"])
