@@ -1,1 +1,1 @@
-"""Readers and writers of files, a module a format."""
+"""Readers and writers of other programs' files, in folders by what they hold."""

@@ -1,9 +1,9 @@
-"""Tables of a velocity's terms in twice the azimuth."""
+"""Reads tables of a velocity's terms in twice the azimuth."""
 
 import numpy as np
 
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
-from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column, periods_of
+from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of
 from hpcdisp.formats.text.column_units import DEGREES, SPEED
 from hpcdisp.formats.text.decoding import PathLike, read_text
 from hpcdisp.formats.text.headers import Column
@@ -17,12 +17,15 @@ _COLUMNS = {
     "fast": Column(("fast", "fastaxis"), DEGREES),
 }
 _WANTED = "wave, period_s, error_km_s, and either cos2_km_s and sin2_km_s or amplitude_km_s and fast_deg"
-# km/s
+# Terms above this many km/s must be in another unit.
 _LARGEST = 0.5
 
 
 def read_azimuthal(path: PathLike) -> AzimuthalTerms:
-    """The mode is 0 and the kind is phase, unless the table has those columns."""
+    """Read a table of the terms in cos 2ψ and sin 2ψ, or of their amplitude and fast axis.
+
+    The mode is 0 and the kind is phase, unless the table has those columns.
+    """
     table = read_table(file := read_text(path), _COLUMNS, {})
     polar = "amplitude" in table and "cos" not in table
     table.require(["wave", "error", *(("amplitude", "fast") if polar else ("cos", "sin"))], _WANTED)
@@ -37,7 +40,7 @@ def read_azimuthal(path: PathLike) -> AzimuthalTerms:
         cause = f"the terms have a size of {np.hypot(*terms)[bad][0]:g}, but must be in km/s, not per cent or m/s"
         raise file.error(table.lines[int(bad.argmax())], cause)
     period = periods_of(table, _WANTED)
-    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
+    labels = label_columns(table)
     with file.rows_at(table.lines):
         rows = Curve(
             period, np.ones(len(first)), table.numbers("error", like="amplitude" if polar else "cos"), **labels

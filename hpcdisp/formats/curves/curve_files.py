@@ -1,4 +1,4 @@
-"""Reading curves, whatever the format."""
+"""Reads and writes dispersion curves, whatever the format."""
 
 import io
 import re
@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from hpcdisp.earth.checks import MOST_DATA, Floats
 from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.errors import warn
-from hpcdisp.formats import geopsy
-from hpcdisp.formats.curves import matlab, mineos_modes
+from hpcdisp.formats.curves import geopsy_curves, matlab, mineos_modes
 from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, velocity_error
 from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
 from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
@@ -34,14 +33,14 @@ CURVE_COLUMNS = {
     "error": Column((*_ERRORS, "velstd"), SPEED),
     "slowness_error": Column(_ERRORS, SLOWNESS, needs_unit=True, repeats=True),
 }
-_PLAIN = {
+_WITHOUT_HEADER = {
     6: ("wave", "mode", "kind", "period", "velocity", "error"),
     3: ("period", "velocity", "error"),
     2: ("period", "velocity"),
 }
 _WANTED = "wave, mode, kind, period_s or frequency_hz, velocity_km_s or _m_s or slowness_s_m, and error_km_s"
-_SHORT = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u": "group"}
-# The header of swprepost, whose units are SI.
+_ABBREVIATIONS = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u": "group"}
+# This is the header of swprepost's files, whose units are SI.
 _SWPREPOST = re.compile(r"#\s*frequency\W+velocity\W+velstd\W*$", re.IGNORECASE)
 
 
@@ -53,54 +52,79 @@ def read_curve(
     kind: str | None = None,
     columns: str | None = None,
 ) -> Curve:
-    """Read a table, a SURF96 file, a curve of Geopsy or Dinver, or the modes of MINEOS.
+    """Read a dispersion curve from a table, a SURF96 file, a curve of Geopsy or Dinver, or the modes of MINEOS.
 
-    A table has the columns wave, mode, kind, period_s, velocity_km_s and error_km_s, or says which others it has.
-    `columns` names them in place of its header, as "frequency_hz,velocity_m_s,error_m_s".
+    The format is told from the content. A table has the columns wave, mode, kind, period_s, velocity_km_s and
+    error_km_s, or its header says which others it has. A file with no errors gets 1 % of each velocity, with a warning.
 
-    `wave`, `mode` and `kind` stand in for what a file does not say, and must agree with what it does.
-    Without them it warns and takes the phase velocity of the fundamental Rayleigh mode.
-    A file with no errors gets 1 % of each velocity, with a warning.
+    `wave`, `mode` and `kind` stand in for what a file does not say, and must agree with what it does say. If neither
+    says, the data are taken as phase velocities of the fundamental Rayleigh mode, with a warning.
+
+    Args:
+        path: The file, which may be compressed with gzip.
+        wave: "rayleigh" or "love".
+        mode: The number of the mode. 0 is the fundamental.
+        kind: "phase" or "group".
+        columns: The names and units of a table's columns in place of its header, such as
+            "frequency_hz,velocity_m_s,error_m_s". A "-" stands for a column that is not read.
+
+    Returns:
+        The curve, in s and km/s whatever the units of the file.
+
+    Raises:
+        InputError: If the file cannot be read as a curve. Its `path` and `line` say where.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import hpcdisp
+        >>> _ = Path("curve.csv").write_text("frequency_hz,velocity_m_s,error_m_s\\n2,850,20\\n5,420,10\\n")
+        >>> curve = hpcdisp.read_curve("curve.csv", wave="rayleigh", mode=0, kind="phase")
+        >>> curve.period, curve.velocity
+        (array([0.5, 0.2]), array([0.85, 0.42]))
     """
     return as_curve(Path(path), _read_data(Path(path), columns, kind), {"wave": wave, "mode": mode, "kind": kind})
 
 
 def choose_curve(path: Path, labels: dict[str, Any], columns: str | None) -> Curve:
-    """The data that have these labels."""
+    """Read only the data that have the wave, mode and kind in `labels`. None stands for any."""
     return as_curve(path, _read_data(path, columns, labels.get("kind")), labels, choose=True)
 
 
 def format_curve(curve: Curve, form: str) -> str:
+    """Return the text of a curve's file in the format "curve" (a CSV table), "surf96" or "dinver"."""
     if form != "curve":
-        return format_surf96(curve) if form == "surf96" else geopsy.format_dinver(curve)
+        return format_surf96(curve) if form == "surf96" else geopsy_curves.format_dinver(curve)
     write_csv(text := io.StringIO(), curve_columns(curve))
     return text.getvalue()
 
 
 def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
     raw = read_bytes(path)
-    for is_own, unpack in ((geopsy.is_target, geopsy.parse_target), (matlab.is_matlab, mineos_modes.parse_lookup)):
-        if is_own(raw):
+    for is_format, unpack in (
+        (geopsy_curves.is_target, geopsy_curves.parse_target),
+        (matlab.is_matlab, mineos_modes.parse_lookup),
+    ):
+        if is_format(raw):
             return unpack(path, raw)
     file = as_text(path, raw, 2 * MOST_DATA)
-    for is_of, parse in () if columns else _TEXTS:
-        if is_of(file):
+    for is_text_format, parse in () if columns else _TEXT_FORMATS:
+        if is_text_format(file):
             return parse(file)
     if not columns and any(_SWPREPOST.match(line.strip()) for line in file.lines[:20]):
         columns = "frequency_hz,velocity_m_s,error_m_s"
     return _parse_table(file, columns, kind)
 
 
-_TEXTS = (
+_TEXT_FORMATS = (
     (is_surf96, parse_surf96),
-    (geopsy.is_geopsy_curve, geopsy.parse_geopsy_curve),
+    (geopsy_curves.is_geopsy_curve, geopsy_curves.parse_geopsy_curve),
     (mineos_modes.is_listing, mineos_modes.parse_listed_modes),
     (mineos_modes.is_q_table, mineos_modes.parse_q_table),
 )
 
 
 def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[Data]:
-    table = read_table(file, CURVE_COLUMNS, _PLAIN, named=columns)
+    table = read_table(file, CURVE_COLUMNS, _WITHOUT_HEADER, named=columns)
     if not table.headings and "wave" in table and is_number(table.rows[0][0]):
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
     period = periods_of(table, _WANTED)
@@ -110,7 +134,7 @@ def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[
         kinds = ["group"] if kind == "group" else []
         if kind is None:
             warn(f"{file.path}: the column {table.heading('group')} is read only with the kind `group`")
-    labels = {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
+    labels = label_columns(table)
     parts = [
         Data(
             table.lines,
@@ -128,6 +152,7 @@ def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[
 
 
 def periods_of(table: Table, wanted: str) -> Floats:
+    """Return a table's periods in s, from its frequencies if need be. An error lists the `wanted` columns."""
     if "period" not in table and "frequency" in table:
         return reciprocal(table.numbers("frequency"))
     table.require(["period"], wanted)
@@ -135,7 +160,10 @@ def periods_of(table: Table, wanted: str) -> Floats:
 
 
 def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Floats, Floats | None]:
-    """With their errors, if it has any. An error with no unit has that of its value."""
+    """Return a table's velocities in km/s, from its slownesses if need be, and their errors or None.
+
+    An error whose heading names no unit is in that of its value.
+    """
     source = "slowness" if name not in table and "slowness" in table else name
     table.require([source], wanted)
     values = table.numbers(source)
@@ -151,14 +179,19 @@ def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Fl
 
 
 def label_column(table: Table, name: str) -> list[Any]:
-    """The wave, the mode, the kind or the period of each row."""
+    """Return the wave, the mode, the kind or the period of each row."""
     if name in ("mode", "period"):
         return list(table.numbers(name).tolist())
-    return [_SHORT.get(word, word) for word in table.words(name)]
+    return [_ABBREVIATIONS.get(word, word) for word in table.words(name)]
+
+
+def label_columns(table: Table) -> dict[str, Any]:
+    """Return those of the columns wave, mode and kind that the table has."""
+    return {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
 
 
 def curve_columns(curve: Curve, velocity: str = "velocity_km_s") -> dict[str, NDArray[Any]]:
-    """The table `curve`."""
+    """Return the columns of the exported table `curve`, with the velocity under the heading given."""
     return {
         "wave": curve.wave,
         "mode": curve.mode,

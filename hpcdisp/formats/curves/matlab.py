@@ -1,4 +1,7 @@
-"""One real matrix from a MATLAB file of version 5 to 7. SciPy's reader can crash the process on a damaged file."""
+"""Reads one real matrix from a MATLAB file of version 5 to 7.
+
+SciPy's reader is not used, since it can crash the process on a damaged file.
+"""
 
 import struct
 import zlib
@@ -18,7 +21,7 @@ def is_matlab(raw: bytes) -> bool:
 
 
 def find_matrix(raw: bytes, name: str) -> Floats | None:
-    """None if the file lacks it or is damaged."""
+    """Return the matrix of this name, or None if the file lacks it or is damaged."""
     order = "<" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">"
     try:
         for kind, content in _elements(raw[_HEADER:], order):
@@ -34,13 +37,14 @@ def find_matrix(raw: bytes, name: str) -> Floats | None:
 
 
 def _elements(raw: bytes, order: str) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(raw):
-        kind, size = struct.unpack_from(f"{order}II", raw, at)
-        # Up to four bytes lie within the tag.
+    """Yield the type and the content of each data element."""
+    offset = 0
+    while offset < len(raw):
+        kind, size = struct.unpack_from(f"{order}II", raw, offset)
+        # An element of up to four bytes is stored within its tag.
         if kind >> 16:
-            yield kind & 0xFFFF, raw[at + 4 : at + 4 + (kind >> 16)]
+            yield kind & 0xFFFF, raw[offset + 4 : offset + 4 + (kind >> 16)]
             size = 0
         else:
-            yield kind, raw[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _PACKED else -size % 8)
+            yield kind, raw[offset + 8 : offset + 8 + size]
+        offset += 8 + size + (0 if kind == _PACKED else -size % 8)

@@ -1,4 +1,4 @@
-"""What MINEOS prints: a listing of the model with its modes, a table of Q, and such a table as MATLAB saves it."""
+"""Reads what MINEOS prints: a listing of the model with its modes, a table of Q, and that table from MATLAB."""
 
 import re
 from collections.abc import Sequence
@@ -30,6 +30,7 @@ def is_listing(file: TextFile) -> bool:
 
 
 def parse_listed_model(file: TextFile) -> Model:
+    """Return the model that a listing of MINEOS prints above its modes."""
     head, lines, rows = _levels_line(file), [], []
     for number, fields in enumerate(map(str.split, file.lines[head:]), head + 1):
         if fields and not fields[0].isdecimal():
@@ -38,7 +39,7 @@ def parse_listed_model(file: TextFile) -> Model:
             if len(fields) != len(_LEVELS):
                 raise file.error(number, f"{len(fields)} columns, where a level has {len(_LEVELS)}")
             lines.append(number)
-            rows.append([file.number(number, name, field) for name, field in zip(_LEVELS, fields, strict=True)])
+            rows.append(file.numbers(number, _LEVELS, fields))
     if len(rows) < 2 or not (period := _REFERENCE.search(" ".join(file.lines[:head]))):
         raise file.error(head, "the listing lacks its levels or its reference period")
     table = np.array(rows)[:, [1, 2, 3, 5, 9, 8, 4, 6, 7]]
@@ -46,7 +47,10 @@ def parse_listed_model(file: TextFile) -> Model:
 
 
 def parse_listed_modes(file: TextFile) -> list[Data]:
-    """Its fourth column differs from version to version, so the phase velocity comes from the period."""
+    """Return the phase and group velocities of the modes in a listing of MINEOS.
+
+    The fourth column differs from version to version, so the phase velocity is computed from the period.
+    """
     lines, waves, rows = [], [], []
     for number, line in enumerate(file.lines, 1):
         if mode := _MODE.match(line):
@@ -59,7 +63,7 @@ def parse_listed_modes(file: TextFile) -> list[Data]:
 
 
 def is_q_table(file: TextFile) -> bool:
-    """By a count of the rows of Q, and the mode that follows them."""
+    """Return whether the file begins with the number of rows of a Q model, and has a mode after those rows."""
     count = file.lines[0].strip()
     if not re.fullmatch(r"\d{1,4}", count) or len(file.lines) <= int(count) + 1:
         return False
@@ -68,38 +72,40 @@ def is_q_table(file: TextFile) -> bool:
 
 
 def parse_q_table(file: TextFile) -> list[Data]:
-    """It does not say its wave. The columns that are corrected for Q are not used."""
+    """Return the modes of a table of Q, which does not say its wave. The columns corrected for Q are not used."""
     first, lines, rows = int(file.lines[0]) + 1, [], []
     for number, fields in enumerate(map(str.split, file.lines[first:]), first + 1):
         if fields:
             if len(fields) < 7:
                 raise file.error(number, f"{len(fields)} columns, where a mode has n, l, omega, Q, phi, c and U")
             lines.append(number)
-            rows.append([file.number(number, "a value", fields[place]) for place in (0, 1, 5, 6)])
+            rows.append([file.number(number, "a value", fields[column]) for column in (0, 1, 5, 6)])
     n, order, phase, group = np.array(rows).T
-    # Omega has too few digits at long periods.
+    # The period is computed from the phase velocity, since omega has too few digits at long periods.
     period = 2 * np.pi * EARTH_RADIUS * reciprocal(phase * (order + 0.5))
     return _as_data(file.path, lines, period, phase, group, {"mode": n})
 
 
 def parse_lookup(path: Path, raw: bytes) -> list[Data]:
+    """Return the modes of the matrix Lookuptable in a MATLAB file."""
     if (table := find_matrix(raw, "Lookuptable")) is None or table.shape[:-1] != (5,):
-        raise InputError(f"{path}: a MATLAB file must hold Lookuptable, with the rows T, c, U, n and l")
+        raise InputError("a MATLAB file must hold Lookuptable, with the rows T, c, U, n and l", path=path)
     return _as_data(path, [], table[0], table[1], table[2], {"mode": table[3]})
 
 
 def _as_data(
     path: Path, lines: Sequence[int], period: Floats, phase: Floats, group: Floats, labels: dict[str, Any]
 ) -> list[Data]:
+    """Return the phase and the group velocities of those modes that are in the range of surface waves."""
     rows = np.flatnonzero(~((np.minimum(phase, group) < _SLOWEST) | (np.maximum(phase, group) > FASTEST)))
     if not len(rows):
-        raise InputError(f"{path}: there are no modes of surface waves")
+        raise InputError("there are no modes of surface waves", path=path)
     if len(rows) < len(period):
         span = f"outside {_SLOWEST:g} to {FASTEST:g} km/s"
         warn(f"{path}: {len(period) - len(rows)} of the modes have a velocity {span}, and are left out")
     lines, labels = (
         [lines[row] for row in rows.tolist()] if lines else [],
-        {name: own[rows] for name, own in labels.items()},
+        {name: values[rows] for name, values in labels.items()},
     )
     return [
         Data(lines, period[rows], velocity[rows], None, labels | {"kind": kind})

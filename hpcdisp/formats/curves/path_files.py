@@ -1,4 +1,4 @@
-"""Tables of path measurements."""
+"""Reads tables of path measurements."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.earth.paths import Label, Paths, by_map, check_ends, choose_maps
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column, periods_of, velocities_of
+from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of, velocities_of
 from hpcdisp.formats.curves.stated_data import DEFAULT_ERROR, check_velocities, warn_of_no_errors
 from hpcdisp.formats.text.column_units import DEGREES
 from hpcdisp.formats.text.decoding import PathLike, read_text
@@ -25,7 +25,7 @@ _COLUMNS = {
     **{name: column for name, column in CURVE_COLUMNS.items() if name not in KINDS},
 }
 _WANTED = "lat1, lon1, lat2, lon2, wave, kind, period_s, velocity_km_s and error_km_s"
-_PLAIN = {
+_WITHOUT_HEADER = {
     5: (*_ENDS, "velocity"),
     6: (*_ENDS, "velocity", "error"),
     9: (*_ENDS, "wave", "kind", "period", "velocity", "error"),
@@ -43,23 +43,25 @@ def read_paths(source: PathLike | Table, given: dict[str, Any], columns: str | N
     `given` has those four, or None. They stand in for columns that the table lacks, and else choose among its rows.
     `columns` is a header, with commas, that takes the place of a file's.
     """
-    table = source if isinstance(source, Table) else read_table(read_text(source), _COLUMNS, _PLAIN, named=columns)
+    table = source
+    if not isinstance(table, Table):
+        table = read_table(read_text(table), _COLUMNS, _WITHOUT_HEADER, named=columns)
     file = table.file
     table.require(_ENDS, _WANTED)
     labels: dict[str, Any] = {"mode": 0, "kind": "phase"} | {
         name: value for name, value in given.items() if value is not None
     }
-    labels |= {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
+    labels |= label_columns(table)
     if {"period", "frequency"} & table.positions.keys():
         labels["period"] = periods_of(table, _WANTED)
     if missing := [name for name in ("wave", "period") if name not in labels]:
-        raise InputError(f"{file.path}: the table does not say its {missing[0]}; give it as an option or a key")
+        raise InputError(f"the table does not say its {missing[0]}; give it as an option or a key", path=file.path)
     if given["kind"] is None and "kind" not in table:
         warn(f"{file.path}: the table does not say what was measured; taking kind phase")
     velocity, error = velocities_of(table, _WANTED)
     if error is None:
         warn_of_no_errors(
-            file.path, [name for at, name in enumerate(table.headings) if at not in table.positions.values()]
+            file.path, [name for index, name in enumerate(table.headings) if index not in table.positions.values()]
         )
         error = DEFAULT_ERROR * velocity
     paths = Paths(np.column_stack([table.numbers(name) for name in _ENDS]), velocity, error)
@@ -67,7 +69,7 @@ def read_paths(source: PathLike | Table, given: dict[str, Any], columns: str | N
         rows = Curve(np.broadcast_to(labels.pop("period"), len(paths)), velocity, error, **labels)
         check_velocities(rows)
         check_ends(paths)
-    found = choose_maps(by_map(paths, rows.wave, rows.mode, rows.kind, rows.period), given)
-    if not found:
-        raise InputError(f"{file.path}: there is no path of that wave, mode, kind and period")
-    return found
+    maps = choose_maps(by_map(paths, rows.wave, rows.mode, rows.kind, rows.period), given)
+    if not maps:
+        raise InputError("there is no path of that wave, mode, kind and period", path=file.path)
+    return maps

@@ -12,15 +12,17 @@ from hpcdisp.earth.curve import Curve, join_curves, take_data
 from hpcdisp.errors import InputError, RowError, warn
 from hpcdisp.formats.text.decoding import in_file
 
-# The share of the velocity that is taken as its error where a file has none.
+# The fraction of the velocity that is taken as its error where a file has none.
 DEFAULT_ERROR = 0.01
-# km/s. Slower than any ground, but what a slowness in s/m looks like.
+# This many km/s is slower than any ground, but is what a slowness in s/m looks like.
 _SLOWEST_WAVE = 0.015
 _USUAL = {"wave": "rayleigh", "mode": 0, "kind": "phase"}
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
+    """Dispersion data in s and km/s as a file states them, before the defaults are filled in."""
+
     # The line of each datum, if the file has lines.
     lines: Sequence[int]
     period: Floats
@@ -28,12 +30,16 @@ class Data:
     error: Floats | None = None
     # Those of wave, mode and kind that the file states.
     labels: Mapping[str, Any] = field(default_factory=dict)
-    # Whether the columns are those of a plain table, which may not be what they are taken for.
+    # Whether they come from a plain table, whose columns may not be what they are taken for.
     guessed: bool = False
 
 
 def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, choose: bool = False) -> Curve:
-    """What is `given` stands in for a label that the file lacks. With the others it must agree, or else `choose`."""
+    """Return the curve of a file's data, with the wave, mode, kind and errors that the file lacks filled in.
+
+    A label that is `given` stands in where the file has none. Where the file has one the two must agree, unless
+    `choose` is set, which keeps only the data that agree.
+    """
     given, curves = {name: value for name, value in given.items() if value is not None}, []
     for part in parts:
         error = DEFAULT_ERROR * part.velocity if part.error is None else part.error
@@ -45,7 +51,7 @@ def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, cho
     for name, value in given.items():
         if (other := getattr(curve, name) != value).all() or (other.any() and not choose):
             raise InputError(
-                f"{path}: the {name} is given as {value}, but the file says {getattr(curve, name)[other][0]}"
+                f"the {name} is given as {value}, but the file says {getattr(curve, name)[other][0]}", path=path
             )
         curve = take_data(curve, ~other)
     if assumed := [f"{name} {usual}" for name, usual in _USUAL.items() if name not in {**given, **parts[0].labels}]:
@@ -56,12 +62,13 @@ def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, cho
 
 
 def warn_of_no_errors(path: Path, unread: Sequence[str] = ()) -> None:
+    """Warn that a table gets the default errors, and name any of its columns that were not read."""
     others = f" ({', '.join(unread)} not being known names)" if unread else ""
     warn(f"{path}: the table has no errors{others}; taking {100 * DEFAULT_ERROR:g} % of each velocity")
 
 
 def check_velocities(curve: Curve) -> None:
-    """Raise for what a file's columns look like when they are not what they are taken for."""
+    """Raise a RowError if the velocities look like slownesses, or the errors like velocities."""
     if (least := curve.velocity.min()) < _SLOWEST_WAVE:
         cause = (
             f"the velocity is {least:g} km/s; is it a slowness? Name the `columns`, such as frequency_hz,slowness_s_m"
@@ -72,12 +79,12 @@ def check_velocities(curve: Curve) -> None:
 
 
 def reciprocal(values: Floats) -> Floats:
-    """That of 0 is infinite, which a curve then refuses."""
+    """Return 1 / values without a warning. That of 0 is infinite, which a curve then refuses."""
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / values
 
 
 def velocity_error(slowness: Floats, error: Floats) -> Floats:
-    """The error e of the velocity v for which half of 1/(v - e) - 1/(v + e) is that of the slowness."""
+    """Return the error e of the velocity v for which half of 1/(v - e) - 1/(v + e) is the error of the slowness."""
     with np.errstate(all="ignore"):
         return np.asarray(2 * error / slowness / (slowness + np.hypot(slowness, 2 * error)))

@@ -17,6 +17,7 @@ def is_surf96(file: TextFile) -> bool:
 
 
 def parse_surf96(file: TextFile) -> list[Data]:
+    """Return the data of a SURF96 file. Comments, a title and further columns are passed over."""
     lines: list[int] = []
     data = []
     for number, line in enumerate(file.lines, 1):
@@ -31,7 +32,7 @@ def parse_surf96(file: TextFile) -> list[Data]:
         if fields[2] not in _KINDS:
             raise file.error(number, f"the type is {fields[2]!r}, but must be C (phase) or U (group velocity)")
         names = ("the mode", "the period", "the velocity", "the error")
-        numbers = [file.number(number, name, field) for name, field in zip(names, fields[4:8], strict=True)]
+        numbers = file.numbers(number, names, fields[4:8])
         lines.append(number)
         data.append((_WAVES[fields[1]], _KINDS[fields[2]], *numbers))
     wave, kind, mode, period, velocity, error = zip(*data, strict=True)
@@ -40,7 +41,7 @@ def parse_surf96(file: TextFile) -> list[Data]:
 
 
 def format_surf96(curve: Curve) -> str:
-    """With no comment and no blank line, which surf96 misreads."""
+    """Return the text of a SURF96 file. It has no comment and no blank line, which surf96 misreads."""
     rows = zip(curve.wave, curve.kind, curve.mode, curve.period, curve.velocity, curve.error, strict=True)
     return "".join(
         f"SURF96 {wave[0].upper()} {'C' if kind == 'phase' else 'U'} X {mode} {period:.9g} {velocity:.9g} {error:.9g}\n"

@@ -15,7 +15,7 @@ _ROWS, _COLUMNS = 180 * 360, len(CRUST_LAYERS) + 1
 
 
 def read_crust1(paths: Mapping[str, Path]) -> Crust:
-    """`paths` says where each of FILES is."""
+    """Read CRUST1.0. `paths` gives the path of each of the names in FILES."""
     (tops, lines), *properties = (_read(paths[name]) for name in FILES)
     thickness = tops[:, :-1] - tops[:, 1:]
     _refuse(paths[FILES[0]], lines, thickness < 0, "lies above the layer before it")
@@ -31,7 +31,7 @@ def _read(path: Path) -> tuple[Floats, list[int]]:
     file = read_text(path)
     lines = [number for number, line in enumerate(file.lines, 1) if line.strip()]
     if len(lines) != _ROWS:
-        raise InputError(f"{path}: {len(lines)} rows, where CRUST1.0 has {_ROWS}")
+        raise InputError(f"{len(lines)} rows, where CRUST1.0 has {_ROWS}", path=path)
     values = np.empty((_ROWS, _COLUMNS))
     for row, number in enumerate(lines):
         try:
@@ -45,4 +45,4 @@ def _read(path: Path) -> tuple[Floats, list[int]]:
 def _refuse(path: Path, lines: list[int], bad: np.ndarray, cause: str) -> None:
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        raise InputError(f"{path}, line {lines[row]}: the {(*CRUST_LAYERS, 'mantle')[column]} {cause}")
+        raise InputError(f"the {(*CRUST_LAYERS, 'mantle')[column]} {cause}", path=path, line=lines[row])

@@ -1,4 +1,4 @@
-"""The coefficient files of GDM52 (Ekström 2011): fundamental Love and Rayleigh waves from 25 to 250 s.
+"""Reads and evaluates GDM52 (Ekström 2011): fundamental Love and Rayleigh waves from 25 to 250 s.
 
 The model is a perturbation of PREM's phase slowness: spherical splines over the globe, times cubic B-splines in
 frequency. Rayleigh waves also have two terms in twice the azimuth.
@@ -35,26 +35,29 @@ _PREM = np.array(
         (280, 5.14181, 3.6509, 5.16522, 4.4064),
     ]
 )
-# tan(geocentric latitude) / tan(geographic latitude)
+# This is tan(geocentric latitude) / tan(geographic latitude).
 _FLATTENING = 0.993277
 _POINTS_A_BLOCK = 2000
 
 
 @dataclass(frozen=True)
 class Gdm52:
+    """The coefficients of GDM52 for one wave."""
+
     wave: str
-    # [vertex, (geocentric latitude, longitude, radius)]
+    # The spherical splines, as [vertex, (geocentric latitude, longitude, radius)] in degrees.
     vertices: Floats
-    # Hz
+    # The frequencies in Hz of the B-splines' knots.
     knots: Floats
-    # s/km, [knot, term, vertex]
+    # The perturbation of slowness in s/km, as [knot, (isotropic, cos 2ψ, sin 2ψ), vertex].
     coefficients: Floats
 
     def velocity(self, lat: Floats, lon: Floats, periods: Floats, kind: str, azimuth: Floats | None = None) -> Floats:
-        """km/s as [point, period], at geographic latitudes. Isotropic, unless each point has an azimuth."""
+        """Return km/s as [point, period] at geographic coordinates. It is isotropic unless azimuths are given."""
         return self.from_knots(self.at_knots(lat, lon, azimuth), periods, kind)
 
     def from_knots(self, at_knots: Floats, periods: Floats, kind: str) -> Floats:
+        """Return the phase or group velocity in km/s as [point, period], from what `at_knots` gives."""
         frequency = 1 / periods
         if (outside := (frequency < self.knots[0] * (1 - 1e-9)) | (frequency > self.knots[-1] * (1 + 1e-9))).any():
             span = f"{1 / self.knots[-1]:g} to {1 / self.knots[0]:g} s"
@@ -67,7 +70,7 @@ class Gdm52:
     def _frequency_basis(self, frequency: Floats, derivative: int) -> Floats:
         from scipy.interpolate import BSpline
 
-        # Two more B-splines than knots are clamped to the ends. The second from each end is shared out.
+        # A clamped basis has two more B-splines than knots. The second from each end is shared among its neighbours.
         n = len(self.knots)
         share = np.zeros((n + 2, n))
         share[1:-1] = np.eye(n)
@@ -76,7 +79,7 @@ class Gdm52:
         return np.asarray(BSpline(np.pad(self.knots, 3, mode="edge"), share, 3)(frequency, derivative))
 
     def at_knots(self, lat: Floats, lon: Floats, azimuth: Floats | None) -> Floats:
-        """The perturbation of slowness as [point, knot]."""
+        """Return the perturbation of phase slowness in s/km as [point, frequency knot]."""
         lat = np.degrees(np.arctan(_FLATTENING * np.tan(np.radians(lat))))
         points, centres = unit_vectors(lat, lon), unit_vectors(*self.vertices.T[:2])
         radius = np.radians(self.vertices[:, 2])
@@ -101,7 +104,10 @@ class Gdm52:
 
 
 def prem_slowness(wave: str, periods: Floats, kind: str) -> Floats:
-    """Wavenumber is interpolated in frequency, with the group slowness as its slope."""
+    """Return PREM's phase or group slowness in s/km.
+
+    The wavenumber is interpolated in frequency, with the group slowness as its slope.
+    """
     from scipy.interpolate import CubicHermiteSpline
 
     period, phase, group = _PREM[::-1, [0, 1, 2] if wave == "rayleigh" else [0, 3, 4]].T
@@ -114,19 +120,20 @@ def is_gdm52(file: TextFile) -> bool:
 
 
 def parse_gdm52(file: TextFile) -> Gdm52:
-    keys = {line[1:].partition(":")[0]: number for number, line in enumerate(file.lines, 1) if line.startswith("#")}
+    """Return the coefficients of one of GDM52's files."""
+    line_of = {line[1:].partition(":")[0]: number for number, line in enumerate(file.lines, 1) if line.startswith("#")}
 
     def value(key: str) -> int:
-        if key not in keys:
-            raise InputError(f"{file.path}: the line #{key}: of a GDM52 file is missing")
-        text = file.lines[keys[key] - 1].partition(":")[2].strip()
+        if key not in line_of:
+            raise InputError(f"the line #{key}: of a GDM52 file is missing", path=file.path)
+        text = file.lines[line_of[key] - 1].partition(":")[2].strip()
         if not text.isdecimal():
-            raise file.error(keys[key], f"{key} is {text!r}, not a whole number")
+            raise file.error(line_of[key], f"{key} is {text!r}, not a whole number")
         return int(text)
 
     def block(key: str, width: int) -> Floats:
         rows = []
-        for number in range(value(key) and keys[key] + 1, keys[key] + 1 + value(key)):
+        for number in range(value(key) and line_of[key] + 1, line_of[key] + 1 + value(key)):
             fields = file.lines[number - 1].split() if 0 < number <= len(file.lines) else []
             if len(fields) != width:
                 raise file.error(number, f"expected {width} numbers, as one of the {value(key)} rows of {key}")
@@ -135,17 +142,17 @@ def parse_gdm52(file: TextFile) -> Gdm52:
 
     vertices, knots, coefficients = block("NUMVERTEX", 3), block("NUMKER", 2)[:, 1], block("NCOEFF", 2)[:, 1]
     if value("WAVETYPE") not in (1, 2):
-        raise file.error(keys["WAVETYPE"], "the wave type must be 1 (Love) or 2 (Rayleigh)")
+        raise file.error(line_of["WAVETYPE"], "the wave type must be 1 (Love) or 2 (Rayleigh)")
     if len(knots) < 4 or not (np.diff(knots) > 0).all():
-        raise file.error(keys["NUMKER"], "there must be at least four rising frequencies")
+        raise file.error(line_of["NUMKER"], "there must be at least four rising frequencies")
     if len(coefficients) / (len(knots) * len(vertices)) not in (1, 3):
-        raise file.error(keys["NCOEFF"], "there must be one or three coefficients for each frequency and vertex")
+        raise file.error(line_of["NCOEFF"], "there must be one or three coefficients for each frequency and vertex")
     wave = "love" if value("WAVETYPE") == 1 else "rayleigh"
     return Gdm52(wave, vertices, knots / 1000, coefficients.reshape(len(knots), -1, len(vertices)))
 
 
 def _bearing(start: Floats, goal: Floats) -> Floats:
-    """Radians clockwise from north, at the start toward the goal. Each is [(latitude, longitude), point]."""
+    """Return the azimuth in radians at the start toward the goal. Each is [(latitude, longitude), point] in degrees."""
     a, b, east = np.radians([start[0], goal[0], goal[1] - start[1]])
     north = np.cos(a) * np.sin(b) - np.sin(a) * np.cos(b) * np.cos(east)
     return np.asarray(np.arctan2(np.sin(east) * np.cos(b), north))

@@ -1,4 +1,4 @@
-"""Reading velocity maps and seafloor ages, whatever the format."""
+"""Reads velocity maps and seafloor ages, whatever the format."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -14,18 +14,19 @@ from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.maps import Field, Map, grid_field, point_field
 from hpcdisp.errors import InputError, RowError
 from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column
+from hpcdisp.formats.geography.coordinates import MAP_AXES
 from hpcdisp.formats.geography.gdm52 import Gdm52, is_gdm52, parse_gdm52
 from hpcdisp.formats.geography.netcdf import is_netcdf, read_grid
-from hpcdisp.formats.text.column_units import DEGREES, SPEED
+from hpcdisp.formats.text.column_units import SPEED
 from hpcdisp.formats.text.decoding import TextFile, in_file, read_text
 from hpcdisp.formats.text.headers import Column
 from hpcdisp.formats.text.table import Table, read_table
 
+# No seafloor is older than this many Myr.
 OLDEST_SEAFLOOR = 400.0
 
 _COLUMNS = {
-    "lon": Column(("lon", "long", "longitude", "x"), DEGREES),
-    "lat": Column(("lat", "latitude", "y"), DEGREES),
+    **MAP_AXES,
     "value": Column(("velocity", "vel", "v", "c", "u", "value", "z", "dcc", "anomaly"), {**SPEED, "%": 1}),
     **{name: CURVE_COLUMNS[name] for name in ("wave", "mode", "kind", "period")},
     # Other programs' maps may have a column of this name, in any unit, so only the full heading counts.
@@ -33,28 +34,34 @@ _COLUMNS = {
     "cos": Column(("cos2",), SPEED),
     "sin": Column(("sin2",), SPEED),
 }
-_PLAIN = {width: ("lon", "lat", "value", *(f"column {n}" for n in range(4, width + 1))) for width in range(3, 30)}
+_WITHOUT_HEADER = {
+    width: ("lon", "lat", "value", *(f"column {n}" for n in range(4, width + 1))) for width in range(3, 30)
+}
 
 
 @dataclass(frozen=True)
 class MapRequest:
-    """What a file does not say by itself. Where it does say, the first four choose among its maps."""
+    """What a job says about a file of maps.
+
+    The wave, mode, kind and periods stand in for what the file does not say, and otherwise choose among its maps.
+    """
 
     wave: str | None = None
     mode: int | None = None
     kind: str | None = None
     periods: Sequence[float] = ()
-    # The velocity in km/s, one a period, from which the values differ in per cent. With none they are in km/s.
+    # For each period, the velocity in km/s from which the values differ in per cent. With none they are in km/s.
     reference: Sequence[float] = ()
-    # Of a table, from 1.
+    # The column of a table that holds the values, counted from 1.
     column: int | None = None
-    # Of a netCDF file.
+    # The variable of a netCDF file that holds the values.
     variable: str | None = None
-    # The value that stands for none.
+    # The value that marks a point with no data.
     missing: float | None = None
 
 
 def read_maps(path: Path, request: MapRequest) -> list[Map]:
+    """Read the requested maps from a netCDF grid, a file of GDM52 or a table."""
     if is_netcdf(path):
         maps = list(_netcdf_maps(path, request))
     elif is_gdm52(file := read_text(path)):
@@ -66,21 +73,23 @@ def read_maps(path: Path, request: MapRequest) -> list[Map]:
 
 
 def check_found(path: str, maps: Sequence[Map], request: MapRequest) -> None:
+    """Raise an InputError unless there is a map at each period that was requested, and at least one in all."""
     for period in request.periods:
-        if not any(same_period(period, found.period) for found in maps):
-            raise InputError(f"{path}: there is no such map at {period:g} s")
+        if not any(same_period(period, velocity_map.period) for velocity_map in maps):
+            raise InputError(f"there is no such map at {period:g} s", path=path)
     if not maps:
-        raise InputError(f"{path}: there is no map of that wave, mode and kind")
+        raise InputError("there is no map of that wave, mode and kind", path=path)
 
 
 def read_ages(path: Path, variable: str | None, scale: float) -> Field:
-    """Seafloor age in Myr, which is the grid's values times `scale`."""
+    """Read a netCDF grid of seafloor age. The ages in Myr are the grid's values times `scale`."""
     grid = read_grid(path, variable)
     ages = grid.values[0] * grid.values.dtype.type(scale)
     if (ages > OLDEST_SEAFLOOR).any():
         raise InputError(
-            f"{path}: the ages reach {np.nanmax(ages):g} Myr, older than any seafloor; "
-            "set `age_scale` to the grid's unit in Myr, such as 0.01"
+            f"the ages reach {np.nanmax(ages):g} Myr, older than any seafloor; "
+            "set `age_scale` to the grid's unit in Myr, such as 0.01",
+            path=path,
         )
     with in_file(path):
         return grid_field(grid.lat, grid.lon, ages)
@@ -88,9 +97,9 @@ def read_ages(path: Path, variable: str | None, scale: float) -> Field:
 
 def _gdm52_maps(path: Path, model: Gdm52, request: MapRequest) -> list[Map]:
     if not request.periods:
-        raise InputError(f"{path}: GDM52 gives a map at any period; list the `periods` that you want")
+        raise InputError("GDM52 gives a map at any period; list the `periods` that you want", path=path)
     if request.wave not in (None, model.wave) or request.mode or request.reference:
-        raise InputError(f"{path}: this file gives absolute velocities of the fundamental {model.wave} mode")
+        raise InputError(f"this file gives absolute velocities of the fundamental {model.wave} mode", path=path)
     kind = request.kind or "phase"
 
     # The maps of all periods share the costly sum over the globe, so it is kept for the last points.
@@ -130,11 +139,11 @@ def _netcdf_maps(path: Path, request: MapRequest) -> Iterator[Map]:
                 velocities = _velocities(values.ravel(), request, period).reshape(values.shape)
                 yield Map(wave, mode, kind, period, grid_field(grid.lat, grid.lon, velocities))
             except InputError as error:
-                raise InputError(f"{path}, at {period:g} s: {getattr(error, 'cause', error)}") from None
+                raise InputError(f"at {period:g} s: {error.cause}", path=path) from None
 
 
 def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
-    table = _with_value_column(read_table(file, _COLUMNS, _PLAIN), request.column)
+    table = _with_value_column(read_table(file, _COLUMNS, _WITHOUT_HEADER), request.column)
     heading = table.heading("value").lower() if table.headings else ""
     with in_file(file.path):
         _check_unit(heading, request)
@@ -156,7 +165,7 @@ def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
     for (wave, mode, kind, period), rows in rows_of.items():
         if is_wanted(request, (wave, mode, kind, period)):
             with file.rows_at([table.lines[row] for row in rows]):
-                # A curve of one datum checks the labels.
+                # Building a curve of one datum checks the labels.
                 Curve(period, 1, 1, wave=wave, mode=mode, kind=kind)
                 _refuse_repeats(lat[rows], lon[rows], values[rows])
                 field = point_field(lat[rows], lon[rows], _velocities(values[rows], request, period))
@@ -170,7 +179,7 @@ def _stacked(fields: Sequence[Field], lat: Floats, lon: Floats) -> Floats:
 
 
 def _check_unit(label: str, request: MapRequest) -> None:
-    """Where a heading or an attribute states the unit, the job must read the values that way."""
+    """Raise an InputError if a heading or an attribute states another unit than the request implies."""
     if re.search(r"%|per ?cent", label) and not request.reference:
         raise InputError("the values are in per cent; give the `reference` velocity")
     if re.search(r"(km|[^a-z]m)[/_ ]?s", label) and request.reference:
@@ -178,21 +187,25 @@ def _check_unit(label: str, request: MapRequest) -> None:
 
 
 def _with_value_column(table: Table, column: int | None) -> Table:
+    """Return the table with its column of values found: the one given, a known heading, or the only one left."""
     table.require(["lon", "lat"], "lon, lat and a value")
     width = min(map(len, table.rows))
-    others = [place for place in range(width) if place not in table.positions.values()]
+    others = [index for index in range(width) if index not in table.positions.values()]
     if column is None and "value" not in table and len(others) == 1:
         column = others[0] + 1
     if column is not None:
         if column > width or column - 1 in (table.positions["lon"], table.positions["lat"]):
-            raise InputError(f"{table.file.path}: column {column} does not hold values")
+            raise InputError(f"column {column} does not hold values", path=table.file.path)
         table.positions["value"] = column - 1
     table.require(["value"], "velocity_km_s, or the number of the `column` in the job")
     return table
 
 
 def _refuse_repeats(lat: Floats, lon: Floats, values: Floats) -> None:
-    """The same longitude written twice in one way. 0 and 360 may both be there, as on many global grids."""
+    """Raise a RowError if a point comes twice with different values.
+
+    Longitudes are compared as written, so 0 and 360 may both be there, as on many global grids.
+    """
     order = np.lexsort((lon, lat))
     clash = (np.diff(lat[order]) == 0) & (np.diff(lon[order]) == 0) & (np.abs(np.diff(values[order])) > 0)
     if clash.any():
@@ -201,17 +214,18 @@ def _refuse_repeats(lat: Floats, lon: Floats, values: Floats) -> None:
 
 
 def _stated(path: Path, request: MapRequest, name: str) -> Any:
-    """A label that the file lacks."""
+    """Return the wave, mode, kind or period that the request gives for a file that lacks it."""
     if name == "period":
         if len(request.periods) != 1:
-            raise InputError(f"{path}: the file holds one map and does not say its period; give one in `periods`")
+            raise InputError("the file holds one map and does not say its period; give one in `periods`", path=path)
         return request.periods[0]
     if name == "wave" and request.wave is None:
-        raise InputError(f"{path}: the file does not say its wave; set `wave` to rayleigh or love")
+        raise InputError("the file does not say its wave; set `wave` to rayleigh or love", path=path)
     return {"wave": request.wave, "mode": request.mode or 0, "kind": request.kind or "phase"}[name]
 
 
 def is_wanted(request: MapRequest, label: tuple[str, float, str, float]) -> bool:
+    """Return whether the request asks for the map of this wave, mode, kind and period."""
     asked = (request.wave, request.mode, request.kind)
     return all(wish in (None, value) for wish, value in zip(asked, label[:3], strict=True)) and (
         not request.periods or any(same_period(period, label[3]) for period in request.periods)
@@ -219,7 +233,10 @@ def is_wanted(request: MapRequest, label: tuple[str, float, str, float]) -> bool
 
 
 def _velocities(values: np.ndarray, request: MapRequest, period: float) -> Floats:
-    """In km/s. Zero or a negative number means "none" too, where it is the only such value in an absolute map."""
+    """Return a map's values as velocities in km/s, with NaN where they are missing.
+
+    In a map of absolute velocities, zero or a negative number also marks missing data if it is the only such value.
+    """
     if request.missing is not None:
         values = np.where(values == values.dtype.type(request.missing), np.nan, values)
     values = values.astype(np.float64)

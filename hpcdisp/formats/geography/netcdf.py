@@ -20,9 +20,11 @@ _AXES = {
 
 @dataclass(frozen=True)
 class NetcdfGrid:
+    """The values of one variable of a netCDF file over latitude and longitude."""
+
     lat: Floats
     lon: Floats
-    # None where the variable has no such dimension.
+    # The periods in s are None where the variable has no such dimension.
     periods: Floats | None
     # [period, lat, lon], with NaN for missing values.
     values: np.ndarray
@@ -34,40 +36,42 @@ def is_netcdf(path: Path) -> bool:
 
 
 def read_grid(path: Path, variable: str | None) -> NetcdfGrid:
-    """With no name, the file's only variable over latitude and longitude."""
+    """Read the variable of this name, or with None the file's only variable over latitude and longitude."""
     import netCDF4
 
     if not is_netcdf(path):
-        raise InputError(f"{path}: this is not a netCDF file")
+        raise InputError("this is not a netCDF file", path=path)
     try:
-        # From memory, since the library would take some paths for addresses, and cannot unpack gzip.
+        # The file is opened from memory, since the library would take some paths for URLs, and cannot unpack gzip.
         with netCDF4.Dataset("grid", memory=read_bytes(path)) as file:
             return _read(file, path, variable)
     except (OSError, RuntimeError, IndexError) as error:
-        raise InputError(f"{path}: the netCDF file is damaged ({getattr(error, 'strerror', None) or error})") from None
+        raise InputError(
+            f"the netCDF file is damaged ({getattr(error, 'strerror', None) or error})", path=path
+        ) from None
 
 
 def _read(file: Any, path: Path, name: str | None) -> NetcdfGrid:
     axis_of = {dim: axis for dim in file.dimensions for axis, names in _AXES.items() if dim.lower() in names}
     grids = [key for key, v in file.variables.items() if {"lat", "lon"} <= {axis_of.get(dim) for dim in v.dimensions}]
     if not grids:
-        raise InputError(f"{path}: no variable has the dimensions lat and lon, or y and x")
+        raise InputError("no variable has the dimensions lat and lon, or y and x", path=path)
     if name is None and len(grids) > 1:
-        raise InputError(f"{path}: there are several grids; set `variable` to one of {', '.join(grids)}")
+        raise InputError(f"there are several grids; set `variable` to one of {', '.join(grids)}", path=path)
     if name is not None and name not in grids:
-        raise InputError(f"{path}: there is no grid {name!r}; {suggestion(name, grids)}")
+        raise InputError(f"there is no grid {name!r}; {suggestion(name, grids)}", path=path)
     variable = file[name or grids[0]]
 
     axes = {}
-    for place, (dim, length) in enumerate(zip(variable.dimensions, variable.shape, strict=True)):
+    for index, (dim, length) in enumerate(zip(variable.dimensions, variable.shape, strict=True)):
         if dim in axis_of and dim in file.variables:
-            axes[axis_of[dim]] = (place, _coordinate(file[dim]))
+            axes[axis_of[dim]] = (index, _coordinate(file[dim]))
         elif length > 1 or axis_of.get(dim) in ("lat", "lon"):
             raise InputError(
-                f"{path}: the dimension {dim} of {variable.name} is no latitude, longitude or period with values"
+                f"the dimension {dim} of {variable.name} is no latitude, longitude or period with values", path=path
             )
     if not all(np.isfinite(values).all() and len(values) for _, values in axes.values()):
-        raise InputError(f"{path}: a coordinate of {variable.name} has missing values")
+        raise InputError(f"a coordinate of {variable.name} has missing values", path=path)
     values = variable[...]
     values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     values = np.moveaxis(values, (axes["lat"][0], axes["lon"][0]), (-2, -1))
@@ -77,7 +81,7 @@ def _read(file: Any, path: Path, name: str | None) -> NetcdfGrid:
 
 
 def _coordinate(variable: Any) -> Floats:
-    """Through text, so that 0.1 in single precision becomes 0.1 in double."""
+    """Return a coordinate in double precision. It goes through text, so that a single-precision 0.1 stays 0.1."""
     values = variable[...]
     return np.array(
         np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan).astype(str), dtype=float

@@ -16,21 +16,20 @@ from hpcdisp.formats.text.decoding import PathLike, TextFile, is_number, read_te
 
 
 class Plate(NamedTuple):
+    """A tectonic plate, with its Euler pole and its outline."""
+
     code: str
-    # Latitude, longitude and anticlockwise rate.
+    # The pole is its latitude, its longitude and the anticlockwise rate.
     pole: list[float]
     # [corner, (longitude, latitude)]
     outline: Floats
 
 
 def read_plates(poles: PathLike, outlines: PathLike) -> list[Plate]:
-    """A code that occurs twice is two plates, which come in the same order in both files."""
+    """Read the plates' poles and outlines. A code that occurs twice is two plates, in the same order in both files."""
     file, known = read_text(poles), defaultdict[str, list[list[float]]](list)
     for number, fields in _rows(file):
-        pole = [
-            file.number(number, name, field)
-            for name, field in zip(("latitude", "longitude", "rate"), [*fields[1:], "", "", ""], strict=False)
-        ]
+        pole = file.numbers(number, ("latitude", "longitude", "rate"), fields[1:])
         if not abs(pole[0]) <= 90:
             raise file.error(number, "a pole is its plate's code, then latitude, longitude and rate")
         known[fields[0]].append(pole)
@@ -43,7 +42,7 @@ def read_plates(poles: PathLike, outlines: PathLike) -> list[Plate]:
         else:
             parts[-1][2].append([file.number(number, "coordinate", field) for field in fields[:2]])
     if not parts:
-        raise InputError(f"{file.path}: there is no outline")
+        raise InputError("there is no outline", path=file.path)
     for number, code, corners in parts:
         if code not in known or len(corners) < 3:
             raise file.error(

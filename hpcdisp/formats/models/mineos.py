@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, inverse_or_zero
 from hpcdisp.earth.model import Model, losses, outer_rows, velocities
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.text.decoding import TextFile, is_number
@@ -21,7 +21,7 @@ def _fields(line: str) -> list[str]:
 
 
 def is_card(file: TextFile) -> bool:
-    """By its second line, `ifanis tref ifdeck`, and its third, which counts the knots."""
+    """Return whether the second line is `ifanis tref ifdeck`, and the third counts the knots."""
     switches, counts, knot = (_fields(line) for line in [*file.lines, "", "", ""][1:4])
     if (
         switches[2:] == ["0"]
@@ -36,6 +36,7 @@ def is_card(file: TextFile) -> bool:
 
 
 def parse_card(file: TextFile) -> Model:
+    """Return the spherical model of a card deck."""
     anisotropic, period, deck = (file.number(2, "a switch", field) for field in _fields(file.lines[1])[:3])
     if not deck:
         raise file.error(2, "ifdeck is 0, a model of polynomials; only a deck of knots (1) can be read")
@@ -47,7 +48,7 @@ def parse_card(file: TextFile) -> Model:
 
 
 def knots_as_model(file: TextFile, lines: list[int], table: Floats, period: float) -> Model:
-    """The table has the six or nine columns of a deck."""
+    """Return the model of a table that has the six or nine columns of a deck, from the centre outward."""
     if (falls := np.diff(table[:, 0]) < 0).any():
         raise file.error(lines[falls.argmax() + 1], "the radius falls; a deck runs from the centre outward")
     if table[-1, 0] < 1e5:
@@ -55,8 +56,8 @@ def knots_as_model(file: TextFile, lines: list[int], table: Floats, period: floa
     radius, rho, vpv, vsv, q_kappa, q_mu, *others = table[::-1].T
     extras = {}
     if others:
-        # Decks often have zeros here in a fluid.
-        vph, vsh, eta = (np.where(vsv > 0, own, fluid) for own, fluid in zip(others, (vpv, 0, 1), strict=True))
+        # Decks often have zeros for these three in a fluid.
+        vph, vsh, eta = (np.where(vsv > 0, values, fluid) for values, fluid in zip(others, (vpv, 0, 1), strict=True))
         extras = {"vph": vph / 1e3, "vsh": vsh / 1e3, "eta": eta}
     with file.rows_at(lines[::-1]):
         return Model(
@@ -75,22 +76,22 @@ def knots_as_model(file: TextFile, lines: list[int], table: Floats, period: floa
 
 
 def _knot(file: TextFile, number: int, count: int) -> list[float]:
+    """Return the numbers of one knot, which are read by their fixed widths if they run together."""
     line = file.lines[number - 1]
     fields = _fields(line)
     if len(fields) < count or not all(map(is_number, fields[:count])):
         edges = np.cumsum((0, *_WIDTHS))
         fixed = [line[start:end].strip() for start, end in pairwise(edges[: count + 1])]
-        fields = fixed if all(map(is_number, fixed)) else [*fields, *[""] * count]
-    return [file.number(number, name, field) for name, field in zip(_COLUMNS[:count], fields, strict=False)]
+        fields = fixed if all(map(is_number, fixed)) else fields
+    return file.numbers(number, _COLUMNS[:count], fields)
 
 
 def format_card(model: Model, title: str) -> str:
-    """The model must be of knots, and reach the centre."""
+    """Return the text of a card deck. The model must be of knots, and reach the centre."""
     if not model.gradients or model.depth[-1] < 0.999 * model.radius:
         raise InputError("a card needs a model of knots that reaches the centre")
     radius, (vpv, vph, vsv, vsh, eta, rho) = 1e3 * np.maximum(model.radius - model.depth, 0), velocities(model)
-    loss = losses(model)
-    q_kappa, q_mu = np.divide(1, loss, out=np.zeros_like(loss), where=loss != 0).clip(-99999, 999999.9)
+    q_kappa, q_mu = inverse_or_zero(losses(model)).clip(-99999, 999999.9)
     # MINEOS finds the cores by these two counts.
     outer = len(model) - outer_rows(model)
     inner = int(np.argmax(model.vs[::-1] == 0)) if outer else 0

@@ -13,7 +13,7 @@ from hpcdisp.formats.text.decoding import TextFile, is_number
 _HEADER_LINES = 12
 _COLUMNS = ("H", "VP", "VS", "RHO", "QP", "QS", "ETAP", "ETAS", "FREFP", "FREFS")
 _SECOND_LINE = ("VPH", "VSH", "VPF")
-# What hpcdisp writes in the free lines of the header, where the format has no place for it.
+# hpcdisp writes these notes in the free lines of the header, since the format has no other place for them.
 _DISPERSIVE, _EXACT = "PHYSICAL DISPERSION FROM FREFS", "EXACT SPHERE"
 
 
@@ -22,20 +22,24 @@ def is_model96(file: TextFile) -> bool:
 
 
 def parse_model96(file: TextFile) -> Model:
-    """SPHERICAL EARTH means what it means to CPS: a model that is to be flattened. Q does not change the velocities."""
-    start = next(place for place, line in enumerate(file.lines) if line.strip())
+    """Return the model of a model96 file.
+
+    As in CPS, SPHERICAL EARTH means a model that is to be flattened, and Q does not change the velocities. The notes
+    that hpcdisp writes in the header can say otherwise.
+    """
+    start = next(index for index, line in enumerate(file.lines) if line.strip())
     header = [" ".join(line.upper().split()) for line in file.lines[start : start + _HEADER_LINES]]
     if len(header) < _HEADER_LINES:
-        raise InputError(f"{file.path}: the file ends within the {_HEADER_LINES} header lines of model96")
-    for place, allowed in (
+        raise InputError(f"the file ends within the {_HEADER_LINES} header lines of model96", path=file.path)
+    for index, allowed in (
         (2, ("ISOTROPIC", "TRANSVERSE ISOTROPIC")),
         (3, ("KGS",)),
         (4, ("FLAT EARTH", "SPHERICAL EARTH")),
         (5, ("1-D",)),
         (6, ("CONSTANT VELOCITY",)),
     ):
-        if not header[place].startswith(allowed):
-            raise file.error(start + place + 1, f"found {header[place]!r}, but can read only {' or '.join(allowed)}")
+        if not header[index].startswith(allowed):
+            raise file.error(start + index + 1, f"found {header[index]!r}, but can read only {' or '.join(allowed)}")
     if not header[-1].startswith("H") or header[-1].replace(" ", "").startswith("H(M)"):
         raise file.error(
             start + _HEADER_LINES, "expected the column names, H(KM) VP(KM/S) ..., as the last header line"
@@ -47,7 +51,7 @@ def parse_model96(file: TextFile) -> Model:
     if anisotropic and body and not is_number(body[0][1][0]):
         del body[0]
     if not body:
-        raise InputError(f"{file.path}: there are no layers after the header")
+        raise InputError("there are no layers after the header", path=file.path)
     if anisotropic and len(body) % 2:
         raise file.error(body[-1][0], "an anisotropic layer has two lines, but their number is odd")
     lines = [number for number, _ in body[:: 1 + anisotropic]]
@@ -74,17 +78,17 @@ def _numbers(file: TextFile, body: list[tuple[int, list[str]]], names: tuple[str
         if len(fields) < least:
             needed = f"{', '.join(names[: least - 1])} and {names[least - 1]}"
             raise file.error(number, f"{len(fields)} columns, where a layer needs at least {needed}")
-        rows.append([file.number(number, name, field) for name, field in zip(names, [*fields, *"0" * 6], strict=False)])
+        rows.append(file.numbers(number, names, [*fields, *"0" * 6]))
     return np.array(rows).T
 
 
 def _shear_share(vp: Floats, vs: Floats) -> Floats:
-    """Of a P wave's energy."""
+    """Return the fraction of a P wave's energy that is in shear."""
     return np.divide(4 * vs**2, 3 * vp**2, out=np.zeros(len(vp)), where=vp > 0)
 
 
 def quality(vp: Floats, vs: Floats, qp: Floats, qs: Floats) -> dict[str, Floats]:
-    """A Q up to 1 is 1/Q. With no Qp the loss is all in shear."""
+    """Return the columns q_mu and q_kappa for these Qp and Qs. A Q up to 1 is 1/Q. With no Qp all loss is in shear."""
     loss_p, loss_s = (np.minimum(np.where(q > 1, 1 / np.maximum(q, 1), np.maximum(q, 0)), 0.5) for q in (qp, qs))
     share = np.minimum(_shear_share(vp, vs), 0.99)
     bulk = np.where(loss_p > 0, (loss_p - share * loss_s) / (1 - share), 0).clip(-0.5, 0.5)
@@ -93,7 +97,7 @@ def quality(vp: Floats, vs: Floats, qp: Floats, qs: Floats) -> dict[str, Floats]
 
 
 def format_model96(model: Model, title: str) -> str:
-    """A Q of 0 means no attenuation to CPS. Each interval between knots becomes a layer."""
+    """Return the text of a model96 file. Each interval between knots becomes a layer, and a Q of 0 is no loss."""
     model, anisotropic = as_layers(model), is_anisotropic(model)
     notes = [_DISPERSIVE if is_dispersive(model) else "LINE08", _EXACT if model.earth == "spherical" else "LINE09"]
     header = [

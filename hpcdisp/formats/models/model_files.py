@@ -1,4 +1,4 @@
-"""Reading and writing models, whatever the format."""
+"""Reads and writes Earth models, whatever the format."""
 
 import io
 import re
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import MOST_LAYERS, Floats
-from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, outer_rows, solid_top
+from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, core_table, outer_rows, solid_top
 from hpcdisp.earth.whole_earth import whole_earth
 from hpcdisp.errors import InputError, suggestion, warn
 from hpcdisp.formats.curves.mineos_modes import is_listing, parse_listed_model
-from hpcdisp.formats.geopsy import format_geopsy_model, is_geopsy_model, parse_geopsy_model
+from hpcdisp.formats.models.geopsy_models import format_geopsy_model, is_geopsy_model, parse_geopsy_model
 from hpcdisp.formats.models.mineos import format_card, is_card, parse_card
 from hpcdisp.formats.models.model96 import format_model96, is_model96, parse_model96, quality
 from hpcdisp.formats.text.column_units import DENSITY, LENGTH, SPEED
@@ -37,7 +37,7 @@ _COLUMNS = {
     "qs": Column(("qs",)),
 }
 _HEADINGS = {"vp": "vp_km_s", "vs": "vs_km_s", "rho": "rho_g_cm3", "vph": "vph_km_s", "vsh": "vsh_km_s"}
-_PLAIN = ("thickness", "vp", "vs", "rho")
+_WITHOUT_HEADER = ("thickness", "vp", "vs", "rho")
 _DECLARATION = re.compile(
     r"""["'\s]*(?:[#%!]|//)+\s*(?:(earth|rows)\s*[:=]\s*(\w+)"""
     r"|(reference[_ ]period|radius_km)\s*[:=]\s*((?:\d++(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?))",
@@ -50,23 +50,41 @@ _PARSERS = (
     (is_listing, parse_listed_model),
     (is_geopsy_model, parse_geopsy_model),
 )
-# km below the seafloor, and in km/s the Vs that the Earth exceeds above the first and below each.
+# Depths in km below the seafloor, and the least plausible Vs in km/s above the first and below each of them.
 _SLOWEST_AT = np.array([3, 8, 15, 25, 150, 800]), np.array([0, 0.5, 1.3, 1.8, 2.2, 3.4, 4.2])
 _DEEPEST_WATER = 12.0
-# g/cm³, of fresh snow.
+# The density of fresh snow in g/cm³.
 _LIGHTEST_GROUND = 0.05
 _IN_METRES = re.compile(r"(thickness|depth)(es|s)? (is |are )?in (m|met(re|er)s)\b", re.IGNORECASE)
 
 
 def read_model(path: PathLike, *, columns: str | None = None) -> Model:
-    """Read a table, a model96 file, a card or a listing of MINEOS, or a model of Geopsy.
+    """Read an Earth model from a table, a model96 file, a card or a listing of MINEOS, or a model of Geopsy.
 
-    A table has thickness (km), Vp, Vs (km/s) and density (g/cm³), or says what else it has. `columns` names them in
-    place of its header, as "depth_m,vp_m_s,vs_m_s,rho_kg_m3". The last row is the half-space. The comment
-    `# earth: flattened` declares the model's earth.
+    The format is told from the content. A table has thickness (km), Vp, Vs (km/s) and density (g/cm³), or its header
+    says what else it has. Its last row is the half-space. Comments such as `# earth: flattened`, `# rows: knots` and `#
+    reference_period: 1` declare the rest of the model.
+
+    Args:
+        path: The file, which may be compressed with gzip.
+        columns: The names and units of a table's columns in place of its header, such as
+            "depth_m,vp_m_s,vs_m_s,rho_kg_m3". A "-" stands for a column that is not read.
+
+    Returns:
+        The model, in km, km/s and g/cm³ whatever the units of the file.
+
+    Raises:
+        InputError: If the file cannot be read as a model. Its `path` and `line` say where.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import hpcdisp
+        >>> _ = Path("model.txt").write_text("30 6.3 3.6 2.8\\n0 8.1 4.5 3.3\\n")
+        >>> hpcdisp.read_model("model.txt").vs
+        array([3.6, 4.5])
     """
     file = read_text(path, 10 * MOST_LAYERS)
-    parse = next((parse for is_of, parse in _PARSERS if not columns and is_of(file)), None)
+    parse = next((parse for is_format, parse in _PARSERS if not columns and is_format(file)), None)
     model = parse(file) if parse else _parse_table(file, columns)
     if parse in (None, parse_model96):
         _doubt_metres(file, model)
@@ -76,21 +94,43 @@ def read_model(path: PathLike, *, columns: str | None = None) -> Model:
 
 
 def _doubt_metres(file: TextFile, model: Model) -> None:
-    """Thicknesses in metres beside velocities in km/s break no limit, but put slow rock far too deep."""
-    feet = model.depth + model.thickness
-    least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], feet - solid_top(model))]
-    odd = np.where(model.vs > 0, model.vs < least, feet > _DEEPEST_WATER)[: outer_rows(model) - 1]
+    """Warn if slow rock lies implausibly deep, which is the only sign of thicknesses in metres beside km/s."""
+    bottoms = model.depth + model.thickness
+    least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], bottoms - solid_top(model))]
+    odd = np.where(model.vs > 0, model.vs < least, bottoms > _DEEPEST_WATER)[: outer_rows(model) - 1]
     if odd.any() and model.radius == EARTH_RADIUS:
         row = odd.argmax()
-        warn(f"{file.path}: Vs is {model.vs[row]:g} km/s down to {feet[row]:g} km; are the depths in metres?")
+        warn(f"{file.path}: Vs is {model.vs[row]:g} km/s down to {bottoms[row]:g} km; are the depths in metres?")
 
 
 def write_model(path: PathLike, model: Model, format: str = "table") -> None:
-    """Write a model as a CSV "table", which reads back whole, as "model96", as a MINEOS "card", or for "geopsy"."""
+    """Write an Earth model to a file, replacing any file of that name.
+
+    Args:
+        path: The file to write.
+        model: The Earth model.
+        format: "table" for CSV in km, km/s and g/cm³, which reads back with nothing lost; "model96" for Computer
+            Programs in Seismology; "card" for MINEOS; or "geopsy".
+
+    Raises:
+        InputError: If the format cannot hold the model, or the file cannot be written.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import hpcdisp
+        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
+        >>> hpcdisp.write_model("model.csv", model)
+        >>> print(Path("model.csv").read_text(), end="")
+        thickness_km,vp_km_s,vs_km_s,rho_g_cm3
+        30.0,6.3,3.6,2.8
+        0.0,8.1,4.5,3.3
+    """
+    core_table(model)  # This raises a TypeError for anything but a model.
     write_text(path, format_model_as(model, format))
 
 
 def format_model_as(model: Model, form: str, title: str = "Written by hpcdisp") -> str:
+    """Return the text of a model's file in one of the formats of `write_model`."""
     if form not in _FORMATS:
         raise InputError(f"unknown format {form!r}; {suggestion(str(form), _FORMATS)}")
     if form == "card":
@@ -101,12 +141,13 @@ def format_model_as(model: Model, form: str, title: str = "Written by hpcdisp") 
 
 
 def format_model(model: Model) -> str:
+    """Return a model as a CSV table, under comments that declare whatever differs from flat, elastic layers."""
     text = io.StringIO()
     usual = {"earth": "flat", "rows": "layers", "reference_period": None, "radius_km": EARTH_RADIUS}
-    own = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius)
-    text.writelines(f"# {key}: {value}\n" for key, value in zip(usual, own, strict=True) if value != usual[key])
+    actual = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius)
+    text.writelines(f"# {key}: {value}\n" for key, value in zip(usual, actual, strict=True) if value != usual[key])
     columns = {"depth_km": model.depth.round(9)} if model.gradients else {"thickness_km": model.thickness}
-    columns |= {_HEADINGS.get(name, name): getattr(model, name) for name in (*_PLAIN[1:], *OPTIONAL)}
+    columns |= {_HEADINGS.get(name, name): getattr(model, name) for name in (*_WITHOUT_HEADER[1:], *OPTIONAL)}
     write_csv(text, {name: values for name, values in columns.items() if values is not None})
     return text.getvalue()
 
@@ -123,18 +164,18 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
                 continue
             declared[key] = value if key in ("earth", "rows") else file.number(number, key, value)
     rows = declared.pop("rows", None)
-    knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_PLAIN): _PLAIN}, named=columns)
+    knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_WITHOUT_HEADER): _WITHOUT_HEADER}, named=columns)
     # For knots the first of four unnamed columns is the depth.
     by_depth = bool(table.headings) and (knots or ("thickness" not in table and "depth" in table))
     first = "depth" if by_depth else "thickness"
-    table.require([first, *_PLAIN[1:]], "thickness_km or depth_km, vp_km_s, vs_km_s and rho_g_cm3")
-    _require_units(table, [first, *_PLAIN[1:], "vph", "vsh"])
+    table.require([first, *_WITHOUT_HEADER[1:]], "thickness_km or depth_km, vp_km_s, vs_km_s and rho_g_cm3")
+    _require_units(table, [first, *_WITHOUT_HEADER[1:], "vph", "vsh"])
     if table.divisor(first) is None and any(map(_IN_METRES.search, file.lines[: table.lines[0]])):
         warn(f"{file.path}: the text speaks of metres, but the {first} is read in km; name the `columns`")
     if not by_depth:
-        half_space, place = table.rows[-1], table.positions["thickness"]
-        half_space[place] = half_space[place] or "0"
-    thickness, vp, vs, rho = (table.numbers(name) for name in (first, *_PLAIN[1:]))
+        half_space, index = table.rows[-1], table.positions["thickness"]
+        half_space[index] = half_space[index] or "0"
+    thickness, vp, vs, rho = (table.numbers(name) for name in (first, *_WITHOUT_HEADER[1:]))
     for row in table.restarts:
         if thickness[row if by_depth else row - 1] == 0:
             raise file.error(table.lines[row], "another model begins here; give it a file of its own")
@@ -168,6 +209,7 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
 
 
 def _require_units(table: Table, names: Sequence[str]) -> None:
+    """Raise an InputError if some of these columns are in SI units and another names no unit."""
     divisors = {name: table.divisor(name) for name in names if name in table}
     bare = [name for name, divisor in divisors.items() if divisor is None]
     if bare and any(divisor not in (None, 1) for divisor in divisors.values()):
@@ -177,7 +219,7 @@ def _require_units(table: Table, names: Sequence[str]) -> None:
 
 
 def _doubt_tops(table: Table, thickness: Floats, values: Floats) -> None:
-    """Depths may be those of layers' tops or of knots. For a staircase that is the same."""
+    """Warn or raise if a table's depths may be those of knots, and not of layers' tops. A staircase is both."""
     sloping = (thickness[:-1] > 0) & np.diff(values).any(axis=0)
     if sloping.any() and not thickness[:-1].all():
         cause = "a depth comes twice, as for knots; add the line `# rows: knots` or `# rows: layers`"
@@ -187,7 +229,10 @@ def _doubt_tops(table: Table, thickness: Floats, values: Floats) -> None:
 
 
 def _with_q(model: Model, table: Table) -> Model:
-    """A fluid's Qmu may be anything. Bad values are an error only where the velocities depend on them."""
+    """Return the model with the table's Q. Bad values are an error only if the velocities depend on them.
+
+    A fluid's Qmu may be anything.
+    """
     try:
         q: dict[str, Any] = {name: table.numbers(name, blank=0) for name in OPTIONAL[3:] if name in table}
         if not q and "qs" in table:

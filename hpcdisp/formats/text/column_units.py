@@ -1,4 +1,7 @@
-"""The units that a heading may name, without their punctuation, and how many of each make one of ours."""
+"""The units that a heading may name, written without punctuation.
+
+Each maps to the divisor that converts it to hpcdisp's units: km, s, km/s, g/cm³ and degrees.
+"""
 
 from collections.abc import Mapping
 
@@ -6,7 +9,7 @@ Units = Mapping[str, float]
 
 
 def suffixes(*spellings: str) -> dict[str, float]:
-    """Those that need no conversion."""
+    """Return the spellings of units that need no conversion."""
     return dict.fromkeys(spellings, 1)
 
 
@@ -18,7 +21,7 @@ DENSITY: Units = suffixes("gcm3", "gcc", "gmcc") | {"kgm3": 1000}
 TIME: Units = {"s": 1, "sec": 1}
 FREQUENCY: Units = {"hz": 1, "mhz": 1000}
 
-# Those that must never be taken for ours, and all that show a row to be one of units.
+# FOREIGN has the units that must never be taken for hpcdisp's, and SPELLINGS all that mark a row as one of units.
 FOREIGN = {"ft", "fts", "%", "percent", "hz", "skm", "skm1"} | {
     name for units in (LENGTH, SPEED, SLOWNESS, DENSITY, FREQUENCY) for name, divisor in units.items() if divisor != 1
 }

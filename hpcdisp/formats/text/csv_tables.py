@@ -1,4 +1,4 @@
-"""Writing tables as CSV."""
+"""Writes tables as CSV."""
 
 import csv
 import re
@@ -13,7 +13,7 @@ _FORMULA = re.compile(r"\s*[=+@-].")
 
 
 def write_csv(stream: TextIO, columns: Mapping[str, Iterable[Any]], *, header: bool = True) -> None:
-    """Numbers are written with the fewest digits that read back to the same bits."""
+    """Write the columns as CSV. Numbers get the fewest digits that read back to the same bits."""
     writer = csv.writer(stream, lineterminator="\n")
     if header:
         writer.writerow(columns)
@@ -21,7 +21,7 @@ def write_csv(stream: TextIO, columns: Mapping[str, Iterable[Any]], *, header: b
 
 
 def _cells(column: np.ndarray) -> list[Any]:
-    """Text that a spreadsheet would take for a formula gets an apostrophe."""
+    """Return a column's cells. Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     if column.dtype.kind not in "UOT":
         return list(column.tolist())
     return [f"'{text}" if _FORMULA.match(text) and not is_number(text) else text for text in map(str, column.tolist())]

@@ -1,4 +1,4 @@
-"""A table's lines: which are comments, where their fields part, and which hold data."""
+"""Splits a table's lines into fields, and tells comments and titles from data."""
 
 import csv
 import re
@@ -15,11 +15,13 @@ _REMARK = re.compile(rf"(?<=\s)({_HASH}|!|//)|(?<=\d)#\s|(?<=\d\s) *+% *+[A-Za-z
 
 
 def by_spaces(text: str) -> list[str]:
+    """Split a line at runs of white space."""
     return [field.strip('"') for field in text.split()]
 
 
 def by(delimiter: str) -> Splitter:
     def split(text: str) -> list[str]:
+        """Return the function that splits a line at this delimiter, except within double quotes."""
         try:
             fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
         except csv.Error:
@@ -37,14 +39,14 @@ def is_comment(text: str) -> bool:
 
 
 def uncommented(text: str) -> str:
-    """Without the mark that makes it a comment, and without a remark at its end."""
+    """Return a line without the mark that makes it a comment, and without a remark at its end."""
     if mark := _MARK.match(text):
         text = text[mark.end() :].strip()
     return text[: remark.start()].rstrip() if (remark := _REMARK.search(text)) else text
 
 
 def fields_of(text: str, split: Splitter) -> list[str]:
-    """Of a line that is no comment. A mark within a name, as in "Well #3,10,20", begins no remark."""
+    """Return the fields of a line that is no comment. A mark within a name, as in "Well #3,10,20", is no remark."""
     if not (remark := _REMARK.search(text)):
         return split(text)
     fields, whole = split(text[: remark.start()].rstrip()), split(text)
@@ -56,6 +58,7 @@ def count_numbers(fields: list[str]) -> int:
 
 
 def trimmed(fields: list[str]) -> list[str]:
+    """Return the fields without the empty ones at the end."""
     end = len(fields)
     while end and not fields[end - 1]:
         end -= 1
@@ -63,7 +66,7 @@ def trimmed(fields: list[str]) -> list[str]:
 
 
 def choose_splitter(texts: list[str]) -> Splitter:
-    """The one that gives the most numbers and the fewest fields that are part number, part something else."""
+    """Return the splitter that gives the most numbers, and the fewest fields that are empty or only partly a number."""
 
     def score(split: Splitter) -> int:
         fields = [field for text in texts if not is_comment(text) for field in trimmed(fields_of(text, split))]
@@ -73,7 +76,10 @@ def choose_splitter(texts: list[str]) -> Splitter:
 
 
 def is_data(fields: list[str], *, headed: bool) -> bool:
-    """A first row with a slip in it must count as data and be refused, not be passed over as a title."""
+    """Return whether these fields are a row of data. `headed` says that a header has been found above them.
+
+    The test is lenient: a first row with a typing error must be refused as bad data, not passed over as a title.
+    """
     numbers = count_numbers(fields)
     if headed:
         return numbers > 0

@@ -1,7 +1,7 @@
 """The one reader of plain tables.
 
 A table may have titles and comments, a header that is commented out or not, or no header at all. Its fields are
-set apart by commas, semicolons, tabs or spaces.
+separated by commas, semicolons, tabs or spaces.
 """
 
 import re
@@ -27,7 +27,7 @@ from hpcdisp.formats.text.fields import (
 )
 from hpcdisp.formats.text.headers import Header, KnownColumns, might_name, read_header, units_of, with_units
 
-# Rows that the delimiter is judged by.
+# The number of rows by which the delimiter is judged.
 _SAMPLE = 200
 # Beyond so many lines of text, a header must lie right above the data.
 _LONGEST_PREFACE = 1000
@@ -38,52 +38,59 @@ Lines = list[tuple[int, str]]
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of a table as text, and where its known columns are. `name in table` says whether it has one."""
+
     file: TextFile
     # The line number of each row, and its fields.
     lines: list[int]
     rows: list[list[str]]
-    # The index of each known column, and the headings as written. Both are empty where there is no header.
+    # The index of each known column, and the headings as written, which are empty where there is no header.
     positions: dict[str, int]
     headings: list[str]
     header_line: int
-    # For each index whose heading names a unit, how many of that make one of ours.
+    # For each index whose heading names a unit, the divisor that converts it to hpcdisp's unit.
     divisors: dict[int, float]
-    # The rows above which the header stands again.
+    # The rows above which the header is repeated.
     restarts: list[int]
 
     def __contains__(self, name: str) -> bool:
         return name in self.positions
 
     def require(self, names: Iterable[str], wanted: str) -> None:
+        """Raise an InputError that lists the `wanted` columns, unless the table has all of these."""
         for name in names:
             if name not in self.positions:
-                found = ", ".join(self.headings)
-                raise self.file.error(self.header_line, f"no column for {name} among {found}; expected {wanted}")
+                headings = ", ".join(self.headings)
+                raise self.file.error(self.header_line, f"no column for {name} among {headings}; expected {wanted}")
 
     def heading(self, name: str) -> str:
         """Return a known column's heading as the file writes it."""
         return self.headings[self.positions[name]]
 
     def words(self, name: str) -> list[str]:
+        """Return a column's fields in lower case."""
         return [row[self.positions[name]].lower() for row in self.rows]
 
     def fields(self, name: str) -> list[str]:
-        """As written, and empty where the table has no such column."""
+        """Return a column's fields as written, or empty ones if the table has no such column."""
         return [row[self.positions[name]] if name in self.positions else "" for row in self.rows]
 
     def divisor(self, name: str) -> float | None:
-        """None if its heading names no unit."""
+        """Return the divisor that converts a column to hpcdisp's unit, or None if its heading names no unit."""
         return self.divisors.get(self.positions[name])
 
     def numbers(self, name: str, blank: float | None = None, like: str | None = None) -> Floats:
-        """In our units. With none of its own it has that of `like`. An empty field is an error, or else `blank`."""
+        """Return a column's numbers in hpcdisp's units.
+
+        If its heading names no unit, it has that of the column `like`. An empty field is `blank`, or else an error.
+        """
         if (divisor := self.divisor(name) or self.divisor(like or name) or 1) > 1:
             self._doubt_commas(name)
         with np.errstate(over="ignore"):
             return self._as_written(name, blank) / divisor
 
     def _doubt_commas(self, name: str) -> None:
-        """In SI units a comma may part thousands, unless another in the table cannot."""
+        """Refuse a column in SI units whose commas may separate thousands, unless another comma is clearly decimal."""
         doubtful = next((row for row, field in enumerate(self.fields(name)) if "," in field), None)
         commas = (field for row in self.rows for field in row if "," in field and is_number(field))
         if doubtful is not None and all(map(_THOUSANDS.fullmatch, commas)):
@@ -93,7 +100,7 @@ class Table:
     def _as_written(self, name: str, blank: float | None) -> Floats:
         index = self.positions[name]
         texts = [row[index] for row in self.rows]
-        # Python takes all that is wanted but decimal commas and Fortran's exponents, and is far quicker.
+        # Python's float reads everything but decimal commas and Fortran's exponents, and is far quicker.
         if (joined := "".join(texts)).isascii() and "_" not in joined:
             with suppress(ValueError):
                 return np.array(list(map(float, texts)))
@@ -108,9 +115,10 @@ def read_table(
     split: Splitter | None = None,
     named: str | None = None,
 ) -> Table:
-    """`plain` gives the columns of a table that has no header, for each number of fields that it may have.
+    """Find a table's header and rows, and the known `columns` among its headings.
 
-    `named` is a user's header, with commas, in place of the file's own.
+    `plain` gives the columns of a table that has no header, for each number of fields that it may have. `named` is a
+    user's header, with commas, in place of the file's.
     """
     texts = [(number, line.strip(" ")) for number, line in enumerate(file.lines, 1) if line.strip(' \t,;"')]
     reader = _Reader(
@@ -138,19 +146,21 @@ def read_table(
 
 @dataclass(frozen=True)
 class _Reader:
+    """Finds the header and the rows among the lines of one file."""
+
     file: TextFile
-    # Those that are not blank. A index is an index of these.
+    # The lines that are not blank, with their numbers. The methods take indices into this list.
     texts: Lines
     split: Splitter
     columns: KnownColumns
-    # False for lists of places, whose rows may begin with a name or a number alike.
+    # This is False for lists of places, whose rows may begin with a name or a number alike.
     numeric: bool
 
     def fields(self, index: int) -> list[str]:
         return [] if is_comment(text := self.texts[index][1]) else fields_of(text, self.split)
 
     def data_below(self, index: int) -> int:
-        """The index of the next line that looks like data, or the end."""
+        """Return the index of the next line that looks like data, or the number of lines if there is none."""
         below = range(index + 1, len(self.texts))
         return next((other for other in below if is_data(self.fields(other), headed=False)), len(self.texts))
 
@@ -165,9 +175,9 @@ class _Reader:
         return read_header(*self.texts[index], self.split, self.columns, self.width(data), near)
 
     def preface(self, *, wanted: bool) -> tuple[int, Header | None]:
-        """The index of the first row, and the header if there is one and it is wanted."""
+        """Return the index of the first row of data, and the header if there is one and it is wanted."""
         header: Header | None = None
-        # The positions of the next data, and of the header's last line.
+        # These are the indices of the next row of data and of the header's last line.
         data, above = -1, -2
         for index, (number, text) in enumerate(self.texts):
             fields, headed = self.fields(index), bool(header and header.positions)
@@ -181,14 +191,17 @@ class _Reader:
             elif header and above == index - 1 and (units := units_of(text, self.split)):
                 if (header := with_units(header, units, self.columns, self.split)) is None:
                     raise self.file.error(number, "these units cannot be matched to the columns; name the `columns`")
-            elif (own := self.header_at(index, data)) and (
-                header is None or own.rank(self.width(data)) >= header.rank(self.width(data))
+            elif (candidate := self.header_at(index, data)) and (
+                header is None or candidate.rank(self.width(data)) >= header.rank(self.width(data))
             ):
-                header, above = own, index
-        raise InputError(f"{self.file.path}: there are no rows of numbers")
+                header, above = candidate, index
+        raise InputError("there are no rows of numbers", path=self.file.path)
 
     def is_title(self, index: int, fields: list[str]) -> bool:
-        """One with numbers, as in "Station 12 2019". It begins with a word, and the header or other rows come next."""
+        """Return whether a line that looks like data is a title with numbers in it, such as "Station 12 2019".
+
+        Such a title begins with a word, and is followed by the header or by rows of another form.
+        """
         below = [other for other in range(index + 1, min(index + 9, len(self.texts))) if self.fields(other)]
         if is_number(fields[0]) or not below:
             return False
@@ -198,6 +211,7 @@ class _Reader:
         return self.numeric and whole and len(fields[0]) > 2 and is_number(row[0]) and not "".join(row).isdigit()
 
     def by_position(self, first: int, plain: Mapping[int, Sequence[str]]) -> Header:
+        """Return the columns of a table that has no header, which are told by their number."""
         if (width := self.width(first)) not in plain:
             forms = " or ".join(", ".join(names) for names in list(plain.values())[:3])
             raise self.file.error(
@@ -212,36 +226,39 @@ class _Reader:
         return Header(0, [], {name: index for index, name in enumerate(plain[width])}, {})
 
     def body(self, first: int, header: Header, *, checked: bool) -> tuple[list[int], list[list[str]], list[int]]:
-        """The rows' lines and fields, and those above which the header stands again. Another header is refused."""
+        """Return the rows' line numbers, their fields, and the rows above which the header is repeated.
+
+        A header with other columns is an error.
+        """
         lines: list[int] = []
         rows: list[list[str]] = []
         restarts, width = [], self.width(first)
-        again: Header | None = None
+        repeated: Header | None = None
         comments: dict[str, Header | None] = {}
         written = self.file.lines[header.line - 1].strip(" ") if checked and header.line else None
         for number, text in self.texts[first:]:
             if is_comment(text):
                 if checked and text not in comments and len(comments) < _LONGEST_PREFACE:
                     comments[text] = read_header(number, text, self.split, self.columns, width, False)
-                again = own if (own := comments.get(text)) and own.rank(width)[0] else again
-                again = header if text == written else again
+                repeated = commented if (commented := comments.get(text)) and commented.rank(width)[0] else repeated
+                repeated = header if text == written else repeated
             elif text == written or (fields := fields_of(text, self.split)) == header.headings:
-                again = header
+                repeated = header
             else:
-                if again:
-                    if not again.meaning().items() <= header.meaning().items():
+                if repeated:
+                    if not repeated.meaning().items() <= header.meaning().items():
                         raise self.file.error(
-                            again.line, "a table with other columns begins here; give it a file of its own"
+                            repeated.line, "a table with other columns begins here; give it a file of its own"
                         )
                     restarts.append(len(rows))
-                    again = None
+                    repeated = None
                 lines.append(number)
                 rows.append(fields)
         return lines, rows, restarts
 
 
 def _has_words(text: str) -> bool:
-    """A rule of dashes has none."""
+    """Return whether a line has a letter or a digit, which a rule of dashes has not."""
     return any(map(str.isalnum, text))
 
 
@@ -250,16 +267,16 @@ def _named_header(file: TextFile, line: int, named: str, columns: KnownColumns) 
     for index, heading in enumerate(header.headings):
         if index not in header.positions.values() and heading != "-":
             cause = "it is unknown, comes twice or needs its unit; - stands for a column that is not read"
-            raise InputError(f"{file.path}: no column can be named {heading!r}: {cause}")
+            raise InputError(f"no column can be named {heading!r}: {cause}", path=file.path)
     if not header.positions:
-        raise InputError(f"{file.path}: none of the columns is named")
+        raise InputError("none of the columns is named", path=file.path)
     return header
 
 
 def read_named_table(file: TextFile, columns: KnownColumns, plain: Mapping[int, Sequence[str]]) -> Table:
-    """A table of places, whose rows may have more names, dates and blanks than numbers, and pipes between them.
+    """Read a table of places, whose rows may have more names, dates and blanks than numbers, and pipes between them.
 
-    The delimiter is one that leaves two numbers in the most rows.
+    The delimiter is the one that leaves two numbers in the most rows.
     """
     rows = [line for line in file.lines if line.strip() and not is_comment(line)][-_SAMPLE:]
     splitters = (by("|"), by(";"), by("\t"), by(","), by_spaces)
@@ -272,7 +289,7 @@ def read_named_table(file: TextFile, columns: KnownColumns, plain: Mapping[int, 
             except InputError as error:
                 errors.append(error)
                 continue
-            # With only two numbers in a row, a slip in the first row makes it look like a title.
+            # With only two numbers in a row, a typing error in the first row makes it look like a title.
             for number, text in enumerate(file.lines[table.header_line : table.lines[0] - 1], table.header_line + 1):
                 fields = [] if is_comment(text) else split(text)
                 if len(fields) == len(table.rows[0]) and any(is_number(f) and not f.isdigit() for f in fields):

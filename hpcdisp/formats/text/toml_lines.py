@@ -1,10 +1,10 @@
-"""The line of a key in a TOML file, which the standard parser does not keep."""
+"""Finds the line of a key in a TOML file, which the standard parser does not keep."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 
-# Names of tables and keys, and indices into arrays of tables.
+# A key is a path of the names of tables and keys, and of indices into arrays of tables.
 Key = tuple[str | int, ...]
 
 _HEADER = re.compile(r"""\s*(\[\[?)\s*([A-Za-z_"'][\w\s."'-]*)\]\]?\s*(#.*)?""")
@@ -12,7 +12,7 @@ _ASSIGNMENT = re.compile(r"""\s*([\w\s."'-]+?)\s*=""")
 
 
 def find_line(lines: Sequence[str], key: Key) -> int | None:
-    """The line, from 1, that sets the key, or else the one that opens the nearest table or value around it."""
+    """Return the line, from 1, that sets the key, or else the one that opens the nearest table or value around it."""
     entries: Counter[Key] = Counter()
     table: Key = ()
     best, depth = None, 0
@@ -20,9 +20,9 @@ def find_line(lines: Sequence[str], key: Key) -> int | None:
         if header := _HEADER.fullmatch(line):
             table = ()
             names = _names(header[2])
-            for place, name in enumerate(names, 1):
+            for level, name in enumerate(names, 1):
                 table += (name,)
-                entries[table] += place == len(names) and header[1] == "[["
+                entries[table] += level == len(names) and header[1] == "[["
                 table += (entries[table] - 1,) if entries[table] else ()
             here = table
         elif assignment := _ASSIGNMENT.match(line):
