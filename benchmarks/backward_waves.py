@@ -1,6 +1,6 @@
 """Where backward waves occur in random high-contrast models, and whether the solver numbers the modes right there.
 
-This is the evidence for the thresholds in fortran/backward.f90. It takes about five minutes.
+This is the evidence for the thresholds in fortran/layers/backward_waves.f90. It takes about five minutes.
 """
 
 import common
@@ -37,10 +37,10 @@ def main() -> None:
         periods = 2 * np.pi * delay / np.geomspace(0.1, 25, 100) * random.uniform(1, 1.06)
         grid = np.geomspace(0.25 * min(vs.min(), 1.5), vs[-1], 400)
         roots = np.array([hpcdisp.dispersion(model, periods, mode=mode) for mode in range(MODES)]).T
-        for period, found in zip(periods, roots, strict=True):
+        for period, velocities in zip(periods, roots, strict=True):
             steps = np.diff(core.routines().count_modes(core_table(model), period, 0, grid))
             cells = np.repeat(np.arange(1, len(grid)), np.abs(steps))[:MODES]
-            wrong += np.searchsorted(grid, found[~np.isnan(found)]).tolist() != cells.tolist()
+            wrong += np.searchsorted(grid, velocities[~np.isnan(velocities)]).tolist() != cells.tolist()
             cases += 1
             if steps.min() < 0:
                 c, mu = grid[np.argmax(steps < 0) + 1], rho * vs**2

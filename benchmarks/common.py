@@ -27,7 +27,7 @@ def print_machine() -> None:
 
 
 def race(runners: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
-    """The median seconds a call. The runners are warmed up and then take turns, so that all meet the same load."""
+    """Return each runner's median seconds a call. They are warmed up and then take turns, to meet the same load."""
 
     def lap(runner: Callable[[], object], calls: int) -> float:
         start = time.perf_counter()

@@ -13,9 +13,9 @@ from hpcdisp.earth.model import core_table
 from hpcdisp.forward import core
 
 PERIODS = np.geomspace(2, 100, 64)
-# Of a layer in one evaluation, counted in secular.f90 and hyperbolic.f90: 5 to set up, 52 in the two series, 12 for
-# each
-# of typically 1.5 doublings, 14 at the interface, 32 in the product, and 14 for a count in every third sweep.
+# The operations for one layer in one evaluation, counted in secular_function.f90 and hyperbolic.f90: 5 to set up, 52 in
+# the two series, 12 for each of typically 1.5 doublings, 14 at the interface, 32 in the product, and 14 for a count in
+# every third sweep.
 OPERATIONS = 125
 RIDGE = hpcdisp.read_model(common.INPUTS / "east_pacific_rise_true.txt")
 
@@ -31,7 +31,7 @@ def relayered(tops: np.ndarray) -> hpcdisp.Model:
 
 
 def compare(label: str, model: hpcdisp.Model, wave: str = "rayleigh", mode: int = 0, kind: str = "phase") -> None:
-    """Every call starts cold: hpcdisp keeps nothing from one to the next."""
+    """Print a row of times for one curve. Every call starts cold: hpcdisp keeps nothing from one to the next."""
     columns = arrays(model)
     peer = (disba.PhaseDispersion if kind == "phase" else disba.GroupDispersion)(*columns)
     runners: dict[str, Callable[[], object]] = {
@@ -80,8 +80,8 @@ def compare_many(model: hpcdisp.Model, count: int = 200) -> None:
     seconds = common.race(
         {
             "at once": lambda: hpcdisp.dispersion_of_many(h, vp, many, rho, PERIODS),
-            "in turn": lambda: [hpcdisp.dispersion(hpcdisp.Model(h, vp, own, rho), PERIODS) for own in many],
-            "disba": lambda: [disba.PhaseDispersion(h, vp, own, rho)(PERIODS) for own in many],
+            "in turn": lambda: [hpcdisp.dispersion(hpcdisp.Model(h, vp, one_vs, rho), PERIODS) for one_vs in many],
+            "disba": lambda: [disba.PhaseDispersion(h, vp, one_vs, rho)(PERIODS) for one_vs in many],
         },
         rounds=5,
     )
@@ -94,12 +94,15 @@ def compare_many(model: hpcdisp.Model, count: int = 200) -> None:
 
 
 def distance_to_the_limit(evaluations: float) -> None:
-    """The core's peak is that of a large matrix product on it."""
+    """Print the rate of arithmetic beside the core's peak, which is taken as that of a large matrix product."""
     square = np.ones((768, 768))
     seconds = common.race({"curve": lambda: hpcdisp.dispersion(RIDGE, PERIODS), "peak": lambda: square @ square})
-    each, peak = 1e9 * seconds["curve"] / (len(RIDGE) * len(PERIODS)), 2 * len(square) ** 3 / seconds["peak"] / 1e9
-    rate = OPERATIONS * evaluations / each
-    print(f"That is {each:.0f} ns a layer and period, and {each / evaluations:.1f} ns a layer and evaluation,")
+    ns, peak = (
+        1e9 * seconds["curve"] / (len(RIDGE) * len(PERIODS)),
+        2 * len(square) ** 3 / seconds["peak"] / 1e9,
+    )
+    rate = OPERATIONS * evaluations / ns
+    print(f"That is {ns:.0f} ns a layer and period, and {ns / evaluations:.1f} ns a layer and evaluation,")
     print(f"or about {rate:.0f} GFlop/s: {100 * rate / peak:.0f} % of a matrix product's {peak:.0f}.")
 
 

@@ -27,7 +27,7 @@ def noisy_curve() -> hpcdisp.Curve:
 
 
 def with_disba(curve: hpcdisp.Curve) -> np.ndarray:
-    """Whole curves are differenced for the Jacobian, which is some 20 times faster than disba's own kernels."""
+    """Return the inverted Vs. Whole curves are differenced, which is some 20 times faster than disba's kernels."""
 
     def predict(vs: np.ndarray) -> np.ndarray:
         vp = np.append(START.vp[0], vs * START.vp[1:] / START.vs[1:])

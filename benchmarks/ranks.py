@@ -26,7 +26,7 @@ main()
 
 
 def run(folder: Path, name: str, ranks: int, realisations: int, iterations: int) -> tuple[float, float, Path]:
-    """Seconds, the largest rank's MB, and the result."""
+    """Run the demo, and return the seconds, the largest rank's memory in MB, and the result's path."""
     job = (common.INPUTS / "east_pacific_rise.toml").read_text()
     job = job.replace("realisations = 100", f"realisations = {realisations}")
     (folder / f"{name}.toml").write_text(job.replace("iterations = 30", f"iterations = {iterations}"))
@@ -50,7 +50,7 @@ def run(folder: Path, name: str, ranks: int, realisations: int, iterations: int)
 
 
 def compare_ranks(folder: Path) -> None:
-    """Two unrelated runs of half the size, side by side, show the most that the machine's second core can give."""
+    """Time one rank, two ranks, and two unrelated runs of half the size, which show the most that two cores give."""
     realisations = int(sys.argv[1]) if sys.argv[1:] else 5000
     rounds = []
     for _ in range(5):
@@ -59,10 +59,10 @@ def compare_ranks(folder: Path) -> None:
             halves = list(pool.map(lambda name: run(folder, name, 1, realisations // 2, 30), "ab"))
         rounds.append((one, two, max(halves)))
     common.header("run", f"seconds for {realisations} realisations", "times one rank (range of 5)", "largest rank (MB)")
-    for place, label in enumerate(("one rank", "two ranks", "two unrelated halves")):
-        seconds, gains = [r[place][0] for r in rounds], [r[0][0] / r[place][0] for r in rounds]
-        gain = f"{statistics.median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})" if place else "1"
-        common.row(label, f"{statistics.median(seconds):.1f}", gain, f"{max(r[place][1] for r in rounds):.0f}")
+    for index, label in enumerate(("one rank", "two ranks", "two unrelated halves")):
+        seconds, gains = [r[index][0] for r in rounds], [r[0][0] / r[index][0] for r in rounds]
+        gain = f"{statistics.median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})" if index else "1"
+        common.row(label, f"{statistics.median(seconds):.1f}", gain, f"{max(r[index][1] for r in rounds):.0f}")
     same = filecmp.cmp(one[2], two[2], shallow=False)
     print(f"\nThe files of one and two ranks are {'identical' if same else 'DIFFERENT'}.")
 

@@ -40,7 +40,7 @@ def filler(_task: int) -> tuple[float]:
 
 
 def timed_run(world: World, run: Callable[[int], tuple[float]], count: int, values: int) -> tuple[float, int, float]:
-    """Seconds until the journal holds all, the number of chunks, and the seconds that the final write then takes."""
+    """Return the seconds until the journal holds all, the number of chunks, and the seconds of the final write."""
     tasks, chunks = TaskSet("tasks", {"task": count}, FIELD, {"value": values}, run), []
 
     def keep(chunk: Chunk) -> None:
@@ -62,7 +62,7 @@ def timed_run(world: World, run: Callable[[int], tuple[float]], count: int, valu
 
 
 def efficiency(world: World) -> None:
-    """The time slept over the ranks' time. Each case is 30 s of sleep a rank."""
+    """Print the time slept as a share of the ranks' time. Each case is 30 s of sleep for each rank."""
     random = np.random.default_rng(1)
     common.header("lengths of the tasks", "tasks", f"efficiency on {world.size} ranks")
     for label, lengths in {
@@ -76,7 +76,7 @@ def efficiency(world: World) -> None:
 
 
 def root_capacity(world: World) -> None:
-    """One worker cannot keep the root busy. So the rates are over the time that the root does not spend waiting."""
+    """Print the root's rates over the time that it does not spend waiting, since one worker cannot keep it busy."""
     waits: list[float] = []
 
     def timed_wait(*arguments: Any) -> None:

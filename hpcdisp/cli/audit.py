@@ -1,4 +1,4 @@
-"""The commands that tell how a run stands and whether its result holds: `status` and `verify`."""
+"""The commands that show how far a run is and check its result: `status` and `verify`."""
 
 from collections.abc import Iterator
 from itertools import islice

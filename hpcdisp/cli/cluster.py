@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hpcdisp.cli import values
-from hpcdisp.cli.compute import data_option
+from hpcdisp.cli.compute import data_option, force_option
 from hpcdisp.common.words import counted
 from hpcdisp.errors import InputError, warn
 from hpcdisp.runtime.progress import say
@@ -27,16 +27,16 @@ def check(job: Path, data: Path | None) -> None:
     from hpcdisp.stages.jobs.job_file import read_job
 
     parsed = read_job(job)
-    found = estimate(parsed, data)
+    cost = estimate(parsed, data)
     print(f"{job} and its inputs are valid.")
-    print("\n".join(_describe(found, parsed.resources)))
+    print("\n".join(_describe(cost, parsed.resources)))
 
 
 @click.command()
 @click.argument("job", type=values.PATH, metavar="JOB.toml")
 @data_option
 @click.option("-o", "--output", type=values.PATH, metavar="OUT.h5", help="The default is JOB.h5 in this folder.")
-@click.option("--force", is_flag=True, help="Replace an existing result, or the saved work of another job.")
+@force_option
 @click.option("--dry-run", is_flag=True, help="Print the script, and neither write nor submit it.")
 def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_run: bool) -> None:
     """Check a job, write OUT.sbatch from its table [resources], and submit that to SLURM.
@@ -52,9 +52,9 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
 
     parsed = read_job(job)
     output = output or Path(job.with_suffix(".h5").name)
-    found = estimate(parsed, data)
-    check_can_start(parsed, found.files, output, force)
-    say("\n".join(_describe(found, parsed.resources)))
+    cost = estimate(parsed, data)
+    check_can_start(parsed, cost.files, output, force)
+    say("\n".join(_describe(cost, parsed.resources)))
 
     text = script_for(parsed.resources, job, data, output, force)
     script, shards = output.with_suffix(".sbatch"), parsed.resources.shards
@@ -67,34 +67,34 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
         raise InputError(f"{script} exists and was not written by hpcdisp; pass --force to replace it")
     write_text(script, text)
     if force:
-        make_way(parsed, found.files, output)
+        make_way(parsed, cost.files, output)
     number = sbatch(script, array)
     print(f"submitted {script} as job {number}", flush=True)
     if array:
-        # Whatever becomes of the shards: the merge computes what they have left.
+        # The merge runs however the shards end, since it computes whatever they have left undone.
         merge = sbatch(script, [f"--dependency=afterany:{number}", "--ntasks=1", "--nodes=1"])
         print(f"submitted the merge of its {shards} shards as job {merge}")
 
 
-def _describe(found: "Estimate", resources: "Resources") -> list[str]:
+def _describe(cost: "Estimate", resources: "Resources") -> list[str]:
     lines = []
-    for tasks in found.sets:
-        each = duration(tasks.seconds / tasks.tasks)
-        lines.append(f"{tasks.name}: {counted(tasks.tasks, 'task')} of {each} ({tasks.sampled} tried)")
+    for tasks in cost.sets:
+        per_task = duration(tasks.seconds / tasks.tasks)
+        lines.append(f"{tasks.name}: {counted(tasks.tasks, 'task')} of {per_task} ({tasks.sampled} tried)")
         if tasks.failures:
             example = ": ".join(tasks.failures[0])
             warn(f"{len(tasks.failures)} of the {tasks.sampled} tasks tried failed, such as {example}")
-    lines += [f"{name}: not tried, since it needs the results of an earlier step" for name in found.untried]
+    lines += [f"{name}: not tried, since it needs the results of an earlier step" for name in cost.untried]
     ranks = resources.ranks * resources.shards
-    wall, hours = found.core_seconds / ranks, found.core_seconds / 3600
+    wall, hours = cost.core_seconds / ranks, cost.core_seconds / 3600
     lines += [
         f"core-hours: {hours:.3g} on cores like this one, or {duration(wall)} on {counted(ranks, 'rank')}",
-        f"memory: about {size(found.memory_bytes)} on rank 0, and less on the others",
-        f"output: about {size(found.result_bytes)}, and as much again for the journal while it runs",
+        f"memory: about {size(cost.memory_bytes)} on rank 0, and less on the others",
+        f"output: about {size(cost.result_bytes)}, and as much again for the journal while it runs",
     ]
     if (attempts := math.ceil(wall / (parse_duration(resources.time) - parse_duration(resources.warning)))) > 1:
         lines.append(f"with a time limit of {resources.time}, the job will be queued about {attempts} times")
     memory = resources.memory_per_rank
-    if memory and int(memory[:-1]) * {"M": 2**20, "G": 2**30}[memory[-1]] < found.memory_bytes:
+    if memory and int(memory[:-1]) * {"M": 2**20, "G": 2**30}[memory[-1]] < cost.memory_bytes:
         warn(f"memory_per_rank, {memory}, is less than rank 0 is likely to need")
     return lines

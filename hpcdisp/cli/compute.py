@@ -18,7 +18,7 @@ Command = Callable[..., Any]
 
 
 def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """Several options as one, listed in this order."""
+    """Return one decorator that adds several options, which the help lists in this order."""
 
     def decorate(command: Command) -> Command:
         for option in reversed(options):
@@ -29,14 +29,15 @@ def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Comma
 
 
 def columns_option(flag: str, example: str = "depth_m,vp_m_s,vs_m_s,rho_kg_m3") -> Callable[..., Any]:
+    """Return the option that names a table's columns."""
     return click.option(flag, metavar="NAMES", help=f"In place of a table's header, such as {example}.")
 
 
-_UNSAID = "For tables without that column."
+_LABEL_HELP = "For tables without that column."
 label_options = stacked(
-    click.option("--wave", type=click.Choice(["rayleigh", "love"], case_sensitive=False), help=_UNSAID),
-    click.option("--mode", type=click.IntRange(0), help=_UNSAID),
-    click.option("--kind", type=click.Choice(["phase", "group"], case_sensitive=False), help=_UNSAID),
+    click.option("--wave", type=click.Choice(["rayleigh", "love"], case_sensitive=False), help=_LABEL_HELP),
+    click.option("--mode", type=click.IntRange(0), help=_LABEL_HELP),
+    click.option("--kind", type=click.Choice(["phase", "group"], case_sensitive=False), help=_LABEL_HELP),
     columns_option("--columns", "frequency_hz,velocity_m_s,error_m_s"),
 )
 data_option = click.option(
@@ -57,9 +58,12 @@ reference_period_option = click.option(
 )
 title_option = click.option("--title", default="", help="The heading of the report.")
 seed_option = click.option("--seed", type=int, default=0, show_default=True, help="Seed of the random numbers.")
+force_option = click.option(
+    "--force", is_flag=True, help="Replace an existing result, or the saved work of another job."
+)
 run_options = stacked(
     click.option("-o", "--output", type=values.PATH, required=True, metavar="OUT.h5", help="The result file."),
-    click.option("--force", is_flag=True, help="Replace an existing result, or the saved work of another job."),
+    force_option,
     click.option("--skip-done", is_flag=True, help="Do nothing, without error, if the output already holds this job."),
     click.option(
         "--max-time",
@@ -87,7 +91,7 @@ def run(job: Path, data: Path | None, **options: Any) -> int:
 
 
 def start_stage(kind: str, options: dict[str, Any]) -> int:
-    """Run a job of one stage, whose keys are the options that were given."""
+    """Run a job of one stage, whose settings are the options that were given, and return the exit status."""
     from hpcdisp.stages.jobs.job_file import Source, build_job
 
     running = {key: options.pop(key) for key in ("output", "force", "skip_done", "max_time", "shard", "progress")}
@@ -111,6 +115,7 @@ def start(
     shard: tuple[int, int] | None,
     progress: str,
 ) -> int:
+    """Run a job on the ranks of this process's launcher, and return the exit status."""
     from hpcdisp.runtime.session import Options
     from hpcdisp.stages.jobs.runner import run_job
 

@@ -15,7 +15,7 @@ _EVENT_OPTIONS = ("event_service", "magnitude", "depth", "distance", "back_azimu
 
 
 class _Terse(click.Command):
-    """Refuses a bad option in one line, like any other bad input."""
+    """A command that refuses a bad option in one line, like any other bad input."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:

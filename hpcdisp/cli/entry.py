@@ -18,7 +18,7 @@ from hpcdisp.runtime.status import OutputError, Status
 from hpcdisp.runtime.world import World, connect
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# How long the lone copies wait for the first to speak, since the launcher kills the rest when one fails.
+# Copies that failed to join wait this long for the first to print why, since the launcher kills all when one ends.
 _COURTESY_SECONDS = 2.0
 
 
@@ -27,15 +27,15 @@ class Process:
     """What a command may need to know about the process that runs it."""
 
     world: World
-    # On the clock of time.monotonic.
+    # The time at which the process started, on the clock of time.monotonic.
     started: float
 
 
 def main() -> NoReturn:
+    """Run the command `hpcdisp` on rank 0, let any other ranks serve it, and exit with its status."""
     started = time.monotonic()
     stop.listen()
-    # Most objects are those of the libraries, and last to the end. Searching them for cycles slows the start and the
-    # exit.
+    # Most objects belong to the libraries and last to the end. Searching them for cycles slows the start and the exit.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     for name in _THREAD_VARIABLES:

@@ -19,6 +19,7 @@ _LONGEST_RANGE = 1_000_000
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
     def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        """The type of an option whose text goes through one of the parsers below."""
         self.name, self._parse = name, parse
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -29,6 +30,7 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
 
 
 def number(text: str) -> float:
+    """Return a number, which may be infinite but not NaN."""
     try:
         value = float(text)
     except ValueError:
@@ -39,7 +41,7 @@ def number(text: str) -> float:
 
 
 def numbers(text: str) -> list[float]:
-    """As in "2,5,10", where an item may also be FROM:TO:STEP."""
+    """Return the numbers of a list such as "2,5,10", in which an item may also be FROM:TO:STEP."""
     values = []
     for item in text.split(","):
         parts = [number(part) for part in item.split(":")]
@@ -54,7 +56,7 @@ def numbers(text: str) -> list[float]:
 
 
 def modes(text: str) -> list[int]:
-    """As in "0,1" or "0-3"."""
+    """Return the modes of a list such as "0,1" or "0-3"."""
     values: list[int] = []
     for item in text.split(","):
         match = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", item.strip())
@@ -65,6 +67,7 @@ def modes(text: str) -> list[int]:
 
 
 def waves(text: str) -> list[str]:
+    """Return the waves of a list such as "rayleigh,love"."""
     names = words(text)
     for name in names:
         if name not in ("rayleigh", "love"):
@@ -73,7 +76,7 @@ def waves(text: str) -> list[str]:
 
 
 def depth_range(text: str) -> list[float]:
-    """As in "0:10", or "400:" for all below."""
+    """Return the depths in km of a range such as "0:10", or "400:" for all below."""
     top, colon, bottom = text.partition(":")
     if not colon:
         raise ValueError(f"{text!r} is not a range of depths TOP:BOTTOM")
@@ -81,7 +84,7 @@ def depth_range(text: str) -> list[float]:
 
 
 def setting(text: str) -> tuple[str, Any]:
-    """As in "nodes=[50,100]" or "speed=voigt"."""
+    """Return the key and the value of a setting such as "nodes=[50,100]" or "speed=voigt"."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip() and value.strip()):
         raise ValueError(f"{text!r} is not KEY=VALUE")
@@ -93,18 +96,18 @@ def setting(text: str) -> tuple[str, Any]:
 
 
 def parameter(text: str) -> dict[str, Any]:
-    """As in "vs,crust,3.2:4.2", "vs,moho:40,4:4.8" or "depth,seafloor,2.9:3.6:15"."""
+    """Return a search's parameter from "vs,crust,3.2:4.2", "vs,moho:40,4:4.8" or "depth,seafloor,2.9:3.6:15"."""
     parts = [part.strip() for part in text.split(",")]
     if len(parts) != 3 or parts[2].count(":") not in (1, 2):
         raise ValueError(f"{text!r} is not QUANTITY,WHERE,LOW:HIGH")
     ends = [end if end[:1].isalpha() and end != "inf" else number(end or "inf") for end in parts[1].lower().split(":")]
     low, high, *steps = map(number, parts[2].split(":"))
-    found = {"quantity": parts[0].lower(), "where": ends if len(ends) > 1 else ends[0], "range": [low, high]}
-    return found | ({"steps": int(steps[0]) if steps[0].is_integer() else steps[0]} if steps else {})
+    settings = {"quantity": parts[0].lower(), "where": ends if len(ends) > 1 else ends[0], "range": [low, high]}
+    return settings | ({"steps": int(steps[0]) if steps[0].is_integer() else steps[0]} if steps else {})
 
 
 def span(text: str, limits: Sequence[str] = ("", "")) -> list[float]:
-    """As in "2:5". Where there are limits, one stands for an end that is left out."""
+    """Return the ends of a range such as "2:5". A limit, where there is one, stands for an end that is left out."""
     ends = re.split("[:,]", text)
     if len(ends) != 2 or not all(ends := [end.strip() or limit for end, limit in zip(ends, limits, strict=True)]):
         raise ValueError(f"{text!r} is not a range FROM:TO")
@@ -112,13 +115,15 @@ def span(text: str, limits: Sequence[str] = ("", "")) -> list[float]:
 
 
 def depths(text: str) -> list[float]:
-    found = numbers(text)
-    if len(found) > 24 or not all(0 <= depth < math.inf for depth in found):
+    """Return the depths in km of a list such as "50,100,200"."""
+    values = numbers(text)
+    if len(values) > 24 or not all(0 <= depth < math.inf for depth in values):
         raise ValueError("give up to 24 depths, none of them negative")
-    return found
+    return values
 
 
 def section(text: str) -> list[float]:
+    """Return the two ends in degrees of a cross-section "LON,LAT,LON,LAT"."""
     ends = numbers(text)
     if len(ends) != 4 or max(map(abs, ends[::2])) > 360 or max(map(abs, ends[1::2])) > 90:
         raise ValueError(f"{text!r} is not two places as LON,LAT,LON,LAT")
@@ -126,6 +131,7 @@ def section(text: str) -> list[float]:
 
 
 def shard(text: str) -> tuple[int, int]:
+    """Return the number, from 0, and the count of shards in "I/N"."""
     match = re.fullmatch(r"(\d+)/(\d+)", text)
     if not match or int(match[1]) >= int(match[2]):
         raise ValueError(f"{text!r} is not I/N with I from 0 to N - 1")
@@ -133,6 +139,7 @@ def shard(text: str) -> tuple[int, int]:
 
 
 def words(text: str) -> list[str]:
+    """Return the words of a list with commas, in lower case."""
     return [word.strip().lower() for word in text.split(",")]
 
 

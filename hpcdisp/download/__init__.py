@@ -1,1 +1,1 @@
-"""Stations, events and records from an FDSN data centre."""
+"""Fetches stations, events and records from an FDSN data centre."""

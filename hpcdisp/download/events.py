@@ -1,4 +1,4 @@
-"""The earthquakes of a request."""
+"""Finds the earthquakes that match a request."""
 
 import math
 from functools import partial
@@ -17,7 +17,7 @@ parse = partial(read_events, format="QUAKEML")
 
 
 def find(service: Service, request: Request, centre: tuple[float, float], earlier: Any) -> dict[Event, Any]:
-    """The events in order of time, each with ObsPy's description of it.
+    """Return the matching events in order of time, each with ObsPy's description of it.
 
     One that is in the `earlier` catalogue stays as it is there, since a revised time would give it a second folder.
     """
@@ -56,7 +56,7 @@ def _wanted(event: Event, request: Request, centre: tuple[float, float]) -> bool
     spans = ((event.magnitude, request.magnitude), (event.depth, request.depth), (distance, request.distance))
     return (
         request.start <= event.time < request.end
-        # What the answer does not state, the centre has judged.
+        # A value that the answer leaves out has already been checked by the data centre.
         and all(math.isnan(value) or low <= value <= high for value, (low, high) in spans)
         and any(on_arc(back_azimuth, *sector) for sector in request.back_azimuths or [(0, 360)])
     )

@@ -1,4 +1,4 @@
-"""One FDSN service, with retries, and with whatever goes wrong put into one line."""
+"""Calls one FDSN service, with retries, and puts whatever goes wrong into a message of one line."""
 
 import io
 import os
@@ -13,7 +13,7 @@ from obspy.clients.fdsn.header import URL_MAPPINGS, FDSNRedirectException
 from hpcdisp.errors import InputError
 
 USER, PASSWORD = "HPCDISP_FDSN_USER", "HPCDISP_FDSN_PASSWORD"
-# Seconds before each further attempt.
+# The seconds to wait before each further attempt.
 PAUSES = (0.5, 1.0, 2.0)
 
 _TRANSIENT = (None, 200, 408, 429, 500, 502, 503, 504)
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class ServiceError(OSError):
-    """`code` is the status of HTTP, or None if there was no answer."""
+    """A failed request. `code` is the HTTP status, or None if there was no answer."""
 
     def __init__(self, message: str, code: int | None) -> None:
         super().__init__(message)
@@ -37,6 +37,7 @@ class ServiceError(OSError):
 
 class Service:
     def __init__(self, centre: str, kind: str, timeout: float) -> None:
+        """A data centre's "station", "event" or "dataselect" service."""
         if "@" in centre:
             # The address is not repeated, since it may hold a password.
             raise InputError(f"a service's URL cannot hold credentials; set {USER} and {PASSWORD}")
@@ -52,7 +53,7 @@ class Service:
             ) from None
 
     def fetch(self, parse: Callable[[io.BytesIO], T], **query: Any) -> T | None:
-        """None if the service has no data."""
+        """Send a query and return its parsed answer, or None if the service has no data."""
         pauses = list(PAUSES)
         while True:
             try:
@@ -72,9 +73,9 @@ class Service:
     def _attempt(self, parse: Callable[[io.BytesIO], T], query: dict[str, Any]) -> T | None:
         name, answer = f"the {self._kind} service of {self._centre}", io.BytesIO()
         if self._credentials:
-            # Anew each time, since urllib counts a server's errors as failed logins, and gives up for good at six.
+            # They are set anew each time, since urllib counts a server's errors as failed logins, and gives up at six.
             self._client.set_credentials(*self._credentials)
-        # What ObsPy and the libraries under it raise has no common base, here or in parsing.
+        # The errors of ObsPy and the libraries under it have no common base class, here or in parsing.
         try:
             getattr(self._client, _METHODS[self._kind])(filename=answer, **query)
         except Exception as error:

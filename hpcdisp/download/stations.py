@@ -1,4 +1,4 @@
-"""The stations of a request: finding them, and adding them to those of earlier requests."""
+"""Finds the stations that match a request, and merges them with those of earlier requests."""
 
 import math
 import re
@@ -22,9 +22,9 @@ parse = partial(read_inventory, format="STATIONXML")
 
 @dataclass(frozen=True)
 class Epoch:
-    """A channel, for as long as it stayed the same."""
+    """A channel over a time in which its metadata stayed the same."""
 
-    # NET.STA.LOC.CHA
+    # The name is NET.STA.LOC.CHA.
     name: str
     lat: float
     lon: float
@@ -33,7 +33,7 @@ class Epoch:
 
 
 def find(service: Service, request: Request, level: str) -> tuple[Any, list[Epoch]]:
-    """ObsPy's inventory, and the channels in it."""
+    """Return ObsPy's inventory of the matching channels, and their epochs."""
     query: dict[str, Any] = {key: getattr(request, key) for key in ("network", "station", "location", "channel")}
     west, east, south, north = request.box or (-180, 180, -90, 90)
     if request.box:
@@ -62,8 +62,8 @@ def find(service: Service, request: Request, level: str) -> tuple[Any, list[Epoc
         network.stations = [station for station in network if station.channels]
     if inventory is None or not epochs:
         pattern = f"{request.network}.{request.station}.{request.location}.{request.channel}"
-        place = " in that box" if request.box else ""
-        raise InputError(f"{request.service} has no channel {pattern}{place} between those dates")
+        where = " in that box" if request.box else ""
+        raise InputError(f"{request.service} has no channel {pattern}{where} between those dates")
     inventory.networks = [network for network in inventory if network.stations]
     return inventory, epochs
 

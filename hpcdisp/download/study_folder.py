@@ -1,4 +1,4 @@
-"""The files of a study's folder."""
+"""Reads and writes the files of a study's folder."""
 
 import io
 import signal
@@ -14,7 +14,7 @@ STATIONS, EVENTS = "stations.xml", "events.xml"
 
 
 def read_earlier(path: Path, parse: Callable[[io.BytesIO], Any]) -> Any:
-    """None if there is no such file."""
+    """Return what an earlier download left in a file, or None if there is no such file."""
     if not path.exists():
         return None
     content = io.BytesIO(path.read_bytes())
@@ -25,12 +25,14 @@ def read_earlier(path: Path, parse: Callable[[io.BytesIO], Any]) -> Any:
 
 
 def encode(content: Any, form: str) -> bytes:
+    """Return the bytes of an ObsPy object in one of its formats."""
     buffer = io.BytesIO()
     content.write(buffer, format=form)
     return buffer.getvalue()
 
 
 def write(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all, and make its folder if need be."""
     with _uninterrupted():
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic(path) as stream:
@@ -38,12 +40,13 @@ def write(path: Path, content: bytes) -> None:
 
 
 def has_record(folder: Path, channel: str) -> bool:
+    """Return whether the folder has the final record of a channel."""
     record, mark = _paths(folder, channel)
     return record.is_file() and not mark.exists()
 
 
 def write_record(folder: Path, channel: str, content: bytes, final: bool) -> None:
-    """A record that is not final has a mark beside it, from before it appears until the final one is there."""
+    """Write a channel's record. One that is not final is marked by a hidden file until the final one replaces it."""
     record, mark = _paths(folder, channel)
     if not final:
         write(mark, b"")

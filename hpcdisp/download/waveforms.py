@@ -1,4 +1,4 @@
-"""Which records a study needs, and fetching those that its folder lacks."""
+"""Works out which records a study needs, and fetches those that its folder lacks."""
 
 import io
 import math
@@ -18,9 +18,9 @@ from hpcdisp.earth.geodesy import inverse
 from hpcdisp.earth.recordings import DAY, Event, format_time
 from hpcdisp.runtime.progress import Progress, say
 
-SLOWEST = 2.0  # km/s
-MARGIN = 600.0
-# How long samples may take to reach a centre. A record fetched sooner after its end is fetched again.
+# An event's record lasts until a wave of this many km/s has arrived, and this many seconds more.
+SLOWEST, MARGIN = 2.0, 600.0
+# Samples may take this many seconds to reach a centre. A record fetched sooner after its end is fetched again.
 LATENCY = 6 * 3600.0
 # After so many requests in a row without an answer or a login, the rest would only take hours to fail.
 _MOST_LOST = 3
@@ -34,11 +34,12 @@ class Batch:
 
     name: str
     start: float
-    # By the name of the channel.
+    # The time at which each channel's record ends, by the channel's name.
     ends: dict[str, float]
 
 
 def of_event(event: Event, epochs: Sequence[Epoch]) -> Batch:
+    """Return the records of an event, on the channels that were running at its origin time."""
     ends = {
         epoch.name: event.time + inverse(event.lat, event.lon, epoch.lat, epoch.lon)[0] / SLOWEST + MARGIN
         for epoch in epochs
@@ -48,7 +49,7 @@ def of_event(event: Event, epochs: Sequence[Epoch]) -> Batch:
 
 
 def of_days(start: float, end: float, epochs: Sequence[Epoch]) -> list[Batch]:
-    """Each day is whole, so that its files do not depend on the hours of the request that fetched them."""
+    """Return the records of each UTC day. Days are whole, so their files do not depend on the hours requested."""
     return [
         Batch(
             format_time(day, "%Y-%m-%d"),
@@ -60,7 +61,7 @@ def of_days(start: float, end: float, epochs: Sequence[Epoch]) -> list[Batch]:
 
 
 def fetch(service: Service, folder: Path, batches: Sequence[Batch]) -> bool:
-    """Whether every request was answered."""
+    """Fetch the records that the folder lacks, print a summary, and return whether every request was answered."""
     wanted = [
         Batch(b.name, b.start, {name: end for name, end in b.ends.items() if not has_record(folder / b.name, name)})
         for b in batches
@@ -96,7 +97,7 @@ def fetch(service: Service, folder: Path, batches: Sequence[Batch]) -> bool:
 
 
 def _fetch_batch(service: Service, folder: Path, batch: Batch) -> list[str]:
-    """The channels for which there were no data."""
+    """Fetch and write one batch, and return the channels for which there were no data."""
     settled = time.time() - LATENCY
     bulk = [(*name.split("."), UTCDateTime(batch.start), UTCDateTime(end)) for name, end in sorted(batch.ends.items())]
     files = service.fetch(partial(_split, batch), bulk=bulk) or {}
@@ -106,14 +107,14 @@ def _fetch_batch(service: Service, folder: Path, batch: Batch) -> list[str]:
 
 
 def _split(batch: Batch, answer: io.BytesIO) -> dict[str, bytes]:
-    """A file for each channel. Only those that were asked for count, so the answer cannot choose a file's name."""
+    """Return a file's content for each channel that was asked for, so that the answer cannot choose a file's name."""
     streams: dict[str, Stream] = {}
     with warnings.catch_warnings():
         # ObsPy would return what came before the break, which would then pass for the whole.
         warnings.filterwarnings("error", ".*(Unexpected end of file|Last record only has)")
         warnings.filterwarnings("ignore", "File will be written with more than one")
         traces = read(answer, format="MSEED")
-        # It warns only if most of the last block is missing.
+        # ObsPy warns only if most of the last block is missing.
         if len(answer.getvalue()) % min(512, *(trace.stats.mseed.record_length for trace in traces)):
             raise ValueError("the last block is cut short")
         for trace in traces:

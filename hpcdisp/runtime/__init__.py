@@ -1,1 +1,1 @@
-"""Tasks over MPI ranks, their journal and the HDF5 result. Knows no seismology."""
+"""Runs tasks over MPI ranks, and keeps their journal and the HDF5 result. It knows no seismology."""

@@ -1,4 +1,4 @@
-"""The batch script of a job, from its table `resources`."""
+"""Builds the SLURM batch script of a job from its table `resources`."""
 
 import math
 import re
@@ -15,7 +15,10 @@ SIGNATURE = "Written by hpcdisp submit."
 
 
 def script_for(resources: Resources, job: Path, data: Path | None, output: Path, force: bool) -> str:
-    """File names reach the script only as quoted arguments, or reduced to plain letters."""
+    """Return the text of the batch script that runs a job.
+
+    File names reach the script only as quoted arguments, or reduced to plain letters.
+    """
     name = re.sub(r"[^A-Za-z0-9_.-]", "_", output.stem).lstrip(".-") or "hpcdisp"
     limit, warning = parse_duration(resources.time), parse_duration(resources.warning)
     values = {
@@ -35,7 +38,7 @@ def script_for(resources: Resources, job: Path, data: Path | None, output: Path,
     command += ["--data", str(data.absolute())] if data else []
     command += ["--max-time", f"{math.ceil(limit - warning)}s", *(["--force"] if force else [])]
     setup = [f"module load {' '.join(resources.modules)} || exit 1"] if resources.modules else []
-    # A cluster's own MPI is taken to suit the cluster's default.
+    # The embedded MPICH needs PMI-2. A cluster's MPI is assumed to suit srun's default.
     mpi = resources.mpi or ("pmi2" if uses_embedded_mpi() else None)
     return batch_script(
         [SIGNATURE], [*options, *resources.sbatch], setup, f"--mpi={mpi}" if mpi else "", shlex.join(command)

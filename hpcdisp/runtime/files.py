@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writes files so that they appear whole or not at all."""
 
 import hashlib
 import os
@@ -13,7 +13,10 @@ TEMPORARY = ".tmp"
 
 @contextmanager
 def atomic_path(path: Path, *, replace: bool = True) -> Iterator[Path]:
-    """Another name to write under. It is renamed once the bytes are on the disk. Without `replace`, the first wins."""
+    """Give a temporary path to write to, and rename it to `path` once its bytes are on the disk.
+
+    Without `replace`, a file that is already there, or that another process writes first, is kept.
+    """
     temporary = path.with_name(f"{path.name[:100]}.{uuid.uuid4().hex}{TEMPORARY}")
     try:
         temporary.touch(exist_ok=False)
@@ -21,7 +24,7 @@ def atomic_path(path: Path, *, replace: bool = True) -> Iterator[Path]:
         with temporary.open("rb+") as stream:
             os.fsync(stream.fileno())
         if not replace:
-            # Some file systems have no links. The test below then leaves a short race.
+            # Some file systems have no hard links. The test below then leaves a short race.
             with suppress(OSError):
                 path.hardlink_to(temporary)
         if replace or not path.exists():
@@ -32,6 +35,7 @@ def atomic_path(path: Path, *, replace: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def atomic(path: Path, *, replace: bool = True) -> Iterator[BinaryIO]:
+    """Give a stream whose content appears at `path` whole when the block ends, as with `atomic_path`."""
     with atomic_path(path, replace=replace) as temporary, temporary.open("wb") as stream:
         yield stream
 
@@ -47,5 +51,6 @@ def sync_folder(folder: Path) -> None:
 
 
 def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,8 +1,8 @@
-"""The finished chunks of one task set, in files that survive any kill.
+"""Keeps the finished chunks of one task set in files that survive any kill.
 
-An HDF5 file that is open for writing does not. So chunks wait here, in segments that are renamed into place, and
-the result is written from them at the end. A segment has a line with the CRC-32 of the rest, a line of JSON that
-lists its tasks and failures, and the raw records. A damaged segment is passed over, so its tasks run again.
+An HDF5 file that is open for writing does not survive one. So chunks wait here, in segments that are renamed into
+place, and the result is written from them at the end. A segment has a line with the CRC-32 of the rest, a line of JSON
+that lists its tasks and failures, and the raw records. A damaged segment is ignored, so its tasks run again.
 """
 
 import json
@@ -32,15 +32,16 @@ _DAMAGE = (ValueError, KeyError, TypeError, FileNotFoundError)
 class _Entry(NamedTuple):
     span: range
     segment: Path
-    # Where the segment's records begin, in bytes, and how many of them come before this span's.
+    # `start` is the byte at which the segment's records begin, and `skip` counts those before this span's.
     start: int
     skip: int
 
 
 class Journal:
-    """Several runs may add to one journal. Their segments have unique names, and may overlap.
+    """The saved records of one task set.
 
-    `fingerprint` stands for the job. A segment with another one is passed over.
+    Several runs may add to one journal: their segments have unique names, and may overlap. `fingerprint` identifies the
+    job, and a segment with another one is ignored. Unless `thorough`, the segments' checksums are not verified.
     """
 
     def __init__(self, folder: Path, fingerprint: str, *, thorough: bool = True) -> None:
@@ -55,19 +56,22 @@ class Journal:
 
     @property
     def spans(self) -> list[range]:
-        """The tasks that are saved."""
+        """The ranges of the tasks that are saved."""
         return [entry.span for entry in self._entries]
 
     def add(self, chunk: Chunk) -> None:
+        """Hold a chunk in memory until the next flush."""
         self._waiting.append(chunk)
         self._waiting_bytes += chunk.records.nbytes + sum(map(len, chunk.failures.values()))
         self.failed.update(chunk.failures)
 
     def flush_if_due(self) -> None:
+        """Flush if enough bytes are waiting, or enough time has passed."""
         if self._waiting_bytes >= FLUSH_BYTES or time.monotonic() - self._flushed >= FLUSH_SECONDS:
             self.flush()
 
     def flush(self) -> None:
+        """Save the waiting chunks as one new segment."""
         if not self._waiting:
             return
         chunks = sorted(self._waiting, key=lambda chunk: chunk.start)
@@ -90,7 +94,7 @@ class Journal:
         self._waiting, self._waiting_bytes, self._flushed = [], 0, time.monotonic()
 
     def chunks(self, dtype: np.dtype[np.void]) -> Iterator[Chunk]:
-        """All that is saved, once and in task order."""
+        """Yield all the saved records, each once and in task order."""
         failures_in = lru_cache(maxsize=64)(self._failures_in)
         reached = 0
         for span, segment, start, skip in sorted(self._entries, key=lambda entry: entry.span.start):
@@ -101,7 +105,7 @@ class Journal:
                 yield Chunk(first, np.fromfile(segment, dtype, reached - first, offset=offset), failures)
 
     def failures(self) -> Iterator[tuple[int, str]]:
-        """Saved failures and their reasons, in no set order."""
+        """Yield the number and the reason of each saved failure, in no particular order."""
         for segment in dict.fromkeys(entry.segment for entry in self._entries):
             with suppress(*_DAMAGE):
                 yield from self._failures_in(segment)
@@ -134,7 +138,7 @@ def _merged(spans: list[range]) -> list[range]:
 
 
 def _read_index(segment: Path, *, check: bool = False) -> tuple[Any, int]:
-    """The index, and the byte at which the records begin."""
+    """Return a segment's index, and the byte at which its records begin."""
     with segment.open("rb") as stream:
         crc, index = int(stream.readline(), 16), stream.readline()
         start = stream.tell()

@@ -20,15 +20,17 @@ _LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun", "srun")
 
 @dataclass(frozen=True)
 class Launch:
+    """This process's rank and the number of ranks, as the launcher states them."""
+
     rank: int
-    # None where the launcher does not say.
+    # The size is None where the launcher does not state it.
     size: int | None
     # The variable that gave the rank, which tells the kind of launcher.
     variable: str
 
 
 def detect() -> Launch | None:
-    """None if this process was started by itself."""
+    """Return how this process was launched, or None if it was started by itself."""
     for rank_variable, size_variable in _VARIABLES:
         rank, size = os.environ.get(rank_variable, ""), os.environ.get(size_variable or "", "")
         if rank.isdecimal() and (size_variable is None or size.isdecimal()):
@@ -37,14 +39,14 @@ def detect() -> Launch | None:
 
 
 def uses_embedded_mpi() -> bool:
-    """Whether mpi4py will load the MPICH of the extra hpcdisp[mpich], which speaks PMI-1 and PMI-2 but not PMIx."""
+    """Return whether mpi4py will load the MPICH of hpcdisp[mpich], which speaks PMI-1 and PMI-2 but not PMIx."""
     from importlib import metadata
 
     return not os.environ.get("MPI4PY_LIBMPI") and any(True for _ in metadata.distributions(name="mpich"))
 
 
 def user_sees_terminal() -> bool:
-    """Whether standard error ends on a terminal. A rank has a pipe to its launcher, so ask for the launcher's."""
+    """Return whether standard error ends on a terminal. For a rank, that is the launcher's standard error."""
     if sys.stderr.isatty():
         return True
     if detect() is None:

@@ -11,11 +11,12 @@ from hpcdisp.runtime.units import duration
 
 STYLES = ("auto", "bar", "lines", "none")
 
-# A log gets a line for each tenth of the tasks, but never more often than the first, nor less than the second.
+# A log gets a line for each tenth of the tasks, but its lines are at least and at most this many seconds apart.
 _LEAST_SECONDS, _MOST_SECONDS = 2.0, 300.0
 
 
 def say(message: str) -> None:
+    """Print a message on standard error."""
     # A full disk under the log file is no reason to lose the run.
     with suppress(OSError):
         print(message, file=sys.stderr, flush=True)
@@ -23,6 +24,7 @@ def say(message: str) -> None:
 
 class Progress:
     def __init__(self, label: str, total: int, done: int, style: str) -> None:
+        """Shows how many of `total` tasks are done, in one of the STYLES. `done` of them were saved earlier."""
         if style == "auto":
             style = "bar" if user_sees_terminal() else "lines"
         self._label, self._total, self._style = label, total, style

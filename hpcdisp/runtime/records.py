@@ -16,7 +16,10 @@ _BLOCK_BYTES = 8 << 20
 
 
 def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed: int) -> None:
-    """The writes do not depend on how the tasks were chunked, so neither do the bytes of the file."""
+    """Write the chunks' records, sums and failures to the group. `failed` is the number of failed tasks.
+
+    The writes do not depend on how the tasks were chunked, so neither do the bytes of the file.
+    """
     grid = tuple(tasks.grid.values())
     sums = {
         field: np.zeros(tasks.dtype[field.name].shape, f"{field.dtype[0]}8")
@@ -51,21 +54,23 @@ def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed:
 
 
 def kept_fields(tasks: TaskSet) -> list[Variable]:
-    """Those that are stored for each task."""
+    """Return the fields that are stored for each task, and not only as a sum."""
     return [field for field in tasks.fields if field.name not in tasks.summed]
 
 
 def stored_record(group: Group, tasks: TaskSet, task: int) -> dict[str, NDArray[Any]]:
+    """Return one task's stored values by the names of their fields."""
     return {field.name: group.read(field.name, (*tasks.point(task), ...)) for field in kept_fields(tasks)}
 
 
 def count_failures(group: Group, name: str) -> int:
+    """Return the number of failed tasks in the stored task set of this name."""
     variable = _failure_variables(name)[0]
     return group.shape(variable.name)[0] if variable.name in group else 0
 
 
 def stored_failures(group: Group, name: str, most: int | None = None) -> list[tuple[str, str]]:
-    """The label and the reason of each failed task of a set."""
+    """Return the label and the reason of each failed task of a set, or of the first `most`."""
     if not count_failures(group, name):
         return []
     _, labels, reasons = (group.read(variable.name, slice(most)).tolist() for variable in _failure_variables(name))
@@ -82,7 +87,7 @@ def _failure_variables(name: str) -> tuple[Variable, Variable, Variable]:
 
 
 def _blocks(chunks: Iterable[Chunk], tasks: TaskSet) -> Iterator[Chunk]:
-    """The same records in blocks of one size. Each block reuses the memory of the one before."""
+    """Yield the same records in blocks of one size. Each block reuses the memory of the one before."""
     size = min(len(tasks), max(1, _BLOCK_BYTES // tasks.dtype.itemsize))
     records = np.empty(size, tasks.dtype)
     failures: dict[int, str] = {}
@@ -104,7 +109,7 @@ def _blocks(chunks: Iterable[Chunk], tasks: TaskSet) -> Iterator[Chunk]:
 
 
 def _slabs(span: range, grid: tuple[int, ...]) -> Iterator[tuple[tuple[Any, ...], slice]]:
-    """Cut consecutive tasks into boxes of the grid: where each lies in it, and where in the span."""
+    """Cut consecutive tasks into rectangular slabs, and yield each one's index in the grid and slice of the span."""
     if not grid:
         yield (...,), slice(0, 1)
     task = span.start
@@ -113,7 +118,7 @@ def _slabs(span: range, grid: tuple[int, ...]) -> Iterator[tuple[tuple[Any, ...]
             stride = math.prod(grid[axis + 1 :])
             if task % stride == 0 and span.stop - task >= stride:
                 break
-        *outer, first = (int(place) for place in np.unravel_index(task // stride, grid[: axis + 1]))
+        *outer, first = (int(index) for index in np.unravel_index(task // stride, grid[: axis + 1]))
         count = min((span.stop - task) // stride, grid[axis] - first)
         where = (*outer, slice(first, first + count), *(slice(0, length) for length in grid[axis + 1 :]))
         yield where, slice(task - span.start, task - span.start + count * stride)

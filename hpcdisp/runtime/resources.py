@@ -24,6 +24,8 @@ Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 class Resources(Settings):
+    """The ranks, time, memory and other options with which a job is submitted to SLURM."""
+
     ranks: Count = 1
     nodes: Count | None = None
     time: Duration = "1h"
@@ -31,9 +33,9 @@ class Resources(Settings):
     partition: Word | None = None
     account: Word | None = None
     modules: list[Word] = []
-    # srun's --mpi. The default suits the MPI library that is installed.
+    # This is srun's --mpi. The default suits the MPI library that is installed.
     mpi: Word | None = None
-    # How long before the time limit the job is told to save and stop.
+    # The job is told to save and stop this long before its time limit.
     warning: Duration = "2m"
     shards: Count = 1
     # Further options of sbatch, such as "--qos=long".

@@ -18,25 +18,25 @@ CHUNK_BYTES = 4 << 20
 _TAIL = 1 / 4
 _TICK = 0.1
 
-# Tasks, and what they are fed.
+# A request is a range of tasks, and the extra arguments of each.
 _Request = tuple[range, list[tuple[Any, ...]]]
 
-# The tasks in hand on this rank.
+# The task set that this rank is running.
 _tasks: TaskSet | None = None
 
 
 def run_tasks(
     world: World, tasks: TaskSet, spans: Iterable[range], keep: Callable[[Chunk], None], go_on: Callable[[], bool]
 ) -> None:
-    """Run the tasks in `spans`, from the root, and pass each chunk to `keep` as it comes, in any order.
+    """On the root, run the tasks in `spans`, and pass each chunk to `keep` as it comes, in any order.
 
-    `go_on` is called at least ten times a second. Once it says no, only the chunks that have begun are finished.
+    `go_on` is called at least ten times a second. Once it returns False, only the chunks that have begun are finished.
     """
     backlog = _Backlog(spans, world.size, max(tasks.dtype.itemsize, tasks.feed_bytes))
     if not backlog.left:
         return
     world.everywhere(_install, replace(tasks, feed=None))
-    own: tuple[_Request, Future[Chunk]] | None = None
+    local: tuple[_Request, Future[Chunk]] | None = None
     arrival: tuple[_Request, Chunk] | None
     going, last_arrival = True, time.monotonic()
 
@@ -45,22 +45,22 @@ def run_tasks(
 
     # The root computes on a second thread, while this one deals out work. The Fortran releases the GIL.
     with world.farm(_run) as farm, ThreadPoolExecutor(1) as thread:
-        while own or farm.busy or (going and backlog.left):
+        while local or farm.busy or (going and backlog.left):
             while going and backlog.left and farm.idle:
                 farm.post(take())
-            if going and backlog.left and not own:
-                own = (request := take(), thread.submit(_run, request))
+            if going and backlog.left and not local:
+                local = (request := take(), thread.submit(_run, request))
 
-            if own and own[1].done():
-                arrival, own = (own[0], own[1].result()), None
+            if local and local[1].done():
+                arrival, local = (local[0], local[1].result()), None
             else:
                 arrival = farm.collect()
             if arrival:
                 backlog.settle(arrival[0][0], arrival[1])
                 keep(arrival[1])
                 last_arrival = time.monotonic()
-            elif own:
-                wait([own[1]], nap(last_arrival) if farm.busy else _TICK)
+            elif local:
+                wait([local[1]], nap(last_arrival) if farm.busy else _TICK)
             else:
                 time.sleep(nap(last_arrival))
             going = go_on() and going
@@ -77,6 +77,7 @@ class _Backlog:
         self.left = sum(map(len, self._spans))
 
     def take(self) -> range:
+        """Remove and return the tasks of the next chunk."""
         size = max(1, int(min(self._size, self._largest, _TAIL * self.left / self._ranks)))
         span = self._spans.popleft()
         if span[size:]:
@@ -85,7 +86,7 @@ class _Backlog:
         return span[:size]
 
     def settle(self, span: range, chunk: Chunk) -> None:
-        """Take back what the chunk did not reach, and learn from its time."""
+        """Take back the tasks that a chunk did not reach, and size the next chunk by how long this one took."""
         done = len(chunk.records)
         if span[done:]:
             self._spans.appendleft(span[done:])

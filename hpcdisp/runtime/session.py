@@ -34,9 +34,10 @@ class _Stopped(Exception):
 class Options:
     """How a job is run. None of this changes its result."""
 
+    # These are the options --force and --skip-done.
     force: bool = False
     skip_done: bool = False
-    # On the clock of time.monotonic.
+    # The time at which to save and stop, on the clock of time.monotonic.
     deadline: float = math.inf
     progress: str = "auto"
     # This run's number, from 0, and the number of shards.
@@ -44,7 +45,7 @@ class Options:
 
 
 class Session:
-    """What a job is given to run its tasks with."""
+    """Runs a job's task sets over the ranks, and skips the tasks that the journal already holds."""
 
     def __init__(self, world: World, workspace: Workspace, job: str, options: Options) -> None:
         self._world, self._workspace, self._job, self._options = world, workspace, job, options
@@ -79,7 +80,7 @@ class Session:
 
         def go_on() -> bool:
             if self._must_stop():
-                # At once, since some launchers follow their signal with a kill within a second.
+                # The work is saved at once, since some launchers follow their signal with a kill within a second.
                 journal.flush()
                 return False
             journal.flush_if_due()
@@ -104,7 +105,10 @@ class Session:
 def attempt(
     world: World, output: Path, identity: Identity, options: Options, job: Callable[[Session, Group], None]
 ) -> Status:
-    """`job` fills the root group of the result. It starts from the top at every attempt, and skips saved tasks."""
+    """Run or resume a job, and return how it ended.
+
+    `job` fills the root group of the result. It starts from the top at every attempt, and skips saved tasks.
+    """
     workspace = Workspace(output)
     part = WHOLE if options.shard is None else f"{options.shard[0]}-of-{options.shard[1]}"
     try:
@@ -134,7 +138,10 @@ def attempt(
 
 
 def foresee(output: Path, identity: Identity, unknown: Collection[str], force: bool) -> None:
-    """Raise what `attempt` would about the output, and touch nothing. `unknown` names entries to pass over."""
+    """Raise any error about the output that `attempt` would raise, without touching it.
+
+    `unknown` names the entries of the identity that cannot be known before the run, and are not compared.
+    """
     workspace = Workspace(output)
     _check_output(output)
     workspace.check_is_ours()
@@ -147,7 +154,7 @@ def foresee(output: Path, identity: Identity, unknown: Collection[str], force: b
 
 
 def discard_other_work(output: Path, identity: Identity, unknown: Collection[str]) -> None:
-    """What --force would do at the start of a run, done before it is queued."""
+    """Discard another job's saved work before this one is queued, as --force would at the start of a run."""
     workspace = Workspace(output)
     if changes := _changes(workspace, identity, unknown):
         with hold(workspace.folder, WHOLE, 1):
@@ -179,7 +186,7 @@ def _check_output(output: Path) -> None:
 
 
 def _existing(output: Path, identity: Identity, options: Options, accept_done: bool) -> Status | None:
-    """None if the job is to run, or the status of a result that already holds it."""
+    """Return the status of a result that already holds this job, or None if the job is to run."""
     if not output.exists() or (options.force and not options.skip_done):
         return None
     try:
@@ -199,7 +206,7 @@ def _existing(output: Path, identity: Identity, options: Options, accept_done: b
 
 
 def _give_up_writing() -> None:
-    """A final write is finished in spite of a signal, unless it goes on for so long that a kill may come first."""
+    """Abandon the final write if a signal came so long ago that a kill may come before it ends."""
     if stop.seconds_since() > _WRITING_SECONDS:
         raise _Stopped(stop.received())
 
@@ -212,6 +219,7 @@ def _fill(
     options: Options,
     job: Callable[[Session, Group], None],
 ) -> Status:
+    """Run the job in a locked workspace, and rename the finished result into place."""
     output, began = workspace.output, time.monotonic()
     if changes := differences(workspace.claim(identity), identity):
         # A run that is queued again and again must not answer an edit to its job by starting from nothing.

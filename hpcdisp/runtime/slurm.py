@@ -36,7 +36,10 @@ exit "$status"
 
 
 def batch_script(remarks: Sequence[str], options: Sequence[str], setup: Sequence[str], mpi: str, command: str) -> str:
-    """`options` are those of sbatch. `setup`, `mpi` and `command` are shell text, which the caller has quoted."""
+    """Return the text of a batch script that queues itself again until the job is done.
+
+    `options` are those of sbatch. `setup`, `mpi` and `command` are shell text, which the caller has quoted.
+    """
     lines = ["#!/bin/bash", *(f"# {remark}".rstrip() for remark in remarks)]
     lines += [f"#SBATCH {option}" for option in (*options, "--cpus-per-task=1", "--requeue", "--open-mode=append")]
     lines += ["", *setup, *([""] if setup else [])]
@@ -44,7 +47,7 @@ def batch_script(remarks: Sequence[str], options: Sequence[str], setup: Sequence
 
 
 def sbatch(script: Path, options: Sequence[str]) -> str:
-    """Submit from the script's folder, where its log then goes. Returns the job's number."""
+    """Submit a script from its folder, where its log then goes, and return the job's number."""
     if shutil.which("sbatch") is None:
         raise InputError(f"sbatch was not found, so {script} is written but not submitted; is this a SLURM login node?")
     command = ["sbatch", "--parsable", *options, str(script.absolute())]

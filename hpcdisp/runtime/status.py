@@ -4,11 +4,13 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
+    """The exit statuses of the command."""
+
     DONE = 0
     ERROR = 1
     BAD_INPUT = 2
     TASKS_FAILED = 3
-    # EX_TEMPFAIL of sysexits.h
+    # This is EX_TEMPFAIL of sysexits.h.
     STOPPED = 75
 
 

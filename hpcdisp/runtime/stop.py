@@ -1,4 +1,7 @@
-"""Signals that ask a run to save its work and stop. A process has one set of handlers, hence module state."""
+"""Notes the signals that ask a run to save its work and stop.
+
+A process has only one set of handlers, so the state belongs to the module.
+"""
 
 import signal
 import time
@@ -11,12 +14,13 @@ _moment = 0.0
 
 
 def listen() -> None:
+    """Note the stop signals from now on, instead of dying of them."""
     for number in _SIGNALS:
         signal.signal(number, _note)
 
 
 def stop_listening() -> None:
-    """For commands that have nothing to save: let signals end them, one that has already come included."""
+    """Let signals end the process again, one that has already come included. This is for commands that save nothing."""
     for number in _SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     if _received:
@@ -24,12 +28,12 @@ def stop_listening() -> None:
 
 
 def received() -> str | None:
-    """The name of the signal that has come, if one has."""
+    """Return the name of the signal that has come, or None."""
     return _received
 
 
 def seconds_since() -> float:
-    """0 if no signal has come."""
+    """Return the seconds since the first signal, or 0 if none has come."""
     return time.monotonic() - _moment if _received else 0.0
 
 

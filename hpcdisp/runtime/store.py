@@ -20,7 +20,7 @@ FORMAT_VERSION = 2
 
 
 class Group:
-    """Arrays with named dimensions, and attributes."""
+    """A group of a result file: arrays with named dimensions, attributes and other groups."""
 
     def __init__(self, node: Any, check: Callable[[], None] = lambda: None) -> None:
         self._node, self._check = node, check
@@ -36,6 +36,7 @@ class Group:
         return str(self._node.name).rpartition("/")[2]
 
     def read(self, name: str, where: Any) -> NDArray[Any]:
+        """Return the part of an array at the NumPy index `where`."""
         values = np.asarray(self._node.variables[name][where])
         if values.dtype == object:
             text = [value.decode() if isinstance(value, bytes) else value for value in values.flat]
@@ -46,20 +47,23 @@ class Group:
         return tuple(self._node.variables[name].shape)
 
     def attribute(self, name: str, default: Any = None) -> Any:
+        """Return an attribute as a Python value, or the default if there is none."""
         value = self._node.attrs.get(name, default)
         return value.item() if isinstance(value, np.generic) else value
 
     def json(self, name: str) -> Any:
+        """Return an attribute that was stored from a list or a mapping."""
         return json.loads(self.attribute(name))
 
     def annotate(self, **attributes: Any) -> None:
-        """Lists and mappings are stored as JSON text."""
+        """Store attributes. Lists and mappings are stored as JSON text."""
         for name, value in attributes.items():
             text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | Mapping) else value
-            # File names can hold bytes that are no Unicode.
+            # File names can hold bytes that are not Unicode.
             self._node.attrs[name] = text.encode(errors="backslashreplace").decode() if isinstance(text, str) else text
 
     def create(self, variable: Variable, shape: tuple[int, ...]) -> None:
+        """Create an empty array, and those of its dimensions that the group lacks."""
         for dim, length in zip(variable.dims, shape, strict=True):
             if dim not in self._node.dimensions:
                 self._node.dimensions[dim] = length
@@ -70,11 +74,13 @@ class Group:
             created.attrs["units"] = variable.units
 
     def put(self, name: str, where: Any, values: ArrayLike) -> None:
+        """Write values into an existing array at the NumPy index `where`."""
         array = np.asarray(values)
         self._node.variables[name][where] = array.astype(object) if array.dtype.kind == "U" else array
         self._check()
 
     def write(self, variable: Variable, values: ArrayLike) -> None:
+        """Create an array and write all its values."""
         self.create(variable, np.shape(values))
         self.put(variable.name, ..., values if variable.dtype == "str" else np.asarray(values, variable.dtype))
 
@@ -85,11 +91,12 @@ class Group:
         return Group(self._node.groups[name], self._check)
 
     def sibling(self, name: str) -> "Group":
+        """Return another group of this one's parent, such as that of an earlier stage."""
         return Group(self._node.parent.groups[name], self._check)
 
 
 class _GuardedFile(io.FileIO):
-    """Holds back a failed write, such as on a full disk, until `check`.
+    """A file that holds back the error of a failed write, such as on a full disk, until `check`.
 
     HDF5 cannot close a file after an error, and may then crash the process. The file is worthless by then anyway.
     """
@@ -120,7 +127,7 @@ class _GuardedFile(io.FileIO):
 
 @contextmanager
 def create_result(path: Path, after_write: Callable[[], None] = lambda: None) -> Iterator[Group]:
-    """The root of a new file, which is on the disk when the block ends. `after_write` may raise to abandon it."""
+    """Give the root of a new file, which is on the disk when the block ends. `after_write` may raise to abandon it."""
 
     def check() -> None:
         file.check()
@@ -152,24 +159,26 @@ def result_in_memory(buffer: io.BytesIO, *, writable: bool = True) -> Iterator[G
 
 @contextmanager
 def open_result(path: Path) -> Iterator[Group]:
+    """Give the root of a result file for reading, after checking its format and its version."""
     try:
         stream = path.open("rb")
     except OSError as error:
         unfinished = path.with_name(f"{path.name}.partial").exists()
         cause = "the run has not finished; see `hpcdisp status`" if unfinished else error.strerror
-        raise InputError(f"{path}: {cause}") from None
+        raise InputError(f"{cause}", path=path) from None
     with stream:
         try:
             file = h5netcdf.File(stream, "r", phony_dims="sort")
         except (OSError, ValueError, KeyError):
-            raise InputError(f"{path}: this is not a result of hpcdisp, or it is damaged") from None
+            raise InputError("this is not a result of hpcdisp, or it is damaged", path=path) from None
         with file:
             root = Group(file)
             if root.attribute("format") != FORMAT:
-                raise InputError(f"{path}: this HDF5 file is not a result of hpcdisp")
+                raise InputError("this HDF5 file is not a result of hpcdisp", path=path)
             if root.attribute("format_version") > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: the file has format version {root.attribute('format_version')}, but this hpcdisp reads"
-                    f" only up to {FORMAT_VERSION}; upgrade it"
+                    f"the file has format version {root.attribute('format_version')}, but this hpcdisp reads"
+                    f" only up to {FORMAT_VERSION}; upgrade it",
+                    path=path,
                 )
             yield root

@@ -1,4 +1,4 @@
-"""Sets of like tasks, and the chunks in which they are run, sent and kept."""
+"""Sets of similar tasks, and the chunks in which they are run, sent and kept."""
 
 import math
 import time
@@ -28,11 +28,11 @@ class TaskSet:
     name: str
     grid: Mapping[str, int]
     fields: tuple[Variable, ...]
-    # The lengths of the fields' own dimensions.
+    # The lengths of the dimensions that the fields add to those of the grid.
     sizes: Mapping[str, int]
     run: Callable[..., tuple[ArrayLike, ...]]
-    # Takes the point and gives `run` a last argument of about `feed_bytes`. It runs on the root, as the task is dealt
-    # out. So an input that only one task needs is neither held in memory nor sent to every rank.
+    # `feed` takes the point, and returns a last argument for `run` of about `feed_bytes`. It runs on the root as the
+    # task is dealt out, so an input that only one task needs is neither held in memory nor sent to every rank.
     feed: Callable[..., Any] | None = None
     feed_bytes: int = 0
     # The fields of which only the sum over all tasks is stored.
@@ -45,21 +45,24 @@ class TaskSet:
 
     @cached_property
     def dtype(self) -> np.dtype[np.void]:
+        """The structured type of one task's record."""
         return np.dtype([(f.name, f.dtype, tuple(self.sizes[dim] for dim in f.dims)) for f in self.fields])
 
     def point(self, task: int) -> tuple[int, ...]:
+        """Return the indices in the grid of the task with this number."""
         point = []
         for length in reversed(list(self.grid.values())):
-            task, place = divmod(task, length)
-            point.append(place)
+            task, index = divmod(task, length)
+            point.append(index)
         return tuple(reversed(point))
 
     def fed(self, span: range) -> list[tuple[Any, ...]]:
-        """The arguments that each task takes after its point."""
+        """Return the arguments that each of these tasks takes after its point."""
         return [(self.feed(*self.point(task)),) for task in span] if self.feed else []
 
     def label(self, task: int) -> str:
-        return ", ".join(f"{dim} {place}" for dim, place in zip(self.grid, self.point(task), strict=True)) or self.name
+        """Return a task's name in messages, such as "cell 3, member 7"."""
+        return ", ".join(f"{dim} {index}" for dim, index in zip(self.grid, self.point(task), strict=True)) or self.name
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class Chunk:
     records: NDArray[np.void]
     failures: dict[int, str]
     seconds: float = 0.0
-    # The signal that the rank has had, if any.
+    # The name of the stop signal that the rank has received, if any.
     signal: str | None = None
 
     @property
@@ -98,19 +101,19 @@ def run_chunk(tasks: TaskSet, span: range, time_limit: float = math.inf, fed: Se
 
 
 def gaps(whole: range, covered: Iterable[range]) -> list[range]:
-    """The parts of `whole` outside all the covered spans, which may overlap."""
-    found = []
+    """Return the parts of `whole` that lie outside all the covered spans, which may overlap."""
+    between = []
     start = whole.start
     for span in sorted(covered, key=lambda span: span.start):
-        found.append(range(start, min(span.start, whole.stop)))
+        between.append(range(start, min(span.start, whole.stop)))
         start = max(start, span.stop)
-    return [span for span in [*found, range(start, whole.stop)] if span]
+    return [span for span in [*between, range(start, whole.stop)] if span]
 
 
 def sample(total: int, count: int) -> list[int]:
-    """Up to `count` of the numbers below `total`, evenly spread, with the first and the last."""
+    """Return up to `count` of the numbers below `total`, evenly spread, with the first and the last."""
     count = min(count, total)
-    return [place * (total - 1) // max(count - 1, 1) for place in range(count)]
+    return [step * (total - 1) // max(count - 1, 1) for step in range(count)]
 
 
 def _reason(error: Exception) -> str:

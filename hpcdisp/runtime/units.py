@@ -1,4 +1,4 @@
-"""Times, sizes and counts as people write them."""
+"""Reads and writes lengths of time and sizes of memory as people write them."""
 
 import re
 
@@ -8,7 +8,7 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def parse_duration(text: str) -> float:
-    """Seconds in "90", "90s", "30m", "2h", "1d", "02:00:00" or "1-12:00:00"."""
+    """Return the seconds in a text such as "90", "90s", "30m", "2h", "1d", "02:00:00" or "1-12:00:00"."""
     if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|min|m|h|d)?", text.strip()):
         seconds = float(match[1]) * _SECONDS[match[2] or "s"]
     elif match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip()):
@@ -21,6 +21,7 @@ def parse_duration(text: str) -> float:
 
 
 def duration(seconds: float) -> str:
+    """Return a length of time as text, in a unit that suits it."""
     if seconds < 0.1:
         return f"{1000 * seconds:.2g} ms"
     if seconds < 100:
@@ -29,4 +30,5 @@ def duration(seconds: float) -> str:
 
 
 def size(count: float) -> str:
+    """Return a number of bytes as text in MB or GB."""
     return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.{0 if count >= 1e7 else 1}f} MB"

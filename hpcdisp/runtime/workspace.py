@@ -1,4 +1,4 @@
-"""The folder beside an unfinished result. It holds what the job was, the locks, and a journal a task set."""
+"""The folder beside an unfinished result, with the job's identity, the locks, and a journal for each task set."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from hpcdisp.runtime.files import TEMPORARY, atomic
 from hpcdisp.runtime.journal import SEGMENTS, Journal
 from hpcdisp.runtime.lock import LOCK
 
-# All that the bits of a result depend on, under names that a user can read.
+# An identity has all that the bits of a result depend on, under names that a user can read.
 Identity = Mapping[str, Any]
 
 _IDENTITY = "identity.json"
@@ -21,11 +21,13 @@ _PLAN = "tasks.json"
 
 
 def fingerprint(identity: Identity) -> str:
+    """Return the SHA-256 of an identity."""
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
 
 def differences(old: Identity, new: Identity) -> list[str]:
     def shown(identity: Identity, name: str) -> str:
+        """Return a sentence for each entry in which two identities differ."""
         text = json.dumps(identity[name], ensure_ascii=False) if name in identity else "absent"
         return text if len(text) <= 70 else f"{text[:67]}..."
 
@@ -35,13 +37,14 @@ def differences(old: Identity, new: Identity) -> list[str]:
 
 class Workspace:
     def __init__(self, output: Path) -> None:
+        """The folder OUTPUT.partial, in which a run keeps its work until the result is complete."""
         if not output.name:
             raise InputError("the output must be a file, such as result.h5")
         self.output = output
         self.folder = output.with_name(f"{output.name}.partial")
 
     def check_is_ours(self) -> None:
-        """The folder will be deleted, so it must not be one that a user happens to have under this name."""
+        """Raise an InputError if a user has something else under the folder's name, since it will be deleted."""
         if self.folder.exists() and not (
             self.folder.is_dir()
             and (not any(self.folder.iterdir()) or any((self.folder / name).exists() for name in (LOCK, _IDENTITY)))
@@ -49,7 +52,7 @@ class Workspace:
             raise InputError(f"{self.folder} is in the way of the run's journal; move it, or choose another output")
 
     def identity(self) -> Identity | None:
-        """That of the job which the folder holds."""
+        """Return the identity of the job whose work the folder holds, or None."""
         try:
             identity = json.loads((self.folder / _IDENTITY).read_text(encoding="utf-8"))
         except (OSError, ValueError):
@@ -57,17 +60,18 @@ class Workspace:
         return identity if isinstance(identity, dict) else None
 
     def claim(self, identity: Identity) -> Identity:
-        """Record this identity unless there is one, and return the one that holds."""
+        """Record this identity unless the folder already has one, and return the one that it then has."""
         if self.identity() is None:
             with atomic(self.folder / _IDENTITY, replace=(self.folder / _IDENTITY).exists()) as stream:
                 stream.write(json.dumps(identity, indent=1).encode())
         return self.identity() or identity
 
     def draft(self, part: str) -> Path:
-        """Where the result is written before it is renamed into place."""
+        """Return the path at which the result is written before it is renamed into place."""
         return self.folder / f"result.{part}{TEMPORARY}"
 
     def open_journal(self, name: str, total: int, job: str) -> Journal:
+        """Return the journal of a set of `total` tasks, which is new or holds the saved work of this job."""
         folder = self.folder / name
         folder.mkdir(exist_ok=True)
         if not (folder / _PLAN).exists():
@@ -76,7 +80,7 @@ class Workspace:
         return Journal(folder, job)
 
     def journals(self) -> Iterator[tuple[str, int, Journal]]:
-        """The name, the number of tasks and the journal of each task set that has begun. Safe beside a live run."""
+        """Yield the name, the number of tasks and the journal of each set that has begun. A run may be writing."""
         job = fingerprint(self.identity() or {})
         for plan in sorted(self.folder.glob(f"*/{_PLAN}")):
             with suppress(OSError, ValueError):
@@ -96,12 +100,12 @@ class Workspace:
         (self.folder / _IDENTITY).unlink(missing_ok=True)
 
     def remove(self) -> None:
-        """The lock goes last, since it is what marks the folder as ours."""
+        """Empty the folder. The lock goes last, since it is what marks the folder as hpcdisp's."""
         self.clear()
         for path in sorted(self.folder.iterdir(), key=lambda path: path.name == LOCK):
             path.unlink(missing_ok=True)
 
     def remove_if_empty(self) -> None:
-        """Once the lock is closed: until then NFS keeps a hidden name for it."""
+        """Remove the folder if it is empty. Do so once the lock is closed, as NFS keeps a hidden file until then."""
         with suppress(OSError):
             self.folder.rmdir()

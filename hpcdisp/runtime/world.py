@@ -15,12 +15,12 @@ T = TypeVar("T")
 
 # The shortest and the longest sleep between two looks for a message. A blocking receive would spin on a core.
 _SHORTEST_NAP, _LONGEST_NAP = 5e-5, 5e-3
-# Seconds for a launcher to pass a rank's message on. MPICH's drops what it has not read when a rank aborts.
-_LAST_WORDS = 1.0
+# A launcher gets this many seconds to pass a rank's message on. MPICH's drops what it has not read at an abort.
+_MESSAGE_SECONDS = 1.0
 
 
 def nap(since: float) -> float:
-    """How long to sleep before looking again: a small share of the time waited, on the clock of time.monotonic."""
+    """Return the seconds to sleep before looking again: a small share of the wait so far, on time.monotonic."""
     return min(_SHORTEST_NAP + (time.monotonic() - since) / 20, _LONGEST_NAP)
 
 
@@ -37,12 +37,13 @@ class Farm:
         self.busy: dict[int, Any] = {}
 
     def post(self, request: Any) -> None:
+        """Send a request to an idle rank."""
         rank = self.idle.pop()
         self._comm.send(request, rank)
         self.busy[rank] = request
 
     def collect(self) -> tuple[Any, Any] | None:
-        """A request and its reply, if one has come."""
+        """Return a request and its reply, or None if no reply has come."""
         if not self.busy or (message := self._comm.improbe()) is None:
             return None
         rank, reply = message.recv()
@@ -50,7 +51,7 @@ class Farm:
         return self.busy.pop(rank), reply
 
     def close(self) -> None:
-        """Replies that are still to come are dropped."""
+        """Wait for the busy ranks, drop their replies, and end the loop on all ranks."""
         while self.busy:
             if self.collect() is None:
                 time.sleep(_LONGEST_NAP)
@@ -59,7 +60,7 @@ class Farm:
 
 
 class World:
-    """`comm` is None for a single process, which never loads MPI."""
+    """The MPI ranks of a run. `comm` is None for a single process, which never loads MPI."""
 
     def __init__(self, comm: Any = None) -> None:
         self._comm = comm
@@ -78,9 +79,12 @@ class World:
         return [value for value, _ in outcomes]
 
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        """For short work that need not be saved. Each rank takes an equal share, and the results keep their order."""
+        """Apply a function to each item, in equal shares over the ranks, and return the results in order.
+
+        This is for short work that need not be saved.
+        """
         shares = self.everywhere(_share, function, items, self.size)
-        return [shares[place % self.size][place // self.size] for place in range(len(items))]
+        return [shares[index % self.size][index // self.size] for index in range(len(items))]
 
     @contextmanager
     def farm(self, function: Callable[[Any], Any]) -> Iterator[Farm]:
@@ -96,9 +100,9 @@ class World:
             self._order(("exit", status))
 
     def serve(self, warm_up: Callable[[], object] = lambda: None) -> int:
-        """On the other ranks, obey until dismissed. Returns the exit status.
+        """On the ranks other than the root, obey it until it dismisses them, and return the exit status.
 
-        `warm_up` runs first, while the root is busy with its own start.
+        `warm_up` runs first, while the root is still starting.
         """
         try:
             warm_up()
@@ -111,7 +115,7 @@ class World:
         except BaseException:
             # The root is waiting for this rank, and only MPI can release it.
             print(f"hpcdisp: error on rank {self.rank}:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
-            time.sleep(_LAST_WORDS)
+            time.sleep(_MESSAGE_SECONDS)
             self._comm.Abort(1)
             # Abort may return before the launcher has acted on it.
             os._exit(1)
@@ -123,7 +127,7 @@ class World:
 
 
 def connect(launch: Launch | None) -> World:
-    """Join the ranks that the launcher started. Refuses to go on as one of several lone copies."""
+    """Join the ranks that the launcher started. Raise an InputError if they would run as separate copies."""
     if launch is None or launch.size == 1:
         return World()
     try:
@@ -167,9 +171,9 @@ def _share(function: Callable[[Any], T], items: Sequence[Any], ranks: int) -> li
 
 def _wait_for(look: Callable[[], Any]) -> Any:
     began = time.monotonic()
-    while not (found := look()):
+    while not (answer := look()):
         time.sleep(nap(began))
-    return found
+    return answer
 
 
 def _attempt(function: Callable[..., T], arguments: tuple[Any, ...]) -> tuple[T | None, Exception | None]:
@@ -178,5 +182,5 @@ def _attempt(function: Callable[..., T], arguments: tuple[Any, ...]) -> tuple[T 
     except InputError as error:
         return None, error
     except Exception:
-        # As text, because the traceback and maybe the error itself would not survive the trip to the root.
+        # It is sent as text, because the traceback and maybe the error itself cannot be pickled.
         return None, RuntimeError(traceback.format_exc())
