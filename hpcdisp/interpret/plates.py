@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.geography import in_polygon, unit_vectors
 
-# Rough outlines that run over land, as [longitude, latitude]. They part the Southern Ocean at 20° E, 147° E and 68° W.
+# These rough outlines of (longitude, latitude) run over land. They part the Southern Ocean at 20° E, 147° E and 68° W.
 _OCEANS = {
     "pacific": [
         (147, -85), (147, -30), (135, -18), (131, -8), (116, -8), (102, -2), (99, 10), (100, 40), (140, 66), (-160, 66),
@@ -28,29 +28,30 @@ OCEANS = tuple(_OCEANS)
 
 
 def ocean_of(lat: Floats, lon: Floats) -> NDArray[np.str_]:
-    """Of places on the seafloor. The Arctic and the inland seas are "other"."""
+    """Return the name of the ocean at points on the seafloor. The Arctic and the inland seas are "other"."""
     return np.select([in_polygon(lat, lon, outline) for outline in _OCEANS.values()], OCEANS, "other")
 
 
 def within_outline(lat: Floats, lon: Floats, outline: Floats) -> Mask:
-    """The outline is [corner, (longitude, latitude)], with great circles for sides, around less than half the Earth.
+    """Return which points lie within an outline [corner, (longitude, latitude)] whose sides are great circles.
 
-    Seen from a place's antipode, its sides span its own area if the place is outside, and else that of all the rest.
+    The outline must hold less than half the Earth. The triangles from a point's antipode to its sides add up to the
+    area that it holds if the point is outside, and else to the area of all the rest.
     """
-    corners, found = unit_vectors(outline[:, 1], outline[:, 0]), np.zeros(len(lat), dtype=bool)
+    corners, inside = unit_vectors(outline[:, 1], outline[:, 0]), np.zeros(len(lat), dtype=bool)
     following = np.roll(corners, -1, axis=0)
     normals, cosines = np.cross(corners, following), (corners * following).sum(axis=1)
     for first in range(0, len(lat), 1000):
         apex = -unit_vectors(lat[first : first + 1000], lon[first : first + 1000])
         over, under = (np.einsum("pi,ci->pc", apex, part) for part in (normals, corners + following))
-        found[first : first + 1000] = np.abs(2 * np.arctan2(over, 1 + cosines + under).sum(axis=1)) > 2 * np.pi
-    return found
+        inside[first : first + 1000] = np.abs(2 * np.arctan2(over, 1 + cosines + under).sum(axis=1)) > 2 * np.pi
+    return inside
 
 
 def motion_azimuth(lat: Floats, lon: Floats, pole: Sequence[float]) -> Floats:
-    """Degrees clockwise from north, for a pole as (latitude, longitude, anticlockwise rate).
+    """Return the direction of a plate's motion in degrees clockwise from north, or NaN where it does not move.
 
-    NaN where there is no motion.
+    The Euler pole is (latitude, longitude, anticlockwise rate).
     """
     velocity = np.cross(pole[2] * unit_vectors(pole[0], pole[1]), unit_vectors(lat, lon))
     east, north = (
