@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcdisp.api.jobs import open_result, run
+    from hpcdisp.api.lab import find_lab
     from hpcdisp.api.measuring import measure_noise
     from hpcdisp.api.result import Result
+    from hpcdisp.api.tomography import invert_paths
     from hpcdisp.earth.curve import Curve
     from hpcdisp.earth.model import Model
     from hpcdisp.errors import InputError, InputWarning
@@ -31,7 +33,9 @@ __all__ = [
     "dispersion",
     "dispersion_of_many",
     "eigenfunctions",
+    "find_lab",
     "invert_damped",
+    "invert_paths",
     "kernels",
     "measure_noise",
     "open_result",
@@ -46,6 +50,8 @@ _HOMES = {
     "api.jobs": ["open_result", "run"],
     "api.result": ["Result"],
     "api.measuring": ["measure_noise"],
+    "api.lab": ["find_lab"],
+    "api.tomography": ["invert_paths"],
     "earth.curve": ["Curve"],
     "earth.model": ["Model"],
     "errors": ["InputError", "InputWarning"],

@@ -17,7 +17,7 @@ _VIEWS = {
     "regions": "inversion.views.REGIONS",
     "calibrate": "inversion.views.CALIBRATION",
     "tomography": "tomography.map_view.TOMOGRAPHY",
-    "lab": "lab.views.LAB",
+    "lab": "lab.lab_view.LAB",
     "waveforms": "measuring.views.WAVEFORMS",
     "correlate": "measuring.views.CORRELATE",
     "array": "measuring.views.ARRAY",

@@ -81,7 +81,7 @@ class Lab(Stage[LabSettings]):
             raise SettingError(
                 "poles", "give the plates' motion in one way: `poles` with `outlines`, or `pole`, or `motion`"
             )
-        self._model = read_model(files.use(keys.model)) if keys.model else None
+        self._model = files.load(keys.model, read_model) if keys.model else None
         self._plates = (
             read_plates(files.use(keys.poles), files.use(keys.outlines)) if keys.poles and keys.outlines else []
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.interpret.lab import PROXIES, Criteria
-from hpcdisp.results.columns import Columns, flat, need
+from hpcdisp.results.columns import Columns, flat
 from hpcdisp.results.lab.profiles import lab_record, stored_profiles
 from hpcdisp.runtime.store import Group
 from hpcdisp.stages.lab import source_of
@@ -41,7 +41,6 @@ def lab_of_profiles(group: Group) -> Iterator[Columns]:
 
 
 def lab_members(group: Group) -> Iterator[Columns]:
-    need(group, "member_lab", "ensemble")
     for cell, (lat, lon) in enumerate(zip(group["lat"], group["lon"], strict=True)):
         own = group.read("member_lab", cell)
         yield flat(
@@ -55,7 +54,6 @@ def lab_members(group: Group) -> Iterator[Columns]:
 
 
 def ages(group: Group) -> Iterator[Columns]:
-    need(group, "bin_lab", "cells with ages")
     edges = group["age_bin_edge"][:, None]
     columns = {
         "ocean": group["basin"][:, None, None],
@@ -68,13 +66,11 @@ def ages(group: Group) -> Iterator[Columns]:
 
 
 def isotherms(group: Group) -> Iterator[Columns]:
-    need(group, "isotherm", "cooling models; they need a grid with ages")
     columns = {"cooling": group["cooling"][:, None, None], "ocean": group["basin"][:, None], "proxy": group["proxy"]}
     yield flat(columns | {"isotherm_c": group["isotherm"], "rms_km": group["isotherm_rms"]})
 
 
 def age_profiles(group: Group) -> Iterator[Columns]:
-    need(group, "bin_vs", "cells with ages")
     columns = {"age_myr": group["bin_age"][:, None], "depth_km": group["level"], "vs_km_s": group["bin_vs"]}
     columns |= {"xi": group["bin_xi"]} if "bin_xi" in group else {}
     for place, name in enumerate(group["cooling"] if "thermal_vs" in group else ()):
