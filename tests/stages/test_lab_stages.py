@@ -80,24 +80,24 @@ def folder(tmp_path_factory):
 
 
 def test_one_job_goes_from_paths_to_the_lab(folder):
-    found = table(folder / "lab.h5", "lab", "lab")
-    np.testing.assert_allclose(found["age_myr"], age(found["lon"]))
+    cells = table(folder / "lab.h5", "lab", "lab")
+    np.testing.assert_allclose(cells["age_myr"], age(cells["lon"]))
     with xr.open_dataset(folder / "lab.h5", group="lab") as stored:
-        np.testing.assert_allclose(stored.lab_best[:, 0], true_lab(found["lon"]), atol=10)
-    assert (np.abs(found["lab_vs_km"] - true_lab(found["lon"])) < 2 * found["lab_vs_std_km"]).all()
-    assert (found["lab_vs_std_km"] >= 5).all()
-    assert np.isnan(found["lab_xi_km"]).all()
+        np.testing.assert_allclose(stored.lab_best[:, 0], true_lab(cells["lon"]), atol=10)
+    assert (np.abs(cells["lab_vs_km"] - true_lab(cells["lon"])) < 2 * cells["lab_vs_std_km"]).all()
+    assert (cells["lab_vs_std_km"] >= 5).all()
+    assert np.isnan(cells["lab_xi_km"]).all()
     members = table(folder / "lab.h5", "lab_members")["lab_vs_km"].reshape(-1, 8)
-    np.testing.assert_allclose(np.median(members, axis=1), found["lab_vs_km"], rtol=1e-6)
-    np.testing.assert_array_equal(table(folder / "lab.h5", "lab", "grid")["lab_vs_km"], found["lab_vs_km"])
+    np.testing.assert_allclose(np.median(members, axis=1), cells["lab_vs_km"], rtol=1e-6)
+    np.testing.assert_array_equal(table(folder / "lab.h5", "lab", "grid")["lab_vs_km"], cells["lab_vs_km"])
 
 
 def test_age_bins_isotherms_and_cooling_models(folder):
     cells, bins = table(folder / "lab.h5", "lab", "lab"), table(folder / "lab.h5", "ages")
     rows = (bins["proxy"] == "vs") & (bins["ocean"] == "all")
-    place, area = cells["age_myr"].round().astype(int) // 40, np.cos(np.radians(cells["lat"]))
+    age_bin, area = cells["age_myr"].round().astype(int) // 40, np.cos(np.radians(cells["lat"]))
     np.testing.assert_allclose(
-        bins["lab_km"][rows], np.bincount(place, area * cells["lab_vs_km"]) / np.bincount(place, area)
+        bins["lab_km"][rows], np.bincount(age_bin, area * cells["lab_vs_km"]) / np.bincount(age_bin, area)
     )
     # 1315 °C erf(z / 2 sqrt(kappa t)) at the true depths less 4 km of water is 905 to 950 °C.
     best = table(folder / "lab.h5", "isotherms")
@@ -105,11 +105,11 @@ def test_age_bins_isotherms_and_cooling_models(folder):
     assert best["isotherm_c"][0] == pytest.approx(930, abs=60)
     profiles = table(folder / "lab.h5", "age_profiles")
     lid = (profiles["depth_km"] > 40) & (profiles["depth_km"] < 100)
-    true, found = (
+    true, recovered = (
         profiles[f"half_space_{kind}_km_s"][lid].reshape(3, -1).mean(axis=1) for kind in ("thermal", "recovered")
     )
     assert (np.diff(true) > 0).all()
-    np.testing.assert_allclose(found, true, atol=0.05)
+    np.testing.assert_allclose(recovered, true, atol=0.05)
 
 
 def test_clusters_part_the_young_from_the_old(folder):
@@ -139,7 +139,7 @@ def test_a_mask_gives_means_by_area_of_the_maps_of_an_earlier_result(folder):
 
 
 @pytest.mark.long
-def test_one_rank_and_verify(folder):
+def test_one_rank_gives_the_same_bytes_and_the_result_verifies(folder):
     hpcdisp("run", "job.toml", "-o", "one.h5", cwd=folder)
     assert (folder / "one.h5").read_bytes() == (folder / "lab.h5").read_bytes()
     hpcdisp("verify", "one.h5", "--sample", 3, cwd=folder)
@@ -149,10 +149,10 @@ def test_one_rank_and_verify(folder):
 def job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(INPUTS / "east_pacific_rise_true.txt", "zhai.txt")
-    return lambda keys: Path("job.toml").write_text(f'[[stage]]\nkind = "lab"\nmodel = "zhai.txt"\n{keys}')
+    return lambda settings: Path("job.toml").write_text(f'[[stage]]\nkind = "lab"\nmodel = "zhai.txt"\n{settings}')
 
 
-def test_one_model(job):
+def test_the_lab_of_a_given_model(job):
     job("")
     assert "steepest fall of Vs: 15 ± 2.5 km" in hpcdisp("run", "job.toml", "-o", "one.h5").stderr
     assert figures("one.h5") == {"lab_profile"}
@@ -161,8 +161,8 @@ def test_one_model(job):
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"), [("pole = [0, 0, 1]", "has no place"), ("age_bins = [5, 0]", "must rise")]
+    ("settings", "message"), [("pole = [0, 0, 1]", "has no place"), ("age_bins = [5, 0]", "must rise")]
 )
-def test_bad_keys(job, keys, message):
-    job(keys)
+def test_bad_settings_are_refused(job, settings, message):
+    job(settings)
     assert message in refusal("run", "job.toml", "-o", "bad.h5")

@@ -69,9 +69,9 @@ def test_the_matrix_gives_the_mean_along_each_great_circle(box, cell, order):
     x[:, order], x[:, max(order - 1, 0)] = at_knots.imag, at_knots.real
     exact = path_mean(lambda lat, lon, psi: (terms(lat, lon) * np.exp(-1j * order * np.radians(psi))).real, ends)
     np.testing.assert_allclose(rays.predict(x), exact, atol=0.004 * np.abs(at_knots).max())
-    found = values_at(rays.mesh, x.T[-2:] if order else x[:, 0], *ends.T[:2], order)
+    values = values_at(rays.mesh, x.T[-2:] if order else x[:, 0], *ends.T[:2], order)
     np.testing.assert_allclose(
-        found[0] + 1j * found[1] if order else found, terms(*ends.T[:2]), atol=0.004 * np.abs(at_knots).max()
+        values[0] + 1j * values[1] if order else values, terms(*ends.T[:2]), atol=0.004 * np.abs(at_knots).max()
     )
 
 
@@ -88,11 +88,11 @@ def test_the_gaussian_prior_has_the_covariance_asked_for():
     mesh = Mesh.of(2, Cap(80, 0, 35))
     prior, middle = correlated(mesh, [0.03, 0.01], [800, 600]), np.argmax(mesh.points @ unit_vectors(80, 0))
     distance = 6371 * np.arccos((mesh.points @ mesh.points[middle]).clip(max=1))
-    for term, deviation, length in ((0, 0.03, 800), (1, 0.01, 600), (2, 0.01, 600)):
+    for term, std, length in ((0, 0.03, 800), (1, 0.01, 600), (2, 0.01, 600)):
         spike = np.zeros((len(mesh), 3))
         spike[middle, term] = 1
-        found = np.linalg.norm(prior.to_map(prior.from_map(spike)), axis=1) / deviation**2
-        np.testing.assert_allclose(found, np.exp(-0.5 * (distance / length) ** 2), atol=0.01)
+        values = np.linalg.norm(prior.to_map(prior.from_map(spike)), axis=1) / std**2
+        np.testing.assert_allclose(values, np.exp(-0.5 * (distance / length) ** 2), atol=0.01)
 
 
 @pytest.mark.parametrize("gaussian", [False, True])
@@ -100,10 +100,10 @@ def test_the_solution_is_that_of_the_normal_equations(gaussian):
     ends = random_ends(400, 2)
     rays, random = traced(ends, 23), np.random.default_rng(0)
     knots, paths = len(rays.mesh), Paths(ends, random.normal(4, 0.05, 400), random.uniform(0.01, 0.03, 400))
-    own = correlated(rays.mesh, [1, 0.3, 0.3], [3000] * 3) if gaussian else smoothed(rays.mesh, [1, 3, 3], 0.1)
-    system = System.of(rays, own, paths)
-    a = dense(lambda z: rays.predict(own.to_map(z)), knots, 5)
-    normal = a.T @ (system.scale[:, None] * a) + 5000 * dense(own.penalised, knots, 5)
+    regulariser = correlated(rays.mesh, [1, 0.3, 0.3], [3000] * 3) if gaussian else smoothed(rays.mesh, [1, 3, 3], 0.1)
+    system = System.of(rays, regulariser, paths)
+    a = dense(lambda z: rays.predict(regulariser.to_map(z)), knots, 5)
+    normal = a.T @ (system.scale[:, None] * a) + 5000 * dense(regulariser.penalised, knots, 5)
     exact = np.linalg.solve(normal, a.T @ (system.scale * system.anomaly))
     z, converged = system.solve(5000)
     assert converged
@@ -120,12 +120,12 @@ def test_noisier_data_are_smoothed_more():
     assert chosen[0] < chosen[1] < chosen[2]
 
 
-def test_like_paths_are_joined_whichever_way_they_run():
+def test_similar_paths_are_joined_whichever_way_they_run():
     ends = np.array([[10, 20, 40, 90], [40.001, 90, 10.001, 20], [10, 20, -40, 90], [1, 1, 1, 1.01], [1, 1, 1.01, 1]])
-    joined, member = cluster_paths(Paths(ends, np.array([4, 4.2, 3, 3, 3]), np.array([0.016, 0.01764, 1, 1, 1])), 1)
+    joined, cluster = cluster_paths(Paths(ends, np.array([4, 4.2, 3, 3, 3]), np.array([0.016, 0.01764, 1, 1, 1])), 1)
     assert len(joined) == 4
-    assert member[0] == member[1]
-    both = joined.take(member[:1])
+    assert cluster[0] == cluster[1]
+    both = joined.take(cluster[:1])
     assert both.velocity == pytest.approx(2 / (1 / 4 + 1 / 4.2))
     assert both.error / both.velocity**2 == pytest.approx(0.001 / 2**0.25)
     assert sorted(both.ends[0]) == pytest.approx([10, 20, 40, 90], abs=0.001)

@@ -46,23 +46,23 @@ def folder(tmp_path_factory):
     return folder
 
 
-def check_map(found):
-    rows = inner(found)
+def check_map(cells):
+    rows = inner(cells)
     assert rows.sum() == 90
-    assert np.abs(found["velocity_km_s"] - isotropic(found["lat"], found["lon"]))[rows].max() < 0.015
-    terms = (found["cos2_km_s"] + 1j * found["sin2_km_s"])[rows]
-    assert np.abs(np.angle(terms * np.exp(-2j * np.radians(fast_axis(found["lon"][rows]))), deg=True) / 2).max() < 10
+    assert np.abs(cells["velocity_km_s"] - isotropic(cells["lat"], cells["lon"]))[rows].max() < 0.015
+    terms = (cells["cos2_km_s"] + 1j * cells["sin2_km_s"])[rows]
+    assert np.abs(np.angle(terms * np.exp(-2j * np.radians(fast_axis(cells["lon"][rows]))), deg=True) / 2).max() < 10
     assert np.abs(terms).mean() == pytest.approx(0.05, rel=0.1)
     return rows
 
 
 def test_velocity_and_fast_axes_come_back_across_the_date_line(folder):
-    rows = check_map(found := table(folder / "1.h5", "map"))
-    assert [found[f"{name}4_km_s"][rows].mean() for name in ("cos", "sin")] == pytest.approx([0, 0.02], abs=0.002)
+    rows = check_map(cells := table(folder / "1.h5", "map"))
+    assert [cells[f"{name}4_km_s"][rows].mean() for name in ("cos", "sin")] == pytest.approx([0, 0.02], abs=0.002)
 
 
 @pytest.mark.long
-def test_so_they_do_with_a_gaussian_prior(folder):
+def test_velocity_and_fast_axes_come_back_with_a_gaussian_prior(folder):
     options = ["--cell", 2, "--azimuthal", 4, "--correlation", "500,1000", "--resamples", 0]
     hpcdisp("tomography", "paths.csv", *options, "-o", "gauss.h5", cwd=folder)
     check_map(table(folder / "gauss.h5", "map"))
@@ -82,7 +82,7 @@ def test_checks_come_back_only_if_the_knots_can_hold_them(folder):
     assert large > 0.9
 
 
-def test_ranks_and_verify(folder):
+def test_two_ranks_give_the_same_bytes_and_the_result_verifies(folder):
     assert (folder / "1.h5").read_bytes() == (folder / "2.h5").read_bytes()
     hpcdisp("verify", "1.h5", cwd=folder)
     with xr.open_dataset(folder / "1.h5", group="tomography") as result:
@@ -91,7 +91,7 @@ def test_ranks_and_verify(folder):
 
 @pytest.mark.long
 def test_resampled_errors_are_the_scatter_of_independent_noise(tmp_path):
-    """Each of 20 periods is the same Earth with new noise."""
+    """Each of the 20 periods has the same Earth with new noise."""
     ends = np.tile(ENDS[:1000], (20, 1))
     observed = np.random.default_rng(2).normal(4, 0.01, len(ends))
     write_paths(tmp_path / "paths.csv", ends, observed, 0.01, np.repeat(np.arange(20, 40), 1000))
@@ -116,15 +116,15 @@ def test_a_set_of_paths_counts_by_its_weight(tmp_path):
 def test_a_period_is_found_as_it_is_typed(tmp_path):
     path = write_paths(tmp_path / "paths.csv", ENDS[:3], np.full(3, 4.0), period=np.array([100 / 3, 50 / 3, 34]))
     for period in (33.3, 16.7):
-        (found,) = read_paths(path, UNSAID | {"period": period}).values()
-        assert len(found) == 1
+        (paths,) = read_paths(path, UNSAID | {"period": period}).values()
+        assert len(paths) == 1
 
 
 def test_a_table_without_header_or_errors(tmp_path):
     (path := tmp_path / "paths.txt").write_text("10 350 20 5 3.9\n-10 20 20 5 4\n")
     with pytest.warns(InputWarning, match="no errors"):
-        found = read_paths(path, UNSAID | {"wave": "love", "kind": "phase", "period": 30.0})
-    assert found["love", 0, "phase", 30].error == pytest.approx([0.039, 0.04])
+        paths = read_paths(path, UNSAID | {"wave": "love", "kind": "phase", "period": 30.0})
+    assert paths["love", 0, "phase", 30].error == pytest.approx([0.039, 0.04])
     with pytest.raises(InputError, match="does not say its wave"):
         read_paths(path, UNSAID)
 
@@ -176,3 +176,10 @@ def test_a_few_noisy_paths_give_no_wild_map(tmp_path):
     write_paths(tmp_path / "paths.csv", ends, observed, 0.04, np.repeat(np.arange(20, 60), 60))
     hpcdisp("tomography", "paths.csv", "--cell", 0.5, "--resamples", 0, "-o", "maps.h5", cwd=tmp_path)
     assert np.abs(table(tmp_path / "maps.h5", "knots")["velocity_km_s"] - 4).max() < 3 * 0.04
+
+
+def test_an_error_about_the_prior_points_at_the_line_of_its_setting(folder):
+    (folder / "wide.toml").write_text(
+        '[[stage]]\nkind = "tomography"\npaths = ["paths.csv"]\ncell = 0.15\ncorrelation = [3000]\n'
+    )
+    assert "wide.toml, line 5: correlation: 3000 km spans" in refusal("run", "wide.toml", "-o", "wide.h5", cwd=folder)
