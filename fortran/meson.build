@@ -14,49 +14,49 @@ f2py_support = static_library(
   gnu_symbol_visibility: 'hidden',
 )
 
-# Each of these says why it is compiled twice.
+# Each of these is compiled a second time with real numbers in place of complex ones. Its header says why.
 real_twins = []
-foreach source : ['adjoint.f90', 'elements/energy.f90']
+foreach source : ['layers/adjoint_kernels.f90', 'elements/energy_integrals.f90']
   real_twins += configure_file(
-    input: 'derived.f90.in',
+    input: 'common/real_twin.f90.in',
     output: fs.stem(source) + '_real.f90',
     configuration: {'SOURCE': fs.read(source).replace('complex', 'real')},
   )
 endforeach
 
 sources = real_twins + [
-  'adjoint.f90',
-  'algebra.f90',
-  'backward.f90',
-  'beam.f90',
-  'constants.f90',
-  'damped_inversion.f90',
-  'damped_step.f90',
-  'dispersion.f90',
-  'eigenfunctions.f90',
+  'common/constants.f90',
+  'common/dense_algebra.f90',
+  'common/sorting.f90',
+  'layers/adjoint_kernels.f90',
+  'layers/backward_waves.f90',
+  'layers/dispersion.f90',
+  'layers/eigenfunctions.f90',
+  'layers/flattening.f90',
+  'layers/hyperbolic.f90',
+  'layers/layer_stack.f90',
+  'layers/layered_model.f90',
+  'layers/root_polishing.f90',
+  'layers/roots.f90',
+  'layers/secular_function.f90',
   'elements/action.f90',
-  'elements/band.f90',
-  'elements/energy.f90',
+  'elements/band_matrix.f90',
+  'elements/energy_integrals.f90',
   'elements/lobatto.f90',
   'elements/material.f90',
   'elements/medium.f90',
   'elements/mesh.f90',
+  'elements/mode_search.f90',
   'elements/modes.f90',
-  'elements/search.f90',
-  'flattening.f90',
-  'hyperbolic.f90',
-  'interface.f90',
-  'interface_rays.f90',
-  'model.f90',
-  'polish.f90',
-  'prediction.f90',
-  'problem.f90',
-  'rays.f90',
-  'roots.f90',
-  'secular.f90',
-  'sorting.f90',
-  'stack.f90',
-  'voronoi.f90',
+  'inversion/damped_inversion.f90',
+  'inversion/damped_problem.f90',
+  'inversion/damped_step.f90',
+  'inversion/prediction.f90',
+  'inversion/voronoi_walks.f90',
+  'waves/array_stack.f90',
+  'rays/ray_matrix.f90',
+  'bindings/entry_points.f90',
+  'bindings/ray_entry_points.f90',
 ]
 
 # Neither -march=native nor -ffast-math: a cluster's nodes differ, and the solver relies on NaN.
@@ -84,11 +84,11 @@ foreach name : ['baseline', 'avx2', 'avx512']
   build_info.set_quoted('HPCDISP_FLAGS_' + name.to_upper(), ' '.join(recorded))
 endforeach
 configure_file(output: 'build_info.h', configuration: build_info)
-py.extension_module('_cpu', 'cpu.c', install: true, subdir: 'hpcdisp/forward')
+py.extension_module('_cpu', 'bindings/cpu.c', install: true, subdir: 'hpcdisp/forward')
 
 foreach name, instruction_set : builds
   module = '_core_' + name
-  signatures = configure_file(input: 'core.pyf.in', output: module + '.pyf', configuration: {'NAME': module})
+  signatures = configure_file(input: 'bindings/core.pyf.in', output: module + '.pyf', configuration: {'NAME': module})
   wrapper = custom_target(
     input: signatures,
     output: module + 'module.c',

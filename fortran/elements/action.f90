@@ -2,14 +2,14 @@
 !> the modes that are slower.
 !>
 !> With y the fields and ' the derivative upward, the action is the integral of y'.a.y' + 2 y'.b.y + y.c.y.
-!> docs/methods.md writes it out. Each coefficient comes with its derivative in one direction of (k, omega).
+!> Each coefficient comes with its derivative in one direction of (k, omega).
 module hpcdisp_action
-   use hpcdisp_band, only: band_t, clear, add_entry, widest_band
+   use hpcdisp_band_matrix, only: band_t, clear, add_entry, widest_band
    use hpcdisp_constants, only: dp, pi, love
    use hpcdisp_lobatto, only: lobatto_t, highest_order
    use hpcdisp_material, only: at_rho, of_a, of_c, of_f, of_l, of_n
    use hpcdisp_medium, only: medium_t, gravitation
-   use hpcdisp_mesh, only: mesh_t, node_t, element_t, aging_at, potential
+   use hpcdisp_mesh, only: mesh_t, node_t, element_t, log_frequency, potential
    implicit none (type, external)
    private
 
@@ -17,7 +17,7 @@ module hpcdisp_action
    !> What is added to the diagonal to hold an unknown at zero.
    real(dp), parameter :: clamp = 1e60_dp
 
-   !> The entries of a, b and c at one node that can be other than zero, times its volume. a and c are symmetric.
+   !> The entries of a, b and c at one node that can be non-zero, times its volume. a and c are symmetric.
    type :: form_t
       real(dp) :: a11 = 0, a22 = 0, a33 = 0, a13 = 0
       real(dp) :: b11 = 0, b12 = 0, b21 = 0, b22 = 0, b13 = 0, b31 = 0, b33 = 0
@@ -34,13 +34,13 @@ module hpcdisp_action
 
 contains
 
-   !> (dk, domega) is the direction of the derivative.
+   !> Evaluate the form at every node for the wavenumber k. (dk, domega) is the direction of the derivative.
    pure subroutine evaluate(medium, mesh, k, dk, domega, action)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
       real(dp), intent(in) :: k, dk, domega
       type(action_t), intent(inout) :: action
-      real(dp) :: omega2(2), aging(2), order(2), along
+      real(dp) :: omega2(2), log_freq(2), order(2), along
       integer :: e, n
 
       if (allocated(action%form)) then
@@ -48,7 +48,7 @@ contains
       end if
       if (.not. allocated(action%form)) allocate (action%form(2, 2*mesh%nodes))
       omega2 = [mesh%omega**2, 2*mesh%omega*domega]
-      aging = [aging_at(medium, mesh%omega), merge(2/pi*domega/mesh%omega, 0.0_dp, medium%reference_omega > 0)]
+      log_freq = [log_frequency(medium, mesh%omega), merge(2/pi*domega/mesh%omega, 0.0_dp, medium%reference_omega > 0)]
       ! On a sphere sqrt(l (l + 1)) over the radius takes the place of k.
       order = [k, dk]
       if (medium%spherical) then
@@ -59,9 +59,10 @@ contains
          do n = mesh%element(e)%first, mesh%element(e)%first + mesh%element(e)%order
             along = merge(mesh%node(n)%curvature, 1.0_dp, medium%spherical)
             if (mesh%element(e)%fluid) then
-               call fluid_form(mesh%node(n), stepped(order*along), stepped(omega2), stepped(aging), action%form(:, n))
+               call fluid_form(mesh%node(n), stepped(order*along), stepped(omega2), stepped(log_freq), &
+                               action%form(:, n))
             else
-               call solid_form(mesh%node(n), medium%wave, order*along, omega2, aging, action%form(:, n))
+               call solid_form(mesh%node(n), medium%wave, order*along, omega2, log_freq, action%form(:, n))
             end if
          end do
       end do
@@ -70,18 +71,19 @@ contains
          action%form(:, 1)%c33 = action%form(:, 1)%c33 + [k + 0.5_dp/medium%radius, dk]/gravitation
       else if (.not. mesh%cut) then
          n = mesh%nodes
-         call half_space_form(mesh%node(n), medium%wave, stepped(order), stepped(omega2), stepped(aging), &
+         call half_space_form(mesh%node(n), medium%wave, stepped(order), stepped(omega2), stepped(log_freq), &
                               action%form(:, n))
       end if
    end subroutine evaluate
 
+   !> Return a value and its derivative as one complex number, with a tiny imaginary step.
    pure complex(dp) function stepped(pair)
       real(dp), intent(in) :: pair(2)
 
       stepped = cmplx(pair(1), imaginary_step*pair(2), dp)
    end function stepped
 
-   !> The value and the derivative, from a tiny imaginary step.
+   !> Return the value and the derivative that a tiny imaginary step holds.
    pure function split(z)
       complex(dp), intent(in) :: z
       real(dp) :: split(2)
@@ -89,19 +91,19 @@ contains
       split = [real(z), aimag(z)*(1/imaginary_step)]
    end function split
 
-   !> Nearly all the time goes here, so the derivative is written out: the form is linear in the moduli, and
-   !> quadratic in k.
-   pure subroutine solid_form(node, wave, k, omega2, aging, form)
+   !> Compute the form in a solid. Nearly all the time goes here, so the derivative is written out: the form is linear
+   !> in the moduli, and quadratic in k.
+   pure subroutine solid_form(node, wave, k, omega2, log_freq, form)
       type(node_t), intent(in) :: node
       integer, intent(in) :: wave
-      real(dp), intent(in) :: k(2), omega2(2), aging(2)
+      real(dp), intent(in) :: k(2), omega2(2), log_freq(2)
       type(form_t), intent(out) :: form(2)
       real(dp) :: m0(5, 2), m1(5, 2), m2(5, 2), rho, s, k2(2)
       integer :: i
 
       ! The moduli times 1, k and k**2.
-      m0(:, 1) = node%volume*(node%material%moduli + aging(1)*node%material%loss)
-      m0(:, 2) = node%volume*aging(2)*node%material%loss
+      m0(:, 1) = node%volume*(node%material%moduli + log_freq(1)*node%material%loss)
+      m0(:, 2) = node%volume*log_freq(2)*node%material%loss
       m1(:, 1) = m0(:, 1)*k(1)
       m1(:, 2) = m0(:, 2)*k(1) + m0(:, 1)*k(2)
       m2(:, 1) = m1(:, 1)*k(1)
@@ -134,10 +136,10 @@ contains
       form(1)%c11 = form(1)%c11 + rho*(gravitation*node%material%given(at_rho) - 4*node%g*s)
    end subroutine solid_form
 
-   !> The displacement u is eliminated for the pressure: H u = (p' + rho P', k (p + rho P)).
-   pure subroutine fluid_form(node, k, omega2, aging, form)
+   !> Compute the form in a fluid, whose displacement u is eliminated: H u = (p' + rho P', k (p + rho P)).
+   pure subroutine fluid_form(node, k, omega2, log_freq, form)
       type(node_t), intent(in) :: node
-      complex(dp), intent(in) :: k, omega2, aging
+      complex(dp), intent(in) :: k, omega2, log_freq
       type(form_t), intent(out) :: form(2)
       complex(dp) :: upright, scale
       real(dp) :: rho, a(2), b(2), c(2), compliance(2), k2(2)
@@ -149,7 +151,7 @@ contains
       a = split(scale*omega2)
       b = split(scale*node%g*k**2)
       c = split(scale*upright*k**2)
-      compliance = split(node%volume/(node%material%moduli(of_c) + aging*node%material%loss(of_c)))
+      compliance = split(node%volume/(node%material%moduli(of_c) + log_freq*node%material%loss(of_c)))
       k2 = split(node%volume*k**2/gravitation)
       do i = 1, 2
          form(i) = form_t(a11=a(i), a13=rho*a(i), a33=rho**2*a(i), b11=b(i), b13=rho*b(i), b31=rho*b(i), &
@@ -158,15 +160,15 @@ contains
       form(1)%a33 = form(1)%a33 + node%volume/gravitation
    end subroutine fluid_form
 
-   !> The exact impedance of a uniform half-space, which solves its Riccati equation.
-   pure subroutine half_space_form(node, wave, k, omega2, aging, form)
+   !> Compute the exact impedance of a uniform half-space, which solves its Riccati equation.
+   pure subroutine half_space_form(node, wave, k, omega2, log_freq, form)
       type(node_t), intent(in) :: node
       integer, intent(in) :: wave
-      complex(dp), intent(in) :: k, omega2, aging
+      complex(dp), intent(in) :: k, omega2, log_freq
       type(form_t), intent(out) :: form(2)
       complex(dp) :: m(5), x, shear, normal, sine
 
-      m = node%material%moduli + aging*node%material%loss
+      m = node%material%moduli + log_freq*node%material%loss
       x = node%material%given(at_rho)*omega2/k**2
       if (wave == love) then
          form%c11 = split(k*sqrt(m(of_l)*(m(of_n) - x)))
@@ -180,6 +182,7 @@ contains
       form%c12 = split(k*(m(of_l) - sqrt(m(of_l))*shear*sine))
    end subroutine half_space_form
 
+   !> Assemble the matrix K from the forms, with the conditions at the surface and at the foot of the mesh.
    pure subroutine assemble(medium, mesh, action)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
@@ -214,7 +217,7 @@ contains
 
    contains
 
-      !> A fluid presses on the solid that it touches.
+      !> Couple a fluid's pressure to the solid that it touches.
       pure subroutine join(fluid_above, upper, lower, matrix)
          logical, intent(in) :: fluid_above
          type(node_t), intent(in) :: upper, lower
@@ -274,15 +277,15 @@ contains
       end do
    end subroutine add_element
 
-   !> The derivative of K, in the direction that it was evaluated for, times x. Place 0 of each is a dummy.
+   !> Multiply x by the derivative of K in the direction that it was evaluated for. Index 0 of each is a dummy.
    pure subroutine derivative_times(medium, mesh, action, x, product)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
       type(action_t), intent(in) :: action
       real(dp), intent(in) :: x(0:mesh%unknowns)
       real(dp), intent(out) :: product(0:mesh%unknowns)
-      ! The fourth place only fills a vector.
-      real(dp) :: y(4, 0:highest_order), flux(4, 0:highest_order), own(4, 0:highest_order), s(4), scale
+      ! The fourth component is padding that fills a vector register.
+      real(dp) :: y(4, 0:highest_order), flux(4, 0:highest_order), direct(4, 0:highest_order), s(4), scale
       integer :: e, i, j
 
       product = 0
@@ -305,13 +308,13 @@ contains
                   flux(:, i) = scale*[f%a11*s(1) + f%a13*s(3) + f%b11*u + f%b12*v + f%b13*p, &
                                       f%a22*s(2) + f%b21*u + f%b22*v, &
                                       f%a13*s(1) + f%a33*s(3) + f%b31*u + f%b33*p, 0.0_dp]
-                  own(:, i) = [f%b11*s(1) + f%b21*s(2) + f%b31*s(3) + f%c11*u + f%c12*v + f%c13*p, &
-                               f%b12*s(1) + f%b22*s(2) + f%c12*u + f%c22*v + f%c23*p, &
-                               f%b13*s(1) + f%b33*s(3) + f%c13*u + f%c23*v + f%c33*p, 0.0_dp]
+                  direct(:, i) = [f%b11*s(1) + f%b21*s(2) + f%b31*s(3) + f%c11*u + f%c12*v + f%c13*p, &
+                                  f%b12*s(1) + f%b22*s(2) + f%c12*u + f%c22*v + f%c23*p, &
+                                  f%b13*s(1) + f%b33*s(3) + f%c13*u + f%c23*v + f%c33*p, 0.0_dp]
                end associate
             end do
             do i = 0, order
-               s = own(:, i)
+               s = direct(:, i)
                do j = 0, order
                   s = s + d(i, j)*flux(:, j)
                end do

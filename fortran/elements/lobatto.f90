@@ -21,7 +21,7 @@ contains
       real(dp), dimension(0:order) :: x, legendre, lower, next
       integer :: i, j, n
 
-      ! Newton's method on x P(n) - P(n - 1), whose roots are the nodes, from those of Chebyshev.
+      ! The nodes are the roots of x P(n) - P(n - 1). Newton's method finds them, starting from Chebyshev's nodes.
       x = -cos(pi*[(i, i=0, order)]/order)
       do i = 1, 6
          lower = 1

@@ -15,7 +15,8 @@ module hpcdisp_material
 
    type, public :: material_t
       real(dp) :: given(properties)
-      !> At the reference period. Elsewhere they are moduli + aging * loss, with aging = 2 ln(omega/omega0) / pi.
+      !> The moduli are those at the reference frequency omega0. At another they are moduli + log_freq * loss,
+      !> with log_freq = 2 ln(omega/omega0) / pi.
       real(dp) :: moduli(5)
       real(dp) :: loss(5)
    end type material_t
@@ -24,7 +25,8 @@ module hpcdisp_material
 
 contains
 
-   !> The losses are shared out as in MINEOS: A and C have that of the average P wave, and F that of Lame's lambda.
+   !> Return the material with these properties. The losses are shared out as in MINEOS: A and C have that of the
+   !> average P wave, and F that of Lame's lambda.
    pure type(material_t) function material_of(given) result(m)
       real(dp), intent(in) :: given(properties)
       real(dp) :: bulk, shear, lambda
@@ -43,26 +45,26 @@ contains
       end associate
    end function material_of
 
-   !> The imaginary parts of the moduli that give a mode's Q. They are isotropic, as in MINEOS: the Voigt averages at
-   !> the mode's frequency, over their Q.
-   pure function damping(m, aging)
+   !> Return the imaginary parts of the moduli, which give a mode's Q. They are isotropic, as in MINEOS: the Voigt
+   !> averages at the mode's frequency, over their Q.
+   pure function damping(m, log_freq)
       type(material_t), intent(in) :: m
-      real(dp), intent(in) :: aging
+      real(dp), intent(in) :: log_freq
       real(dp) :: damping(5), bulk, shear
 
-      bulk = sum(bulk_weights*(m%moduli + aging*m%loss))*m%given(at_bulk_loss)
-      shear = sum(shear_weights*(m%moduli + aging*m%loss))*m%given(at_shear_loss)
+      bulk = sum(bulk_weights*(m%moduli + log_freq*m%loss))*m%given(at_bulk_loss)
+      shear = sum(shear_weights*(m%moduli + log_freq*m%loss))*m%given(at_shear_loss)
       damping = bulk*[1, 1, 1, 0, 0] + shear*[4, 4, -2, 3, 3]/3.0_dp
    end function damping
 
-   !> Where lambda nearly vanishes, F over it says nothing about the anisotropy.
+   !> Return whether lambda is large enough to scale F's loss by F/lambda. Near zero, that ratio means nothing.
    pure logical function has_lambda(lambda, shear)
       real(dp), intent(in) :: lambda, shear
 
       has_lambda = abs(lambda) > shear/10
    end function has_lambda
 
-   !> The derivatives of the losses of A, C and F for the five moduli, at fixed Q.
+   !> Return the derivatives of the losses of A, C and F with respect to the five moduli, at fixed Q.
    pure function loss_gradient(m) result(gradient)
       type(material_t), intent(in) :: m
       real(dp) :: gradient(5, of_a:of_f), bulk, shear, lambda, q_p, by_modulus(5)
@@ -82,7 +84,7 @@ contains
       end associate
    end function loss_gradient
 
-   !> The square of the least horizontal speed of a P or SV body wave, from the moduli over the density.
+   !> Return the square of the least horizontal speed of a P or SV body wave, from the moduli over the density.
    !> It is below Vsv where the SV sheet of the slowness surface is concave.
    pure real(dp) function limiting_speed(s) result(x)
       real(dp), intent(in) :: s(5)
@@ -112,7 +114,7 @@ contains
 
    end function limiting_speed
 
-   !> The slower and the faster rate, over k, at which P-SV motion of squared speed c2 dies out with depth.
+   !> Return the slower and the faster rate, over k, at which P-SV motion of squared speed c2 decays with depth.
    pure function decay_rate(s, c2) result(rates)
       real(dp), intent(in) :: s(5), c2
       real(dp) :: rates(2), product, total2, split

@@ -1,4 +1,4 @@
-!> A flat or spherical model whose properties vary linearly within intervals, made ready for one wave type.
+!> A flat or spherical model whose properties vary linearly within intervals, prepared for Love or Rayleigh waves.
 module hpcdisp_medium
    use hpcdisp_constants, only: dp, pi, love
    use hpcdisp_lobatto, only: lobatto_t, lobatto_rule, highest_order
@@ -13,7 +13,7 @@ module hpcdisp_medium
 
    !> An interval is cut into pieces across which the logarithms of its properties and radius change by this at most.
    real(dp), parameter :: largest_change = 0.4_dp
-   !> No mode moves the innermost part of a sphere, this share of its radius.
+   !> No mode moves the part of a sphere within this fraction of its radius.
    real(dp), parameter :: innermost = 0.002_dp
    !> A wave along an interface may be slower than the body waves by these factors: at any interface, at one with a
    !> great contrast in density, and at a fluid.
@@ -23,7 +23,7 @@ module hpcdisp_medium
    type, public :: piece_t
       integer :: interval
       logical :: fluid, concave
-      !> Its ends as shares of the interval, its thickness, and the change of its logarithms.
+      !> Its ends as fractions of the interval, its thickness, and the change of its properties' logarithms.
       real(dp) :: from, to, h, change
       !> The squares of the least and the greatest horizontal speed of its slowest body wave.
       real(dp) :: slow2, fast2, margin
@@ -44,7 +44,7 @@ module hpcdisp_medium
       real(dp), allocatable :: ends(:, :, :)
       !> The integral of density times the square of the radius, up to the foot of each interval.
       real(dp), allocatable :: mass(:)
-      !> Those that the wave can move. A flat model's last piece is its half-space.
+      !> The pieces that the wave can move. A flat model's last piece is its half-space.
       type(piece_t), allocatable :: piece(:)
       type(lobatto_t) :: rule(highest_order)
    end type medium_t
@@ -60,7 +60,7 @@ contains
       is_fluid = medium%ends(at_vsv, top, interval) <= 0
    end function is_fluid
 
-   !> At the share t of an interval, from its top.
+   !> Return the material at the fraction t of an interval, from its top.
    pure type(material_t) function material_at(medium, interval, t)
       type(medium_t), intent(in) :: medium
       integer, intent(in) :: interval
@@ -71,8 +71,8 @@ contains
       end associate
    end function material_at
 
-   !> The part of `mass` that an interval has below the share t. Two Gauss points are exact.
-   !> The gradient is for the depth and the density at the interval's ends.
+   !> Compute the integral of density times r**2 over an interval below the fraction t. Two Gauss points are exact.
+   !> The gradient is with respect to the depth and the density at the interval's ends.
    pure subroutine mass_below(medium, interval, t, mass, gradient)
       type(medium_t), intent(in) :: medium
       integer, intent(in) :: interval
@@ -95,12 +95,13 @@ contains
       gradient(2, :) = weight*h*[sum(r**2*(1 - s)), sum(r**2*s)]
    end subroutine mass_below
 
+   !> Cut the model into pieces for the mesh, and sum its mass from the centre up.
    pure subroutine prepare_medium(ends, radius, reference_period, wave, medium)
       real(dp), intent(in) :: ends(:, :, :), radius, reference_period
       integer, intent(in) :: wave
       type(medium_t), intent(out) :: medium
       type(piece_t), allocatable :: pieces(:)
-      real(dp) :: t, next, own
+      real(dp) :: t, next, mass
       integer :: j, n, first, last, p
 
       medium%wave = wave
@@ -113,11 +114,11 @@ contains
       last = size(ends, 3)
       allocate (medium%mass(last), source=0.0_dp)
       do j = merge(last, 0, medium%spherical), 2, -1
-         call mass_below(medium, j, 0.0_dp, own)
-         medium%mass(j - 1) = medium%mass(j) + own
+         call mass_below(medium, j, 0.0_dp, mass)
+         medium%mass(j - 1) = medium%mass(j) + mass
       end do
 
-      ! A Love wave lives in the uppermost solid shell.
+      ! A Love wave is confined to the uppermost solid shell.
       first = 1
       if (wave == love) then
          first = findloc(ends(at_vsv, top, :) > 0, .true., dim=1)
@@ -141,7 +142,7 @@ contains
       if (wave /= love) call allow_for_interface_waves(medium)
    end subroutine prepare_medium
 
-   !> The rate at which the logarithms of the moduli and of the radius change with the share t.
+   !> Return the rate at which the logarithms of the moduli and of the radius change with the fraction t.
    pure real(dp) function rate_of_change(medium, interval, t) result(rate)
       type(medium_t), intent(in) :: medium
       integer, intent(in) :: interval
@@ -202,6 +203,7 @@ contains
       end do
    end function piece_of
 
+   !> Lower the margins of the pieces beside an interface, along which a wave may be slower than the body waves.
    pure subroutine allow_for_interface_waves(medium)
       type(medium_t), intent(inout) :: medium
       real(dp) :: ratio, margin
@@ -221,8 +223,8 @@ contains
       end do
    end subroutine allow_for_interface_waves
 
-   !> A heavy fluid slows the wave further. This is its speed under an incompressible one, less a safe share.
-   !> At the Earth's core the wave has 0.64 of the mantle's S speed, and this gives 0.56.
+   !> Return a safe lower bound on a Scholte wave's speed over the solid's S speed, from that under an incompressible
+   !> fluid. At the Earth's core the true ratio is 0.64, and this gives 0.56.
    pure real(dp) function scholte_margin(solid, fluid_over_solid) result(margin)
       real(dp), intent(in) :: solid(5), fluid_over_solid
 

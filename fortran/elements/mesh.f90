@@ -2,7 +2,7 @@
 !>
 !> Each piece of the model has at least one element, of the lowest order that meets the tolerance. A thick piece has
 !> elements that double in size away from its faces, which resolves every rate of decay at once. The tolerance relaxes
-!> with depth as the mode dies out, and the mesh ends where it has.
+!> with depth as the mode decays, and the mesh ends where the mode is negligible.
 module hpcdisp_mesh
    use hpcdisp_constants, only: dp, pi, love
    use hpcdisp_lobatto, only: highest_order
@@ -11,13 +11,13 @@ module hpcdisp_mesh
    implicit none (type, external)
    private
 
-   !> The places of the fields. A fluid has its pressure, and a Love wave its displacement, in the first.
+   !> The indices of the fields. A fluid has its pressure, and a Love wave its displacement, in the first.
    integer, parameter, public :: vertical = 1, horizontal = 2, potential = 3, pressure = 1
 
    integer, parameter, public :: mesh_ready = 0, mesh_crowded = 1, mesh_too_fine = 2
    integer, parameter :: most_elements = 100000
 
-   !> An element of order p and phase x errs by this times x**(2 p).
+   !> The relative error of an element of order p that spans a phase x is error_constant(p) times x**(2 p).
    real(dp), parameter :: error_constant(highest_order) = [4.2e-2_dp, 7e-4_dp, 5e-6_dp, 2e-8_dp, 5e-11_dp, 9e-14_dp]
    !> For a flat model and for a sphere: the relative error that is aimed at, the phase of an element of the highest
    !> order that meets it, and the decay at which the mesh ends.
@@ -34,11 +34,11 @@ module hpcdisp_mesh
    !> Neighbouring elements each have their own copy of the node between them.
    type, public :: node_t
       type(material_t) :: material
-      !> The share of the interval, and gravity.
+      !> The node's fraction of its interval, and gravity there.
       real(dp) :: t, g
-      !> 1/r, and the quadrature's weight times the square of r over the surface's. Flat: 0, and the weight.
+      !> 1/r, and the quadrature's weight times (r / surface radius)**2. In a flat model they are 0 and the weight.
       real(dp) :: curvature, volume
-      !> The unknown of each field, or 0.
+      !> The number of each field's unknown, or 0 if the node lacks that field.
       integer :: unknown(3)
    end type node_t
 
@@ -51,49 +51,50 @@ module hpcdisp_mesh
       type(node_t), allocatable :: node(:)
    end type mesh_t
 
-   public :: build_mesh, aging_at, slowest_speed
+   public :: build_mesh, log_frequency, slowest_speed
 
 contains
 
-   !> The factor of the losses in the moduli.
-   pure real(dp) function aging_at(medium, omega) result(aging)
+   !> Return 2 ln(omega/omega0) / pi, the factor of the losses in the moduli, or 0 with no physical dispersion.
+   pure real(dp) function log_frequency(medium, omega) result(log_freq)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega
 
-      aging = 0
-      if (medium%reference_omega > 0) aging = 2/pi*log(omega/medium%reference_omega)
-   end function aging_at
+      log_freq = 0
+      if (medium%reference_omega > 0) log_freq = 2/pi*log(omega/medium%reference_omega)
+   end function log_frequency
 
-   elemental real(dp) function slowest_speed(piece, aging)
+   elemental real(dp) function slowest_speed(piece, log_freq)
       type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: aging
+      real(dp), intent(in) :: log_freq
 
-      slowest_speed = sqrt(piece%slow2*(1 + aging*piece%loss))
+      slowest_speed = sqrt(piece%slow2*(1 + log_freq*piece%loss))
    end function slowest_speed
 
-   !> The mesh is `crowded`, and is not built, if there are surely more than `modes` modes slower than this wave.
+   !> Build the mesh for this frequency and wavenumbers near k. The status is mesh_crowded, and no mesh is built, if
+   !> there are surely more than `modes` modes slower than this wave.
    pure subroutine build_mesh(medium, omega, k, modes, mesh, status)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega, k
       integer, intent(in) :: modes
       type(mesh_t), intent(inout) :: mesh
       integer, intent(out) :: status
-      real(dp) :: aging, c2, width, decay, rate, share
+      real(dp) :: log_freq, c2, width, decay, rate, share
       integer :: j, deepest, last, shape
 
-      aging = aging_at(medium, omega)
+      log_freq = log_frequency(medium, omega)
       shape = merge(1, 0, medium%spherical)
       last = size(medium%piece) - 1 + shape
       mesh%omega = 0
       status = mesh_crowded
-      if (is_crowded(medium%piece(:last), omega, k, aging, modes)) return
+      if (is_crowded(medium%piece(:last), omega, k, log_freq, modes)) return
 
-      ! No mode of about this speed lives below the piece `deepest`.
+      ! No mode of about this speed is trapped below the piece `deepest`.
       width = 0.02_dp
       c2 = (omega/(k*(1 - width)))**2
       do deepest = size(medium%piece), 1, -1
          associate (piece => medium%piece(deepest))
-            if (c2 >= piece%margin**2*piece%slow2*(1 + aging*piece%loss)) exit
+            if (c2 >= piece%margin**2*piece%slow2*(1 + log_freq*piece%loss)) exit
             if (piece%fluid .and. all(medium%piece(:deepest)%fluid)) exit
          end associate
       end do
@@ -109,28 +110,29 @@ contains
       do j = 1, last
          associate (piece => medium%piece(j))
             rate = 0
-            if (j > deepest) rate = least_decay(medium, piece, omega, mesh%k_low, aging)
+            if (j > deepest) rate = least_decay(medium, piece, omega, mesh%k_low, log_freq)
             mesh%cut = decay + rate*piece%h > negligible_decay(shape)
             share = 1
             if (mesh%cut) share = min((negligible_decay(shape) + 0.5_dp - decay)/(rate*piece%h), 1.0_dp)
-            call mesh_piece(piece, share, omega, aging, decay, rate, shape, mesh)
+            call mesh_piece(piece, share, omega, log_freq, decay, rate, shape, mesh)
             decay = decay + rate*piece%h
          end associate
          status = mesh_too_fine
          if (mesh%elements >= most_elements) return
          if (mesh%cut) exit
       end do
-      ! The centre is held still too. The foot of a Love wave's shell is free.
+      ! The mesh is clamped at the centre too. The foot of a Love wave's shell is free.
       if (medium%spherical) mesh%cut = mesh%cut .or. medium%piece(last)%interval == size(medium%ends, 3)
       call place_nodes(medium, mesh)
       mesh%omega = omega
       status = mesh_ready
    end subroutine build_mesh
 
-   !> A run of pieces holds a mode for each half-wavelength, less at most one for each of its interfaces.
-   pure logical function is_crowded(pieces, omega, k, aging, modes)
+   !> Return whether more than `modes` modes are surely slower. A run of pieces holds one mode for each vertical
+   !> half-wavelength, less at most one for each of its interfaces.
+   pure logical function is_crowded(pieces, omega, k, log_freq, modes)
       type(piece_t), intent(in) :: pieces(:)
-      real(dp), intent(in) :: omega, k, aging
+      real(dp), intent(in) :: omega, k, log_freq
       integer, intent(in) :: modes
       real(dp) :: half_waves, excess
       integer :: j
@@ -139,7 +141,7 @@ contains
       half_waves = 0
       do j = 1, size(pieces)
          associate (piece => pieces(j))
-            excess = omega**2/(piece%fast2*(1 + aging*piece%loss)) - k**2
+            excess = omega**2/(piece%fast2*(1 + log_freq*piece%loss)) - k**2
             if (excess <= 0) then
                half_waves = 0
             else
@@ -151,13 +153,14 @@ contains
       is_crowded = .false.
    end function is_crowded
 
-   pure real(dp) function least_decay(medium, piece, omega, k, aging) result(rate)
+   !> Return a lower bound on the rate in 1/km at which the wave decays with depth in a piece.
+   pure real(dp) function least_decay(medium, piece, omega, k, log_freq) result(rate)
       type(medium_t), intent(in) :: medium
       type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: omega, k, aging
+      real(dp), intent(in) :: omega, k, log_freq
       real(dp) :: c2, rates(2)
 
-      c2 = (omega/(k*piece%spread(top)))**2/(1 + aging*piece%loss)
+      c2 = (omega/(k*piece%spread(top)))**2/(1 + log_freq*piece%loss)
       associate (s => piece%stiffness)
          if (piece%fluid) then
             rates = sqrt(max(1 - c2/s(of_c), 0.0_dp))
@@ -171,19 +174,21 @@ contains
    end function least_decay
 
    !> Add the elements of the upper `share` of a piece. The mode has decayed by `decay` at its top.
-   pure subroutine mesh_piece(piece, share, omega, aging, decay, rate, shape, mesh)
+   pure subroutine mesh_piece(piece, share, omega, log_freq, decay, rate, shape, mesh)
       type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: share, omega, aging, decay, rate
+      real(dp), intent(in) :: share, omega, log_freq, decay, rate
       integer, intent(in) :: shape
       type(mesh_t), intent(inout) :: mesh
       real(dp) :: length, wavy, steep, allowed, half, reached, scale, from, to
       integer :: n, i
 
       length = share*piece%h
-      ! The largest vertical wavenumber of a wave that crosses the piece, and of any.
-      wavy = piece%stretch*piece%spread(foot)*sqrt(max((omega/slowest_speed(piece, aging))**2 - mesh%k_low**2, 0.0_dp))
+      ! `wavy` is the largest vertical wavenumber of a wave that travels through the piece, and `steep` that of any
+      ! wave.
+      wavy = piece%stretch*piece%spread(foot) &
+             *sqrt(max((omega/slowest_speed(piece, log_freq))**2 - mesh%k_low**2, 0.0_dp))
       steep = max(wavy, piece%stretch*piece%spread(foot)*mesh%k_high) + piece%change/piece%h
-      if (piece%concave .and. omega > 0.9_dp*mesh%k_low*slowest_speed(piece, aging)) wavy = steep
+      if (piece%concave .and. omega > 0.9_dp*mesh%k_low*slowest_speed(piece, log_freq)) wavy = steep
       ! A nearly incompressible solid locks elements of low order.
       allowed = tolerance(shape)
       if (.not. piece%fluid) allowed = allowed*min(4*piece%stiffness(of_l)/piece%stiffness(of_c), 1.0_dp)
@@ -208,7 +213,7 @@ contains
       end do
       do i = merge(0, n, share < 1), 1, -1
          if (mesh%elements >= most_elements) return
-         ! The mirror image of the upper half.
+         ! The lower half is the mirror image of the upper half.
          associate (twin => mesh%element(mesh%elements - 2*(n - i)))
             from = 1 - (twin%to - piece%from)/(piece%to - piece%from)
             to = 1 - (twin%from - piece%from)/(piece%to - piece%from)
@@ -227,6 +232,7 @@ contains
 
    end subroutine mesh_piece
 
+   !> Return the lowest order that meets the tolerance, which is relaxed by the mode's decay down to the element.
    pure integer function order_for(phase, allowed, decay) result(order)
       real(dp), intent(in) :: phase, allowed, decay
       real(dp) :: power, limit
@@ -239,7 +245,7 @@ contains
       end do
    end function order_for
 
-   !> `from` and `to` are shares of the piece.
+   !> Add one element, whose ends `from` and `to` are fractions of the piece.
    pure subroutine add(mesh, piece, from, to, order)
       type(mesh_t), intent(inout) :: mesh
       type(piece_t), intent(in) :: piece
@@ -254,7 +260,7 @@ contains
       end associate
    end subroutine add
 
-   !> A flat model's half-space gets one node of its own, the last.
+   !> Set the elements' nodes and number their unknowns. A flat model's half-space gets one more node, the last.
    pure subroutine place_nodes(medium, mesh)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(inout) :: mesh

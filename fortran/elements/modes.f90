@@ -1,13 +1,13 @@
 !> Phase velocity, group velocity, Q and kernels of one mode at any periods, by spectral elements.
 module hpcdisp_modes
    use hpcdisp_action, only: evaluate, derivative_times, imaginary_step
-   use hpcdisp_band, only: solve
+   use hpcdisp_band_matrix, only: solve
    use hpcdisp_constants, only: dp, pi, nan, exists
-   use hpcdisp_energy_complex, only: stepped_totals_t => totals_t, integrate_stepped => integrate
-   use hpcdisp_energy_real, only: totals_t, integrate
+   use hpcdisp_energy_integrals_complex, only: stepped_totals_t => totals_t, integrate_stepped => integrate
+   use hpcdisp_energy_integrals_real, only: totals_t, integrate
    use hpcdisp_material, only: derivatives
    use hpcdisp_medium, only: medium_t
-   use hpcdisp_search, only: solver_t, find_mode
+   use hpcdisp_mode_search, only: solver_t, find_mode
    use hpcdisp_sorting, only: distinct_values
    implicit none (type, external)
    private
@@ -16,14 +16,15 @@ module hpcdisp_modes
    !> The columns of the result.
    integer, parameter :: phase = 1, group = 2, loss = 3
 
-   !> How near its last probe must be to a root. The error is about the square of that, and of a group kernel that.
+   !> How near the last probe must be to a root. Results have about the square of that as their relative error, but
+   !> group kernels have that itself.
    real(dp), parameter :: near = 1e-5_dp, very_near = 1e-7_dp
 
    public :: solve_modes
 
 contains
 
-   !> values(period, :) are phase velocity, group velocity and 1/Q. All is NaN where there is no such mode.
+   !> Compute values(period, :): phase velocity, group velocity and 1/Q. All are NaN where there is no such mode.
    !> kernels(property, end, interval, period) are those of the velocity that `wanted` names.
    !> `guesses` are phase velocities, or NaN. `probes` counts factorisations, and is -1 if a mesh was too large.
    pure subroutine solve_modes(medium, mode, periods, guesses, wanted, values, kernels, probes)
@@ -33,61 +34,62 @@ contains
       real(dp), intent(out) :: values(:, :), kernels(:, :, :, :)
       integer, intent(out) :: probes
       type(solver_t) :: solver
-      real(dp), allocatable :: omega(:), found(:, :)
-      integer, allocatable :: place(:)
+      real(dp), allocatable :: omega(:), solved(:, :)
+      integer, allocatable :: position(:)
       real(dp) :: k, guess
       integer :: i, j, first
 
-      call distinct_values(periods, omega, place)
+      call distinct_values(periods, omega, position)
       omega = 2*pi/omega
-      allocate (found(3, size(omega)), source=nan)
+      allocate (solved(3, size(omega)), source=nan)
       do i = 1, size(omega)
-         first = findloc(place, i, dim=1)
+         first = findloc(position, i, dim=1)
          guess = guesses(first)
-         if (.not. exists(guess)) guess = extrapolated(omega(:i), found(:, :i - 1))
+         if (.not. exists(guess)) guess = extrapolated(omega(:i), solved(:, :i - 1))
          call find_mode(medium, omega(i), mode, guess, &
                         merge(near, very_near, medium%spherical .and. wanted /= group_kernels), solver, k)
          if (solver%too_fine) exit
          if (wanted == no_kernels) then
-            if (exists(k)) call describe(medium, solver, k, wanted, found(:, i))
+            if (exists(k)) call describe(medium, solver, k, wanted, solved(:, i))
             cycle
          end if
          kernels(:, :, :, first) = nan
-         if (exists(k)) call describe(medium, solver, k, wanted, found(:, i), kernels(:, :, :, first))
-         do j = first + 1, size(place)
-            if (place(j) == i) kernels(:, :, :, j) = kernels(:, :, :, first)
+         if (exists(k)) call describe(medium, solver, k, wanted, solved(:, i), kernels(:, :, :, first))
+         do j = first + 1, size(position)
+            if (position(j) == i) kernels(:, :, :, j) = kernels(:, :, :, first)
          end do
       end do
-      values = transpose(found(:, place))
+      values = transpose(solved(:, position))
       probes = merge(-1, solver%probes, solver%too_fine)
    end subroutine solve_modes
 
-   !> The phase velocity at the last frequency, from the phase and group velocities at the two before it.
-   pure real(dp) function extrapolated(omega, found) result(c)
-      real(dp), intent(in) :: omega(:), found(:, :)
+   !> Return a guess of the phase velocity at the last frequency, from c and U at the two before it.
+   pure real(dp) function extrapolated(omega, solved) result(c)
+      real(dp), intent(in) :: omega(:), solved(:, :)
       real(dp) :: step, back, slopes(2), change, chord
       integer :: n
 
-      n = size(found, 2)
+      n = size(solved, 2)
       c = nan
       if (n == 0) return
-      ! In logarithms.
+      ! The extrapolation is of ln c against ln omega.
       step = log(omega(n + 1)/omega(n))
-      slopes(1) = 1 - found(phase, n)/found(group, n)
+      slopes(1) = 1 - solved(phase, n)/solved(group, n)
       change = slopes(1)*step
       if (n > 1) then
          back = log(omega(n - 1)/omega(n))
-         slopes(2) = 1 - found(phase, n - 1)/found(group, n - 1)
-         chord = log(found(phase, n - 1)/found(phase, n))/back
-         ! Hermite's cubic, unless its corrections are large.
+         slopes(2) = 1 - solved(phase, n - 1)/solved(group, n - 1)
+         chord = log(solved(phase, n - 1)/solved(phase, n))/back
+         ! It is by Hermite's cubic, unless that differs much from the tangent.
          associate (t => step/back)
             chord = step*t*((3*chord - 2*slopes(1) - slopes(2)) + t*(slopes(1) + slopes(2) - 2*chord))
          end associate
          if (abs(chord) < 0.02_dp) change = change + chord
       end if
-      if (exists(change)) c = found(phase, n)*exp(min(max(change, -0.1_dp), 0.2_dp))
+      if (exists(change)) c = solved(phase, n)*exp(min(max(change, -0.1_dp), 0.2_dp))
    end function extrapolated
 
+   !> Compute c, U, 1/Q and the wanted kernels of the mode that the solver has just found.
    pure subroutine describe(medium, solver, k, wanted, values, kernels)
       type(medium_t), intent(in) :: medium
       type(solver_t), intent(inout) :: solver
@@ -111,7 +113,8 @@ contains
       if (wanted == group_kernels) call differentiate(medium, solver, k, values(group), kernels)
    end subroutine describe
 
-   !> The kernel of 1/U is the slope of that of k with frequency. One solution gives the slope of the mode's shape.
+   !> Compute group kernels. That of 1/U is the slope with frequency of that of k, and one linear solution gives the
+   !> slope of the mode's shape.
    pure subroutine differentiate(medium, solver, k, speed, kernels)
       type(medium_t), intent(in) :: medium
       type(solver_t), intent(inout) :: solver

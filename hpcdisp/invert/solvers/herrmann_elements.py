@@ -1,6 +1,6 @@
 """Herrmann's inversion for the models that need the spectral-element solver.
 
-The steps are those of fortran/damped_inversion.f90, which is built on the layered solver.
+The steps are those of fortran/inversion/damped_inversion.f90, which is built on the layered solver.
 """
 
 from typing import Any

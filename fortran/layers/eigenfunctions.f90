@@ -5,11 +5,11 @@
 !> where the mode is largest. The displacement is taken there and carried outward both ways, the directions in
 !> which it decays. This holds for a mode trapped under a thick lid as it does for one at the surface.
 !>
-!> The vector is (U, W, S, P) of hpcdisp_secular. SH motion and fluids use only the W and P places.
+!> The vector is (U, W, S, P) of hpcdisp_secular_function. SH motion and fluids use only its components W and P.
 module hpcdisp_eigenfunctions
    use hpcdisp_constants, only: dp, love
    use hpcdisp_sorting, only: ascending_order
-   use hpcdisp_stack, only: stack_t, layer_t, velocity_of
+   use hpcdisp_layer_stack, only: stack_t, layer_t, velocity_of
    implicit none (type, external)
    private
 
@@ -17,11 +17,11 @@ module hpcdisp_eigenfunctions
 
    !> The most steps, of about 130 bytes each, that one mode may take.
    integer, parameter :: most_steps = 4000000
-   !> A mode is taken as zero below the depth at which it is down by exp(-this).
+   !> A mode is taken as zero below the depth at which it has decayed by exp(-vanished_decay).
    real(dp), parameter :: vanished_decay = 40
    real(dp), parameter :: identity(2, 2) = reshape([1, 0, 0, 1], [2, 2])
 
-   !> A depth at which the mode is held, and the step down to the next.
+   !> A depth at which the mode is evaluated, and the step down to the next.
    type :: node_t
       integer :: layer = 0
       !> k times the step.
@@ -71,8 +71,8 @@ contains
       end do
    end subroutine eigenfunctions
 
-   !> Nodes at every interface and asked depth, close enough for no wave to grow or turn much in between.
-   !> n is the number needed, whether or not they fit in `nodes`. node_of is 0 where the mode is zero.
+   !> Put nodes at every interface and requested depth, close enough for no wave to grow or turn much in between.
+   !> n is the number needed, whether or not they fit in `nodes`. node_of is 0 at depths where the mode is zero.
    pure subroutine lay_nodes(stack, k, c, depths, nodes, n, node_of)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: k, c, depths(:)
@@ -135,8 +135,8 @@ contains
       is_scalar = stack%wave == love .or. node%layer < stack%solid
    end function is_scalar
 
-   !> The matrix that carries (y, y') down by t, where y'' = (1 - c**2/speed**2) y.
-   pure function carrier(c, speed, t) result(m)
+   !> Return the propagator matrix that carries (y, y') down by t, where y'' = (1 - c**2/speed**2) y.
+   pure function propagator(c, speed, t) result(m)
       real(dp), intent(in) :: c, speed, t
       real(dp) :: m(2, 2), q, angle
 
@@ -145,9 +145,9 @@ contains
       m(1, 1) = merge(cosh(angle), cos(angle), q > 0)
       m(1, 2) = t*merge(sinh(angle), sin(angle), q > 0)/angle
       m(2, :) = [q*m(1, 2), m(1, 1)]
-   end function carrier
+   end function propagator
 
-   !> (U, W, S, P) from the potentials (f, f', g, g') in a solid.
+   !> Return (U, W, S, P) from the potentials (f, f', g, g') in a solid.
    pure function from_potentials(layer, c, p) result(y)
       type(layer_t), intent(in) :: layer
       real(dp), intent(in) :: c, p(4)
@@ -157,7 +157,7 @@ contains
       y(3:4) = layer%rho*[p(3), p(1)] - 2*layer%mu/c**2*[y(2), y(1)]
    end function from_potentials
 
-   !> A vector carried down by t, or up for a negative t, in the layer under a node.
+   !> Return a vector carried down by t, or up for a negative t, in the layer under a node.
    pure function carried(stack, c, node, t, y) result(z)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c, t, y(4)
@@ -167,16 +167,16 @@ contains
       associate (layer => stack%layer(node%layer))
          m = layer%mu/c**2
          if (stack%wave == love) then
-            pair = times(carrier(c, layer%vs, t), [y(2), y(4)/m])
+            pair = times(propagator(c, layer%vs, t), [y(2), y(4)/m])
             z = [y(1), pair(1), y(3), m*pair(2)]
          else if (node%layer < stack%solid) then
-            pair = times(carrier(c, layer%vp, t), [y(4)/layer%rho, -y(2)])
+            pair = times(propagator(c, layer%vp, t), [y(4)/layer%rho, -y(2)])
             z = [y(1), -pair(2), y(3), layer%rho*pair(1)]
          else
             f = (y(4) + 2*m*y(1))/layer%rho
             g = (y(3) + 2*m*y(2))/layer%rho
-            z(1:2) = times(carrier(c, layer%vp, t), [f, g - y(2)])
-            z(3:4) = times(carrier(c, layer%vs, t), [g, f - y(1)])
+            z(1:2) = times(propagator(c, layer%vp, t), [f, g - y(2)])
+            z(3:4) = times(propagator(c, layer%vs, t), [g, f - y(1)])
             z = from_potentials(layer, c, z)
          end if
       end associate
@@ -200,7 +200,7 @@ contains
       b(:, 2) = [-a(1, 2), a(1, 1)]/determinant
    end function inverse
 
-   !> The impedance of two solutions, given as columns.
+   !> Return the impedance of two solutions, given as columns.
    pure function impedance_of(y) result(z)
       real(dp), intent(in) :: y(4, 2)
       real(dp) :: z(2, 2), unit(2, 2)
@@ -210,7 +210,7 @@ contains
       z(:, 2) = times(y(3:4, :), unit(:, 2))
    end function impedance_of
 
-   !> The two solutions with unit displacements and this impedance, carried by t.
+   !> Return the two solutions with unit displacements and this impedance, carried by t.
    pure function carried_pair(stack, c, node, t, impedance) result(y)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c, t, impedance(2, 2)
@@ -230,6 +230,7 @@ contains
       end do
    end function carried_pair
 
+   !> Set each node's impedances, from the half-space up and from the free surface down.
    pure subroutine march_impedances(stack, c, u, nodes)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c, u
@@ -258,7 +259,7 @@ contains
       end do
    end subroutine march_impedances
 
-   !> The unit displacement that comes nearest to matching the two impedances at a node, and by how much it fails.
+   !> Find the unit displacement that comes nearest to matching a node's two impedances, and by how much it fails.
    pure subroutine match(stack, node, displacement, mismatch)
       type(stack_t), intent(in) :: stack
       type(node_t), intent(in) :: node
@@ -277,6 +278,7 @@ contains
       mismatch = norm2(times(z, displacement)) + 1.0e-15_dp*(norm2(node%above) + norm2(node%below))
    end subroutine match
 
+   !> Set the displacement at the node where the impedances match best, and carry it up and down from there.
    pure subroutine spread_displacement(stack, c, nodes)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c

@@ -1,14 +1,14 @@
 !> The walks of the Neighbourhood Algorithm (Sambridge 1999): within one Voronoi cell, and over all of them.
 !>
 !> points(point, axis) are the models so far. Random numbers come from the caller.
-module hpcdisp_voronoi
+module hpcdisp_voronoi_walks
    use hpcdisp_constants, only: dp
    implicit none (type, external)
    private
 
-   !> The width of the loops over points, and the points of which only the least distance is kept.
+   !> The vector width of the loops over points, and the size of the blocks of which only the least distance is kept.
    integer, parameter :: width = 16, block_size = 128
-   !> The places along a line that one pass over the points looks up.
+   !> The number of positions along a line that one pass over the points looks up.
    integer, parameter :: at_once = 8
 
    !> The first `sorted` points are in order of falling distance `radius` from the pivot. The rest, to `count`, are new.
@@ -21,7 +21,7 @@ module hpcdisp_voronoi
 
 contains
 
-   !> A uniform walk in the cell of `centre`, within the unit cube. Each sample is one step along every axis.
+   !> Walk uniformly in the cell of `centre`, within the unit cube. Each sample is one step along every axis.
    !>
    !> Only the points from `first` on are looked at. The others are so far from the pivot that they cannot bound the
    !> step, and `first` moves down whenever that is not sure.
@@ -64,19 +64,19 @@ contains
 
    contains
 
-      !> No point that is further from the pivot than this is nearer than the centre is to that end of the step.
+      !> Return the distance from the pivot beyond which no point is nearer than the centre to this end of the step.
       pure real(dp) function reach(offset)
          real(dp), intent(in) :: offset
-         real(dp) :: place(size(x))
+         real(dp) :: position(size(x))
 
-         place = x
-         place(axis) = x(axis) + offset
-         reach = sqrt(sum((place - centre)**2)) + sqrt(sum((place - order%pivot)**2))
+         position = x
+         position(axis) = x(axis) + offset
+         reach = sqrt(sum((position - centre)**2)) + sqrt(sum((position - order%pivot)**2))
       end function reach
 
    end subroutine walk_in_cell
 
-   !> The first of the falling radii that is under the limit, but none before `least`. The last one is under it.
+   !> Return the first of the falling radii that is under the limit, but none before `least`. The last is under it.
    pure integer function first_within(radius, limit, least) result(first)
       real(dp), intent(in) :: radius(:), limit
       integer, intent(in) :: least
@@ -94,7 +94,7 @@ contains
       end do
    end function first_within
 
-   !> Differences from the centre keep their digits when the cells have become tiny.
+   !> Compute the gaps of some points. Differences from the centre keep their digits when the cells are tiny.
    pure subroutine measure(points, centre, x, first, last, gap)
       real(dp), intent(in), contiguous :: points(:, :)
       real(dp), intent(in) :: centre(:), x(:)
@@ -144,11 +144,11 @@ contains
       ends = 0.5_dp/[minval(down), maxval(up)]
    end subroutine bound
 
-   !> Gibbs sampling of the density exp(-cost) of the nearest point, from the point `start`. Each sample is one step
-   !> along every axis. The walk keeps within the unit cube.
+   !> Sample the density exp(-cost) of the nearest point by a Gibbs walk from the point `start`, within the unit cube.
+   !> Each sample is one step along every axis.
    !>
-   !> A step is a slice sample of the line (Neal 2003). The places that it would try one after another are known
-   !> beforehand, so they are looked up together. uniforms(1, axis, sample) sets the slice, and the others the places.
+   !> A step is a slice sample of the line (Neal 2003). The positions that it would try in turn are known beforehand, so
+   !> they are looked up together. uniforms(1, axis, sample) sets the slice, and the others the positions.
    pure subroutine walk_over_cells(points, cost, start, uniforms, samples, cells)
       real(dp), intent(in), contiguous :: points(:, :)
       real(dp), intent(in) :: cost(:), uniforms(:, :, :)
@@ -158,7 +158,7 @@ contains
       ! Half of each point's squared distance from the walker, less what all have in common.
       real(dp), allocatable :: height(:)
       real(dp) :: y(size(points, 2)), ends(2), tried(at_once), limit, moved
-      integer :: cell, step, axis, last, first, i, found
+      integer :: cell, step, axis, last, first, i, accepted
 
       y = points(start, :)
       cell = start
@@ -172,18 +172,18 @@ contains
          do axis = 1, size(y)
             ends = [-y(axis), 1 - y(axis)]
             limit = cost(cell) - log(1 - uniforms(1, axis, step))
-            found = 0
+            accepted = 0
             do first = 1, size(uniforms, 1) - at_once, at_once
                do i = 1, at_once
                   tried(i) = ends(1) + uniforms(first + i, axis, step)*(ends(2) - ends(1))
                   ends(merge(1, 2, tried(i) < 0)) = tried(i)
                end do
-               call first_that_fits(points(:, axis), points(:, last), moved, height, cost, limit, tried, i, found)
+               call first_that_fits(points(:, axis), points(:, last), moved, height, cost, limit, tried, i, accepted)
                moved = 0
-               if (found > 0) exit
+               if (accepted > 0) exit
             end do
-            if (found == 0) cycle
-            cell = found
+            if (accepted == 0) cycle
+            cell = accepted
             moved = tried(i)
             last = axis
             y(axis) = y(axis) + moved
@@ -193,14 +193,14 @@ contains
       end do
    end subroutine walk_over_cells
 
-   !> Bring the heights up to date with the last move. Then `place` is the first of those tried whose nearest point
+   !> Bring the heights up to date with the last move. Then `position` is the first of those tried whose nearest point
    !> costs no more than the limit, and `cell` is that point, or 0.
-   pure subroutine first_that_fits(along, before, moved, height, cost, limit, tried, place, cell)
+   pure subroutine first_that_fits(along, before, moved, height, cost, limit, tried, position, cell)
       real(dp), intent(in), contiguous :: along(:), before(:)
       real(dp), intent(in) :: moved, cost(:), limit, tried(at_once)
       real(dp), intent(inout), contiguous :: height(:)
-      integer, intent(out) :: place, cell
-      real(dp) :: lowest(at_once), own(at_once, 4), level
+      integer, intent(out) :: position, cell
+      real(dp) :: lowest(at_once), minima(at_once, 4), level
       integer :: holder(at_once), from, to, j, i, way
 
       lowest = huge(1.0_dp)
@@ -208,29 +208,29 @@ contains
       do from = 1, size(height), block_size
          to = min(from + block_size - 1, size(height))
          height(from:to) = height(from:to) - moved*before(from:to)
-         own = huge(1.0_dp)
-         ! Four minima side by side, since each must wait for its last.
+         minima = huge(1.0_dp)
+         ! Four running minima are kept side by side, since each update must wait for the one before.
          do j = from, to, 4
             !GCC$ unroll 4
             do way = 1, 4
                !GCC$ unroll 1
                do i = 1, at_once
                   level = height(min(j + way - 1, to)) - tried(i)*along(min(j + way - 1, to))
-                  own(i, way) = merge(level, own(i, way), level < own(i, way))
+                  minima(i, way) = merge(level, minima(i, way), level < minima(i, way))
                end do
             end do
          end do
-         own(:, 1) = min(own(:, 1), own(:, 2), own(:, 3), own(:, 4))
-         holder = merge(from, holder, own(:, 1) < lowest)
-         lowest = min(lowest, own(:, 1))
+         minima(:, 1) = min(minima(:, 1), minima(:, 2), minima(:, 3), minima(:, 4))
+         holder = merge(from, holder, minima(:, 1) < lowest)
+         lowest = min(lowest, minima(:, 1))
       end do
-      do place = 1, at_once
-         from = holder(place)
+      do position = 1, at_once
+         from = holder(position)
          to = min(from + block_size - 1, size(height))
-         cell = from - 1 + minloc(height(from:to) - tried(place)*along(from:to), dim=1)
+         cell = from - 1 + minloc(height(from:to) - tried(position)*along(from:to), dim=1)
          if (cost(cell) <= limit) return
       end do
       cell = 0
    end subroutine first_that_fits
 
-end module hpcdisp_voronoi
+end module hpcdisp_voronoi_walks

@@ -1,7 +1,7 @@
 !> Great-circle paths over a mesh of triangular knots: their sparse matrix, and products with it.
 !>
 !> Row p of the matrix has the entries first(p) + 1 to first(p + 1). Its weights add up to 1.
-module hpcdisp_rays
+module hpcdisp_ray_matrix
    use, intrinsic :: iso_fortran_env, only: real32
    use hpcdisp_constants, only: dp
    implicit none (type, external)
@@ -14,8 +14,9 @@ module hpcdisp_rays
 
 contains
 
-   !> ends(:, 1, path) is its start, and ends(:, 2, path) the unit vector along it there. Each path is sampled at the
-   !> middles of `samples` equal steps. faces(:, :, face) turns a point into the weights of the face's corners.
+   !> Build the sparse matrix. ends(:, 1, path) is a path's start, and ends(:, 2, path) the unit vector along it there.
+   !> Each path is sampled at the middles of `samples` equal steps. faces(:, :, face) turns a point into the weights of
+   !> the face's corners.
    pure subroutine trace_rays(ends, angles, samples, faces, frequency, windows, table, first, knot, weight)
       real(dp), intent(in) :: ends(:, :, :), angles(:), faces(:, :, :)
       integer, intent(in) :: samples(:), frequency, windows(:, :), table(0:)
@@ -38,14 +39,14 @@ contains
             call locate(here, faces, frequency, windows, table, face, corners, shares)
             do corner = 1, 3
                if (corners(corner) < 0) cycle
-               associate (own => slot(corners(corner)))
-                  if (own <= first(path)) then
+               associate (e => slot(corners(corner)))
+                  if (e <= first(path)) then
                      used = used + 1
-                     own = used
-                     knot(own) = corners(corner)
-                     weight(own) = 0
+                     e = used
+                     knot(e) = corners(corner)
+                     weight(e) = 0
                   end if
-                  weight(own) = weight(own) + real(shares(corner)/samples(path), real32)
+                  weight(e) = weight(e) + real(shares(corner)/samples(path), real32)
                end associate
             end do
             ahead = turn*next - here
@@ -56,7 +57,7 @@ contains
       end do
    end subroutine trace_rays
 
-   !> The knots around a point, or -1 where the mesh has none, and their shares in it. `face` is a guess at first.
+   !> Find the knots around a point, or -1 where the mesh has none, and their weights. On entry `face` is a guess.
    pure subroutine locate(point, faces, frequency, windows, table, face, corners, shares)
       real(dp), intent(in) :: point(3), faces(:, :, :)
       integer, intent(in) :: frequency, windows(:, :), table(0:)
@@ -90,7 +91,7 @@ contains
       shares = [min(u, 1 - v), min(v, 1 - u), abs(1 - u - v)]
    end subroutine locate
 
-   !> cos and sin of twice and four times the azimuth of a path at a knot. frame(:, 1) is east, and frame(:, 2) north.
+   !> Return cos and sin of twice and four times a path's azimuth at a knot. frame(:, 1) is east, frame(:, 2) north.
    pure function harmonics(pole, frame) result(h)
       real(dp), intent(in) :: pole(3), frame(3, 2)
       real(dp) :: h(4), east, north
@@ -101,7 +102,7 @@ contains
       h(3:4) = [h(1)**2 - h(2)**2, 2*h(1)*h(2)]
    end function harmonics
 
-   !> predicted = A x, and in the same pass y = y + A' scale (predicted - target).
+   !> Compute predicted = A x, and in the same pass y = y + A' scale (predicted - target).
    !> x(:, knot) has the isotropic term, and then none, two or four of the harmonics.
    pure subroutine apply_rays(first, knot, weight, poles, frames, x, scale, target, predicted, y)
       integer, intent(in), contiguous :: first(:), knot(:)
@@ -122,11 +123,11 @@ contains
       do path = 1, size(scale)
          sums = 0
          do e = first(path) + 1, first(path + 1)
-            associate (own => row(:, e - first(path)))
-               own(1) = weight(e)
-               own(2:5) = weight(e)*harmonics(poles(:, path), frames(:, :, knot(e)))
-               sums(:3) = sums(:3) + own(:3)*x(:3, knot(e))
-               if (n == 5) sums(4:5) = sums(4:5) + own(4:5)*x(4:5, knot(e))
+            associate (terms => row(:, e - first(path)))
+               terms(1) = weight(e)
+               terms(2:5) = weight(e)*harmonics(poles(:, path), frames(:, :, knot(e)))
+               sums(:3) = sums(:3) + terms(:3)*x(:3, knot(e))
+               if (n == 5) sums(4:5) = sums(4:5) + terms(4:5)*x(4:5, knot(e))
             end associate
          end do
          predicted(path) = sum(sums)
@@ -185,4 +186,4 @@ contains
       end do
    end subroutine tally_rays
 
-end module hpcdisp_rays
+end module hpcdisp_ray_matrix

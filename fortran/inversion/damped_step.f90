@@ -1,15 +1,15 @@
 !> One step of Herrmann's damped least squares, as in surf96 (Herrmann 2013).
 !>
-!> G and r are the Jacobian and the residual over the data's errors. S takes the difference of neighbouring
-!> parameters, D holds their weights, and B = G inv(S) D. The step x minimises
+!> G and r are the Jacobian and the residual, with each row divided by its datum's standard deviation. S takes the
+!> difference of neighbouring parameters, D holds their weights, and B = G inv(S) D. The step x minimises
 !>     |r - G x|**2 + damping (|B|**2 / 100) |inv(D) S x|**2,    with the Frobenius norm of B.
 module hpcdisp_damped_step
-   use hpcdisp_algebra, only: cholesky
+   use hpcdisp_dense_algebra, only: cholesky
    use hpcdisp_constants, only: dp
    implicit none (type, external)
    private
 
-   !> The regularisation, one entry a parameter.
+   !> The regularisation, with one entry for each parameter.
    type, public :: smoothing_t
       real(dp), allocatable :: weight(:)
       !> Whether S ties the parameter to the next. If not, its row of S is the parameter alone.
@@ -27,7 +27,7 @@ module hpcdisp_damped_step
 
 contains
 
-   !> a x, summed column by column so that it vectorises without reordering.
+   !> Return the product a x, summed column by column so that it vectorises without reordering.
    pure function product_of(a, x) result(y)
       real(dp), intent(in), contiguous :: a(:, :)
       real(dp), intent(in) :: x(:)
@@ -40,7 +40,7 @@ contains
       end do
    end function product_of
 
-   !> g(datum, parameter) is G.
+   !> Factorise the damped inverse of the Jacobian g(datum, parameter).
    pure subroutine factorise(g, smoothing, damping, inverse)
       real(dp), intent(in) :: g(:, :), damping
       type(smoothing_t), intent(in) :: smoothing
@@ -62,7 +62,7 @@ contains
       end if
    end subroutine factorise
 
-   !> The lower Cholesky factor of a a' + damping |a|**2 / 100.
+   !> Compute the lower Cholesky factor of a a' + damping |a|**2 / 100.
    pure subroutine damped_cholesky(a, damping, factor)
       real(dp), intent(in), contiguous :: a(:, :)
       real(dp), intent(in) :: damping
@@ -79,7 +79,7 @@ contains
          end do
          shift = shift + factor(j, j)
       end do
-      ! The floor makes the step zero, not NaN, when no datum feels any parameter.
+      ! The floor makes the step zero, not NaN, when no datum is sensitive to any parameter.
       shift = max(damping*shift/100, 1.0e-100_dp)
       do j = 1, n
          factor(j, j) = factor(j, j) + shift
@@ -87,6 +87,7 @@ contains
       call cholesky(factor)
    end subroutine damped_cholesky
 
+   !> Return the solution of L L' x = b, where L is the lower Cholesky factor.
    pure function solved(factor, b) result(x)
       real(dp), intent(in), contiguous :: factor(:, :)
       real(dp), intent(in) :: b(:)
@@ -103,7 +104,7 @@ contains
       end do
    end function solved
 
-   !> The step for the residual r.
+   !> Return the step in the parameters for the residual r.
    pure function apply(inverse, smoothing, r) result(x)
       type(inverse_t), intent(in) :: inverse
       type(smoothing_t), intent(in) :: smoothing

@@ -3,33 +3,36 @@
 !> At a root of F(omega, c, m), dc/dm = -F_m / F_c. The adjoint sweep gives every F_m. F_c follows from them,
 !> because F is unchanged when c, all speeds and all thicknesses grow by one factor.
 !>
-!> This file is compiled twice. As it stands it takes a complex step along the dispersion curve, whose imaginary
-!> part is the exact derivative in frequency that group kernels need. The build derives the real twin from it
-!> by replacing the word for the type throughout. Scale factors are real, and so count as constants in both.
-module hpcdisp_adjoint_complex
+!> This file is compiled twice. As it stands it takes a complex step along the dispersion curve, whose imaginary part is
+!> the exact derivative in frequency that group kernels need. The build makes a second module for phase kernels by
+!> replacing the name of the type with "real" throughout. Scale factors are real, and so count as constants in both.
+!>
+!> A variable named by_x is a derivative with respect to x.
+module hpcdisp_adjoint_kernels_complex
    use hpcdisp_constants, only: dp, lanes, love, by_thickness, by_vp, by_vs, by_rho, parameters
    use hpcdisp_hyperbolic, only: plan_doublings, plain_doublings, cosh_series, sinh_series
-   use hpcdisp_stack, only: stack_t, layer_t, probe_t, prepare_probe, largest_phase
+   use hpcdisp_layer_stack, only: stack_t, layer_t, probe_t, prepare_probe, largest_phase
    implicit none (type, external)
    private
 
+   !> The squared phase velocity, its inverse, the wavenumber and 1 - c**2/b**2 of each lane.
    type :: point_t
       complex(dp), dimension(lanes) :: c2, inv_c2, k, q0
    end type point_t
 
-   !> One wave type in one layer: c = cosh(r t), s = sinh(r t)/r and ds/dq, each times `one`, with r**2 = q.
+   !> A P or an S wave across one layer: c = cosh(r t), s = sinh(r t)/r and ds/dq, each times `one`, with r**2 = q.
    type :: crossing_t
       complex(dp), dimension(lanes) :: q, k, t, c, s, s_q
       real(dp) :: one(lanes)
    end type crossing_t
 
-   !> The minors [rho f, rho g], [rho f, W], [U W], [U P] and [W S], in the notation of hpcdisp_secular.
+   !> The minors [rho f, rho g], [rho f, W], [U W], [U P] and [W S], in the notation of hpcdisp_secular_function.
    !> An interface changes only a and b. A scalar layer keeps its two components in a and r.
    type :: state_t
       complex(dp), dimension(lanes) :: a, b, d, r, v
    end type state_t
 
-   !> What the upward sweep leaves for the way down.
+   !> What the upward sweep stores in one layer for the adjoint sweep down.
    type :: record_t
       type(crossing_t) :: p, s
       type(state_t) :: foot, top
@@ -46,7 +49,7 @@ module hpcdisp_adjoint_complex
 
 contains
 
-   !> kernel(lane, layer, parameter) = d ln c / d parameter at the roots u.
+   !> Compute kernel(lane, layer, parameter) = d ln c / d parameter at the roots u.
    pure subroutine phase_kernels(stack, omega, u, tape, kernel)
       type(stack_t), intent(in) :: stack
       complex(dp), intent(in) :: omega(lanes), u(lanes)
@@ -86,7 +89,7 @@ contains
       end do
    end subroutine phase_kernels
 
-   !> As hpcdisp_hyperbolic, with the derivative of s that the solver has no use for.
+   !> Compute a wave's functions across a layer as hpcdisp_hyperbolic does, and ds/dq, which only the kernels need.
    pure subroutine cross(probe, point, layer, shear, wave)
       type(probe_t), intent(in) :: probe
       type(point_t), intent(in) :: point
@@ -135,7 +138,7 @@ contains
       end where
    end subroutine cross
 
-   !> From F's derivatives for c, s and q s, add those for the wave's speed and the layer's thickness.
+   !> From F's derivatives with respect to c, s and q s, add those for the wave's speed and the layer's thickness.
    pure subroutine add_crossing(point, wave, speed, by_c, by_s, by_qs, by_speed, by_h)
       type(point_t), intent(in) :: point
       type(crossing_t), intent(in) :: wave
@@ -148,7 +151,7 @@ contains
       by_h = by_h + wave%k*(wave%q*(by_c*wave%s + by_qs*wave%c) + by_s*wave%c)
    end subroutine add_crossing
 
-   !> Carry (y, z) up through an SH or a fluid layer, as hpcdisp_secular does.
+   !> Carry (y, z) up through an SH or a fluid layer, as hpcdisp_secular_function does.
    pure subroutine scalar_up(record, m, y, z)
       type(record_t), intent(inout) :: record
       real(dp), intent(in) :: m
@@ -161,7 +164,7 @@ contains
       z = record%s%c*record%foot%r + m*record%s%q*record%s%s*record%foot%a
    end subroutine scalar_up
 
-   !> The adjoint of scalar_up. by_log_m is m dF/dm.
+   !> Carry the adjoint of scalar_up down through the layer. by_log_m is m dF/dm.
    pure subroutine scalar_down(point, record, m, speed, y, z, by_speed, by_h, by_log_m)
       type(point_t), intent(in) :: point
       type(record_t), intent(in) :: record
@@ -181,6 +184,7 @@ contains
       end associate
    end subroutine scalar_down
 
+   !> Compute F's derivatives by(lane, layer, parameter) for a Love wave.
    pure subroutine love_derivatives(stack, probe, point, tape, by)
       type(stack_t), intent(in) :: stack
       type(probe_t), intent(in) :: probe
@@ -215,6 +219,7 @@ contains
       end do
    end subroutine love_derivatives
 
+   !> Compute F's derivatives by(lane, layer, parameter) for a Rayleigh wave.
    pure subroutine rayleigh_derivatives(stack, probe, point, tape, by)
       type(stack_t), intent(in) :: stack
       type(probe_t), intent(in) :: probe
@@ -283,7 +288,7 @@ contains
       end do
    end subroutine rayleigh_derivatives
 
-   !> Twice the rise in rigidity from layer j to what lies above it.
+   !> Return twice the rise in rigidity from layer j to what lies above it.
    pure real(dp) function rigidity_jump(stack, j) result(jump)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: j
@@ -301,7 +306,7 @@ contains
       by_density = by_density + by_mu*layer%vs**2
    end subroutine add_rigidity
 
-   !> rho dF/drho through the powers of rho that turn minors of potentials into a state.
+   !> Return the part of rho dF/drho that comes from the powers of rho in a state.
    pure function density_terms(adjoint, x) result(terms)
       type(state_t), intent(in) :: adjoint, x
       complex(dp) :: terms(lanes)
@@ -309,7 +314,7 @@ contains
       terms = 2*adjoint%a*x%a + adjoint%b*x%b + adjoint%r*x%r + adjoint%v*x%v
    end function density_terms
 
-   !> The minors of the potentials at the foot of a layer (x), and after the P wave alone has crossed it (y).
+   !> Compute the minors of the potentials at the foot of a layer (x), and after the P wave alone has crossed it (y).
    pure subroutine cross_p(rho, record, w, x, y)
       real(dp), intent(in) :: rho
       type(record_t), intent(in) :: record
@@ -329,6 +334,7 @@ contains
       end associate
    end subroutine cross_p
 
+   !> Carry the minors up through a solid layer, and record them for the adjoint.
    pure subroutine solid_up(rho, below, record)
       real(dp), intent(in) :: rho
       type(state_t), intent(in) :: below
@@ -354,7 +360,7 @@ contains
       end associate
    end subroutine solid_up
 
-   !> The adjoint of solid_up. A name that ends in an underscore is F's derivative for that variable.
+   !> Carry the adjoint of solid_up down. A name that ends in an underscore is F's derivative for that variable.
    pure subroutine solid_down(point, layer, record, adjoint, by_p, by_s, by_h, by_density)
       type(point_t), intent(in) :: point
       type(layer_t), intent(in) :: layer
@@ -406,4 +412,4 @@ contains
       adjoint%v = adjoint%v*record%scale
    end subroutine solid_down
 
-end module hpcdisp_adjoint_complex
+end module hpcdisp_adjoint_kernels_complex

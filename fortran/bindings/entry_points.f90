@@ -1,10 +1,10 @@
 !> The entry points that Python calls. core.pyf.in declares them to f2py, and Python has checked every argument.
 !>
 !> A model is table(layer, parameter), and flags are 0 or 1.
-module hpcdisp_interface
+module hpcdisp_entry_points
    use, intrinsic :: iso_c_binding, only: c_int
-   use hpcdisp_algebra, only: multiply, cholesky, invert_triangle, orthogonalise
-   use hpcdisp_beam, only: stack_band, find_maxima
+   use hpcdisp_dense_algebra, only: multiply, cholesky, invert_triangle, orthogonalise
+   use hpcdisp_array_stack, only: stack_band, find_maxima
    use hpcdisp_constants, only: dp, pi, lanes, nan, exists, parameters
    use hpcdisp_damped_inversion, only: history_t, appraisal_t, invert_damped
    use hpcdisp_damped_step, only: smoothing_t
@@ -13,12 +13,12 @@ module hpcdisp_interface
    use hpcdisp_material, only: properties, derivatives
    use hpcdisp_medium, only: medium_t, prepare_medium
    use hpcdisp_modes, only: solve_modes
-   use hpcdisp_model, only: model_from_table, table_from_model
+   use hpcdisp_layered_model, only: model_from_table, table_from_model
    use hpcdisp_prediction, only: split_into_series
-   use hpcdisp_problem, only: problem_t, trial_t
-   use hpcdisp_secular, only: secular
-   use hpcdisp_stack, only: stack_t, prepare_stack, root_of, u_cutoff
-   use hpcdisp_voronoi, only: order_t, walk_in_cell, walk_over_cells
+   use hpcdisp_damped_problem, only: problem_t, trial_t
+   use hpcdisp_secular_function, only: secular
+   use hpcdisp_layer_stack, only: stack_t, prepare_stack, root_of, u_cutoff
+   use hpcdisp_voronoi_walks, only: order_t, walk_in_cell, walk_over_cells
    implicit none (type, external)
    private
 
@@ -86,7 +86,7 @@ contains
       if (exists(u(1))) call eigenfunctions(stack, 2*pi/period, u(1), depths, fields, status)
    end subroutine call_eigenfunctions
 
-   !> The mode count at one period and many phase velocities, for the tests.
+   !> Count the slower modes at one period and many phase velocities, for the tests.
    pure subroutine call_count(layers, table, period, wave, n, velocities, counts) bind(c, name="hpcdisp_call_count")
       integer(c_int), intent(in), value :: layers, n, wave
       real(dp), intent(in) :: table(layers, parameters), velocities(n)
@@ -107,7 +107,7 @@ contains
       end do
    end subroutine call_count
 
-   !> How many evaluations a cold start takes at rising, distinct periods, for the benchmarks.
+   !> Count the evaluations that a cold start takes at rising, distinct periods, for the benchmarks.
    pure subroutine call_sweeps(layers, table, n, periods, wave, mode, evaluations) bind(c, name="hpcdisp_call_sweeps")
       integer(c_int), intent(in), value :: layers, n, wave, mode
       real(dp), intent(in) :: table(layers, parameters), periods(n)
@@ -212,7 +212,7 @@ contains
       call multiply(a, b, c)
    end subroutine call_multiply
 
-   !> The lower Cholesky factor of a, and its inverse.
+   !> Compute the lower Cholesky factor of a, and that factor's inverse.
    pure subroutine call_cholesky(n, a, factor, inverse) bind(c, name="hpcdisp_call_cholesky")
       integer(c_int), intent(in), value :: n
       real(dp), intent(in) :: a(n, n)
@@ -264,4 +264,4 @@ contains
       call walk_over_cells(points, cost, start, uniforms, samples, cells)
    end subroutine call_walk_over_cells
 
-end module hpcdisp_interface
+end module hpcdisp_entry_points

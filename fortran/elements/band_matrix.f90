@@ -1,6 +1,6 @@
-!> L D L' of a symmetric matrix whose columns reach a short way below the diagonal. There is no pivoting, so the
-!> negative pivots count the negative eigenvalues.
-module hpcdisp_band
+!> The factorisation L D L' of a symmetric band matrix. There is no pivoting, so the negative pivots count the negative
+!> eigenvalues.
+module hpcdisp_band_matrix
    use hpcdisp_constants, only: dp
    implicit none (type, external)
    private
@@ -32,7 +32,7 @@ contains
       band%reach(:n) = 0
    end subroutine clear
 
-   !> To the elements (i, j) and (j, i).
+   !> Add a value to the elements (i, j) and (j, i).
    pure subroutine add_entry(band, i, j, value)
       type(band_t), intent(inout) :: band
       integer, intent(in) :: i, j
@@ -42,6 +42,7 @@ contains
       band%reach(min(i, j)) = max(band%reach(min(i, j)), abs(i - j))
    end subroutine add_entry
 
+   !> Factorise the matrix in place, and count its negative eigenvalues.
    pure subroutine factorise(band, negatives)
       type(band_t), intent(inout) :: band
       integer, intent(out) :: negatives
@@ -70,7 +71,7 @@ contains
          do i = 1, m
             factor = column(i)*inverse
             entry(i, j) = factor
-            ! In whole vectors, since what lies beyond the reach is zero.
+            ! The loop runs in whole vectors of four, since what lies beyond the reach is zero.
             do l = 0, m - i, 4
                entry(l:l + 3, j + i) = entry(l:l + 3, j + i) - factor*column(i + l:i + l + 3)
             end do
@@ -78,6 +79,7 @@ contains
       end do
    end subroutine eliminate
 
+   !> Replace x by the solution of K y = x, where K has been factorised.
    pure subroutine solve(band, x)
       type(band_t), intent(in) :: band
       real(dp), intent(inout) :: x(band%size)
@@ -108,4 +110,4 @@ contains
       end do
    end subroutine substitute
 
-end module hpcdisp_band
+end module hpcdisp_band_matrix

@@ -2,7 +2,7 @@
 module hpcdisp_prediction
    use hpcdisp_constants, only: dp, parameters
    use hpcdisp_dispersion, only: branch_t, hint_t, dispersion
-   use hpcdisp_model, only: model_t
+   use hpcdisp_layered_model, only: model_t
    implicit none (type, external)
    private
 
@@ -17,6 +17,7 @@ module hpcdisp_prediction
 
 contains
 
+   !> Return the data grouped by wave, mode and kind of velocity.
    pure function split_into_series(wave, mode, group, periods, flattened) result(series)
       integer, intent(in) :: wave(:), mode(:)
       logical, intent(in) :: group(:), flattened
@@ -40,7 +41,7 @@ contains
       end do
    end function split_into_series
 
-   !> velocity(datum) and kernels(layer, datum, parameter), NaN where a datum's mode is not trapped.
+   !> Compute velocity(datum) and kernels(layer, datum, parameter), which are NaN where a mode is not trapped.
    pure subroutine predict(model, series, hints, velocity, kernels)
       type(model_t), intent(in) :: model
       type(series_t), intent(in) :: series(:)
@@ -64,19 +65,19 @@ contains
       type(hint_t), intent(inout) :: hints(:)
       real(dp), intent(inout) :: velocity(:)
       real(dp), intent(inout), optional :: kernels(:, :, :)
-      type(hint_t) :: own_hints(size(series%members))
-      real(dp) :: own_velocity(size(series%members))
-      real(dp) :: own_kernels(size(model%vs), size(series%members), parameters)
+      type(hint_t) :: part_hints(size(series%members))
+      real(dp) :: part_velocity(size(series%members))
+      real(dp) :: part_kernels(size(model%vs), size(series%members), parameters)
 
-      own_hints = hints(series%members)
+      part_hints = hints(series%members)
       if (present(kernels)) then
-         call dispersion(model, series%branch, series%periods, own_velocity, own_kernels, own_hints)
-         kernels(:, series%members, :) = own_kernels
+         call dispersion(model, series%branch, series%periods, part_velocity, part_kernels, part_hints)
+         kernels(:, series%members, :) = part_kernels
       else
-         call dispersion(model, series%branch, series%periods, own_velocity, hints=own_hints)
+         call dispersion(model, series%branch, series%periods, part_velocity, hints=part_hints)
       end if
-      hints(series%members) = own_hints
-      velocity(series%members) = own_velocity
+      hints(series%members) = part_hints
+      velocity(series%members) = part_velocity
    end subroutine predict_part
 
 end module hpcdisp_prediction

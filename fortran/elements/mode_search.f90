@@ -1,15 +1,17 @@
-!> The wavenumber and the shape of one mode, by inverse iteration within a bracket that the mode count keeps.
-module hpcdisp_search
+!> Finds the wavenumber and the shape of one mode, by inverse iteration within a bracket from the mode count.
+!>
+!> A probe is one factorisation of K at a trial wavenumber, which also counts the slower modes.
+module hpcdisp_mode_search
    use hpcdisp_action, only: action_t, evaluate, assemble, derivative_times
-   use hpcdisp_band, only: factorise, solve
+   use hpcdisp_band_matrix, only: factorise, solve
    use hpcdisp_constants, only: dp, nan, love, exists
    use hpcdisp_material, only: material_t, limiting_speed, at_rho, of_l, of_n
    use hpcdisp_medium, only: medium_t, material_at, mass_below, gravitation, top
-   use hpcdisp_mesh, only: mesh_t, build_mesh, aging_at, slowest_speed, mesh_ready, mesh_too_fine
+   use hpcdisp_mesh, only: mesh_t, build_mesh, log_frequency, slowest_speed, mesh_ready, mesh_too_fine
    implicit none (type, external)
    private
 
-   !> A probe stands this far from the expected root, as a share of k, so that rounding cannot change its count.
+   !> A probe stays this far from the expected root, as a fraction of k, so that rounding cannot change its count.
    real(dp), parameter :: standoff = 2e-8_dp
    !> A mode nearer to its cut-off than this, in sqrt(1 - (c/b)**2), counts as not trapped.
    real(dp), parameter :: nearest_cutoff = 2e-7_dp
@@ -17,7 +19,7 @@ module hpcdisp_search
    real(dp), parameter :: least_order = 2
    !> After `patience` probes only bisection is used, which ends within the rest.
    integer, parameter :: patience = 40, most_probes = 200
-   !> The thresholds of hpcdisp_backward, which says what they mean.
+   !> The thresholds of hpcdisp_backward_waves, which says what they mean.
    real(dp), parameter :: least_contrast = 8, least_speed_ratio = 1.25_dp, least_resonance = 0.25_dp
    real(dp), parameter :: scan_step = 0.01_dp
 
@@ -25,7 +27,7 @@ module hpcdisp_search
    type, public :: solver_t
       type(mesh_t) :: mesh
       type(action_t) :: action
-      !> Place 0 stands for the fields that a node lacks.
+      !> `pushed` is dK/dk times x. Index 0 stands for the fields that a node lacks.
       real(dp), allocatable :: x(:), pushed(:)
       logical :: shaped = .false., too_fine = .false.
       integer :: probes = 0
@@ -42,8 +44,8 @@ module hpcdisp_search
 
 contains
 
-   !> k is NaN if there is no such mode. The last probe is within `closeness` of it, as a share.
-   !> The guess of the phase velocity, which may be NaN, changes the time taken and not the mode found.
+   !> Find the mode's wavenumber k, which is NaN if there is none. The last probe is within `closeness` times k of it.
+   !> The guess of the phase velocity, which may be NaN, changes the time taken and not the mode bracket.
    pure subroutine find_mode(medium, omega, mode, guess, closeness, solver, k)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega, guess, closeness
@@ -73,7 +75,7 @@ contains
       if (earlier%fast_known) then
          call close_in(medium, omega, cutoff, earlier, (earlier%slow + earlier%fast)/2, closeness, solver, k)
       else if (exists(k)) then
-         ! The scan has used the solver.
+         ! The scan has overwritten the mode's shape, so the root is bracket again.
          start = k*(1 + standoff)
          call close_in(medium, omega, cutoff, whole, start, closeness, solver, k)
       end if
@@ -86,11 +88,11 @@ contains
       real(dp) :: s(5)
 
       m = material_at(medium, size(medium%ends, 3), 0.0_dp)
-      s = (m%moduli + aging_at(medium, omega)*m%loss)/m%given(at_rho)
+      s = (m%moduli + log_frequency(medium, omega)*m%loss)/m%given(at_rho)
       k = omega/sqrt(merge(s(of_n), limiting_speed(s), medium%wave == love))
    end function cutoff_wavenumber
 
-   !> Slower waves in a fluid are gravity waves, such as the tsunami. They are not counted.
+   !> Return the largest wavenumber to search. Slower waves in a fluid are gravity waves, such as the tsunami.
    pure real(dp) function largest_wavenumber(medium, omega) result(k)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega
@@ -110,7 +112,7 @@ contains
       end do
    end function largest_wavenumber
 
-   !> The speed at the depth of a few tenths of a wavelength.
+   !> Return a first guess of the phase velocity: the speed at a depth of a few tenths of a wavelength.
    pure real(dp) function rough_speed(medium, omega, mode) result(c)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega
@@ -121,14 +123,15 @@ contains
       phase = 0
       c = 1
       do j = 1, size(medium%piece)
-         c = slowest_speed(medium%piece(j), aging_at(medium, omega))
+         c = slowest_speed(medium%piece(j), log_frequency(medium, omega))
          phase = phase + omega*medium%piece(j)%h/c
          if (phase > 2 + 4*mode) exit
       end do
       c = c*merge(0.9_dp, 0.98_dp, mode == 0)
    end function rough_speed
 
-   !> The number of modes that are slower, or more than `most` if there are. Leaves K factorised unless so.
+   !> Count the modes that are slower than this wave, and leave K factorised. If there are surely more than `most`,
+   !> return a larger number without factorising.
    pure subroutine count_slower(medium, omega, k, most, solver, slower)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega, k
@@ -152,7 +155,7 @@ contains
       end associate
    end subroutine count_slower
 
-   !> Inverse iteration, x <- K**-1 (dK/dk) x. The step to the nearest root is that of Newton's method on x.K.x.
+   !> Do inverse iteration, x <- K**-1 (dK/dk) x. The step to the nearest root is that of Newton's method on x.K.x.
    !> `forward` is whether that root's group velocity is positive.
    pure subroutine iterate(medium, solver, step, forward, settled)
       type(medium_t), intent(in) :: medium
@@ -166,14 +169,14 @@ contains
       if (.not. solver%shaped) then
          if (allocated(solver%x)) deallocate (solver%x, solver%pushed)
          allocate (solver%x(0:n), solver%pushed(0:n), source=0.0_dp)
-         ! An uneven push has a part in every mode.
+         ! An uneven starting load has a component in every mode.
          do i = 1, solver%mesh%nodes
             associate (node => solver%mesh%node(i))
                solver%pushed(node%unknown(1)) = (node%volume + 1e-3_dp/solver%mesh%k_low)*(1 + 0.1_dp*modulo(7*i, 11))
             end associate
          end do
       end if
-      ! The push from an earlier probe will do.
+      ! Otherwise the load from an earlier probe is a good start.
       after = merge(dot_product(solver%x, solver%pushed), huge(after), solver%shaped)
       solver%shaped = .true.
       do round = 1, 4
@@ -185,7 +188,7 @@ contains
          across = dot_product(solver%x, load)
          after = dot_product(solver%x, solver%pushed)
          step = -across/after
-         ! The square of the angle through which x has turned.
+         ! The difference is the square of the angle through which x has turned.
          settled = abs(1 - (across/before)*(across/after)) < 1e-3_dp
          solver%x = solver%x*(1/sqrt(abs(after)))
          solver%pushed = solver%pushed*(1/sqrt(abs(after)))
@@ -195,7 +198,8 @@ contains
       forward = after > 0
    end subroutine iterate
 
-   !> The steps are taken in u = sqrt(k**2 - cutoff**2), in which K is smooth up to a flat model's cut-off.
+   !> Close in on the root within a bracket. The steps are taken in u = sqrt(k**2 - cutoff**2), in which K is smooth up
+   !> to a flat model's cut-off.
    pure subroutine close_in(medium, omega, cutoff, given, start, closeness, solver, root)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega, cutoff, start, closeness
@@ -238,7 +242,7 @@ contains
             u = unfolded(k)
             step = step*k/u
             next = folded(max(u + step, 0.0_dp))
-            ! A root on the wrong side of the probe is a neighbour's.
+            ! A root on the wrong side of the probe belongs to a neighbouring mode.
             if ((step < 0 .neqv. on_slow_side) .or. (forward .neqv. bracket%way > 0)) next = nan
             if (exists(next) .and. settled .and. abs(step) < closeness*u .and. abs(next - k) > standoff/50*k) then
                root = next
@@ -278,7 +282,7 @@ contains
       is_closed = bracket%slow_known .and. bracket%fast_known .and. bracket%slow - bracket%fast < 1e-14_dp*bracket%slow
    end function is_closed
 
-   !> The wavenumber from which backward waves must be looked for, down to k. NaN if there can be none.
+   !> Return the wavenumber from which backward waves must be looked for, down to k, or NaN if there can be none.
    !> They need a soft layer that resonates, or a concave slowness surface and a higher mode.
    pure real(dp) function scan_start(medium, omega, mode, k) result(start)
       type(medium_t), intent(in) :: medium
@@ -316,17 +320,17 @@ contains
       if (.not. start > k) start = nan
    end function scan_start
 
-   !> Walk from one wavenumber down to another. If the mode's root comes on the way, `found` has its bracket.
-   pure subroutine scan(medium, omega, from, to, solver, whole, found)
+   !> Scan from one wavenumber down to another, and set `bracket` around the mode's root if it comes on the way.
+   pure subroutine scan(medium, omega, from, to, solver, whole, bracket)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: omega, from, to
       type(solver_t), intent(inout) :: solver
       type(bracket_t), intent(in) :: whole
-      type(bracket_t), intent(out) :: found
+      type(bracket_t), intent(out) :: bracket
       real(dp) :: k
       integer :: slower, before, passed
 
-      found = bracket_t(whole%slow, from, 0)
+      bracket = bracket_t(whole%slow, from, 0)
       before = 0
       passed = 0
       k = from*(1 + scan_step)
@@ -334,14 +338,15 @@ contains
          k = max(k/(1 + scan_step), to)
          call count_slower(medium, omega, k, whole%at_slow + 1, solver, slower)
          if (passed + abs(slower - before) > whole%at_slow) then
-            found%way = sign(1, slower - before)
-            found = bracket_t(found%slow, k, before + found%way*(whole%at_slow - passed), found%way, .true., .true.)
+            bracket%way = sign(1, slower - before)
+            bracket = bracket_t(bracket%slow, k, before + bracket%way*(whole%at_slow - passed), bracket%way, &
+                                .true., .true.)
             return
          end if
          passed = passed + abs(slower - before)
          before = slower
-         found%slow = k
+         bracket%slow = k
       end do
    end subroutine scan
 
-end module hpcdisp_search
+end module hpcdisp_mode_search

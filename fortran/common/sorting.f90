@@ -8,15 +8,15 @@ module hpcdisp_sorting
 
 contains
 
-   !> The distinct values in ascending order, and the place of each value among them.
-   pure subroutine distinct_values(values, distinct, place)
+   !> Find the distinct values in ascending order, and the position of each value among them.
+   pure subroutine distinct_values(values, distinct, position)
       real(dp), intent(in) :: values(:)
       real(dp), allocatable, intent(out) :: distinct(:)
-      integer, allocatable, intent(out) :: place(:)
+      integer, allocatable, intent(out) :: position(:)
       integer, allocatable :: order(:)
       integer :: i, n
 
-      allocate (place(size(values)), distinct(size(values)))
+      allocate (position(size(values)), distinct(size(values)))
       order = ascending_order(values)
       n = 0
       do i = 1, size(values)
@@ -26,12 +26,12 @@ contains
             n = n + 1
          end if
          distinct(n) = values(order(i))
-         place(order(i)) = n
+         position(order(i)) = n
       end do
       if (n < size(values)) distinct = distinct(:n)
    end subroutine distinct_values
 
-   !> Indices that sort the values: a stable merge sort, with a short cut for sorted input.
+   !> Return the indices that sort the values. It is a stable merge sort, with a short cut for sorted input.
    pure function ascending_order(values) result(order)
       real(dp), intent(in) :: values(:)
       integer :: order(size(values))

@@ -1,8 +1,8 @@
 !> The entry points of the tomography. core.pyf.in declares them to f2py.
-module hpcdisp_interface_rays
+module hpcdisp_ray_entry_points
    use, intrinsic :: iso_c_binding, only: c_int, c_float
    use hpcdisp_constants, only: dp
-   use hpcdisp_rays, only: trace_rays, apply_rays, tally_rays
+   use hpcdisp_ray_matrix, only: trace_rays, apply_rays, tally_rays
    implicit none (type, external)
    private
 
@@ -45,4 +45,4 @@ contains
       call tally_rays(first, knot, weight, poles, frames, scale, lengths, sums)
    end subroutine call_tally_rays
 
-end module hpcdisp_interface_rays
+end module hpcdisp_ray_entry_points

@@ -1,7 +1,7 @@
 !> The Earth-flattening transformation of Computer Programs in Seismology (Herrmann 2013), and its derivatives.
 module hpcdisp_flattening
    use hpcdisp_constants, only: dp, love, by_thickness, by_vp, by_vs, by_rho
-   use hpcdisp_model, only: model_t
+   use hpcdisp_layered_model, only: model_t
    implicit none (type, external)
    private
 
@@ -20,7 +20,7 @@ contains
       density_exponent = merge(-5.0_dp, -2.275_dp, wave == love)
    end function density_exponent
 
-   !> The radius of each layer's top, and last that of the half-space's nominal foot.
+   !> Return the radius of each layer's top, and last that of the half-space's nominal foot.
    pure function radii(model) result(r)
       type(model_t), intent(in) :: model
       real(dp) :: r(size(model%vs) + 1)
@@ -45,7 +45,7 @@ contains
       flat = model
       do j = 1, size(model%vs)
          f = 2*radius/(r(j) + r(j + 1))
-         ! a ln(r0/r1), in a form that keeps its digits for a thin layer.
+         ! This is a ln(r0/r1), in a form that keeps its digits for a thin layer.
          flat%thickness(j) = 2*radius*atanh(model%thickness(j)/(r(j) + r(j + 1)))
          flat%vp(j) = model%vp(j)*f
          flat%vs(j) = model%vs(j)*f
@@ -53,7 +53,7 @@ contains
       end do
    end function flatten
 
-   !> (n c / (2 a omega))**2. The sphere's phase velocity is the flat one over sqrt(1 + this), and its group
+   !> Return (n c / (2 a omega))**2. The sphere's phase velocity is the flat one over sqrt(1 + this), and its group
    !> velocity the flat one times that.
    elemental real(dp) function curvature_term(wave, omega, c)
       integer, intent(in) :: wave
@@ -62,7 +62,7 @@ contains
       curvature_term = (merge(3, 1, wave == love)*c/(2*radius*omega))**2
    end function curvature_term
 
-   !> Turn kernels(layer, period, parameter) for the flattened model's parameters into those for the model's own.
+   !> Turn kernels(layer, period, parameter) for the flattened model into those for the original model.
    pure subroutine unflatten_kernels(model, flat, wave, kernels)
       type(model_t), intent(in) :: model, flat
       integer, intent(in) :: wave

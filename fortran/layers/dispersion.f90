@@ -1,25 +1,25 @@
 !> Phase or group velocity of one mode at any periods, with its kernels.
 module hpcdisp_dispersion
-   use hpcdisp_adjoint_complex, only: complex_tape_t => tape_t, complex_kernels => phase_kernels
-   use hpcdisp_adjoint_real, only: real_tape_t => tape_t, real_kernels => phase_kernels
-   use hpcdisp_backward, only: mind_backward_waves
+   use hpcdisp_adjoint_kernels_complex, only: complex_tape_t => tape_t, complex_kernels => phase_kernels
+   use hpcdisp_adjoint_kernels_real, only: real_tape_t => tape_t, real_kernels => phase_kernels
+   use hpcdisp_backward_waves, only: allow_for_backward_waves
    use hpcdisp_constants, only: dp, pi, lanes, nan, exists, by_thickness, parameters
    use hpcdisp_flattening, only: flatten, curvature_term, unflatten_kernels
-   use hpcdisp_model, only: model_t
-   use hpcdisp_polish, only: polish_roots
+   use hpcdisp_layered_model, only: model_t
+   use hpcdisp_root_polishing, only: polish_roots
    use hpcdisp_roots, only: find_roots, extrapolate
    use hpcdisp_sorting, only: distinct_values
-   use hpcdisp_stack, only: stack_t, prepare_stack, root_of, velocity_of
+   use hpcdisp_layer_stack, only: stack_t, prepare_stack, root_of, velocity_of
    implicit none (type, external)
    private
 
-   !> What is asked for.
+   !> The wave, the mode and the kind of velocity that are asked for, and whether the Earth is flattened.
    type, public :: branch_t
       integer :: wave, mode
       logical :: group, flattened
    end type branch_t
 
-   !> What one solution leaves to speed up the next, for a similar model at the same periods. NaN where unknown.
+   !> What one solution leaves to speed up the next, for a similar model at the same period. NaN means unknown.
    type, public :: hint_t
       !> Phase velocity in the flat or flattened model, and the secular function's slope there.
       real(dp) :: c = nan, slope = nan
@@ -29,7 +29,8 @@ module hpcdisp_dispersion
 
 contains
 
-   !> Velocities are NaN where the mode is not trapped, and so are its kernels(layer, period, parameter).
+   !> Compute the velocity in km/s at each period in s, and optionally its kernels(layer, period, parameter).
+   !> Both are NaN where the mode is not trapped.
    pure subroutine dispersion(model, branch, periods, velocity, kernels, hints)
       type(model_t), intent(in) :: model
       type(branch_t), intent(in) :: branch
@@ -40,7 +41,7 @@ contains
       type(model_t) :: flat
       type(stack_t) :: stack
       real(dp), allocatable :: omega(:), u(:), slope(:), values(:), sorted_kernels(:, :, :)
-      integer, allocatable :: place(:)
+      integer, allocatable :: position(:)
       integer :: i, sweeps
 
       if (branch%flattened) then
@@ -49,21 +50,21 @@ contains
       else
          call prepare_stack(model, branch%wave, stack)
       end if
-      call distinct_values(periods, omega, place)
+      call distinct_values(periods, omega, position)
       omega = 2*pi/omega
       allocate (u(size(omega)), slope(size(omega)), values(size(omega)), source=nan)
       if (present(hints)) then
          do i = 1, size(periods)
             if (.not. exists(hints(i)%c)) cycle
-            u(place(i)) = root_of(stack%b, hints(i)%c)
-            slope(place(i)) = hints(i)%slope
+            u(position(i)) = root_of(stack%b, hints(i)%c)
+            slope(position(i)) = hints(i)%slope
          end do
       end if
 
       call solve_roots(stack, branch%mode, omega, u, slope, sweeps)
       if (present(hints)) then
-         hints%c = velocity_of(stack%b, u(place))
-         hints%slope = slope(place)
+         hints%c = velocity_of(stack%b, u(position))
+         hints%slope = slope(position)
       end if
 
       if (present(kernels)) allocate (sorted_kernels(stack%last, size(omega), parameters))
@@ -73,14 +74,14 @@ contains
          values = velocity_of(stack%b, u)
          if (branch%flattened) values = values/sqrt(1 + curvature_term(branch%wave, omega, values))
       end if
-      velocity = values(place)
+      velocity = values(position)
       if (present(kernels)) then
          if (branch%flattened) call unflatten_kernels(model, flat, branch%wave, sorted_kernels)
-         kernels = sorted_kernels(:, place, :)
+         kernels = sorted_kernels(:, position, :)
       end if
    end subroutine dispersion
 
-   !> The indices of the block that starts at `first`. A short block repeats its last period.
+   !> Return the indices of the block of periods that starts at `first`. A short block repeats its last period.
    pure function block_at(first, n) result(members)
       integer, intent(in) :: first, n
       integer :: members(lanes), l
@@ -90,8 +91,8 @@ contains
       end do
    end function block_at
 
-   !> Roots at distinct, falling frequencies. u and slope are as in find_roots. A block with no guesses gets
-   !> them from the block before it.
+   !> Find the roots at distinct, falling frequencies. u and slope are as in find_roots. A block of periods with no
+   !> guesses gets them from the block before it.
    pure subroutine solve_roots(stack, mode, omega, u, slope, sweeps)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: mode
@@ -117,11 +118,11 @@ contains
          u(first:last) = block_u(:last - first + 1)
          slope(first:last) = block_slope(:last - first + 1)
       end do
-      call mind_backward_waves(stack, mode, omega, u, sweeps)
+      call allow_for_backward_waves(stack, mode, omega, u, sweeps)
       call polish_roots(stack, omega, u)
    end subroutine solve_roots
 
-   !> The branch's velocity at the roots u and, if allocated, its kernels for the flat model's parameters.
+   !> Compute the branch's velocity at the roots u and, if they are allocated, its kernels for the flat model.
    !>
    !> With g = d ln c / d ln omega, the group velocity is c/(1 - g). A model enters only through omega times
    !> its thicknesses, so g is the sum of the thickness kernels times the thicknesses.
@@ -137,19 +138,19 @@ contains
       real(dp), allocatable :: log_c(:, :, :)
       complex(dp), allocatable :: stepped(:, :, :)
       real(dp), dimension(lanes) :: w, x, c, g, curvature, v, weight
-      logical :: found(lanes)
+      logical :: trapped(lanes)
       integer :: first, members(lanes), j, l
 
       allocate (log_c(lanes, stack%last, parameters), stepped(lanes, stack%last, parameters))
       velocity = nan
       do first = 1, size(omega), lanes
          members = block_at(first, size(omega))
-         found = exists(u(members))
-         if (allocated(kernels) .and. .not. all(found)) kernels(:, first:members(lanes), :) = nan
-         if (.not. any(found)) cycle
+         trapped = exists(u(members))
+         if (allocated(kernels) .and. .not. all(trapped)) kernels(:, first:members(lanes), :) = nan
+         if (.not. any(trapped)) cycle
          ! A lane with no root repeats one that has.
-         l = members(findloc(found, .true., dim=1))
-         members = merge(members, l, found)
+         l = members(findloc(trapped, .true., dim=1))
+         members = merge(members, l, trapped)
          w = omega(members)
          x = u(members)
          c = velocity_of(stack%b, x)
@@ -177,7 +178,7 @@ contains
             if (.not. allocated(kernels)) cycle
             kernels(:, members(l), :) = weight(l)*log_c(l, :, :)
             if (.not. branch%group) cycle
-            ! dg/dm is the derivative of d ln c / dm for ln omega.
+            ! dg/dm is the derivative of d ln c / dm with respect to ln omega.
             kernels(:, members(l), :) = kernels(:, members(l), :) + v(l)/((1 - g(l))*step)*aimag(stepped(l, :, :))
          end do
       end do

@@ -1,15 +1,15 @@
-!> Mode numbers where a Rayleigh branch runs backward.
+!> Numbers the modes correctly where a Rayleigh branch has a negative group velocity.
 !>
-!> The count falls by one across a root of negative group velocity. Such a root and the forward one that is born
+!> The mode count falls by one across a root of negative group velocity. Such a root and the forward one that appears
 !> with it therefore cancel, and bisection on the count cannot see them. Where a model can have them, the count is
 !> scanned up to the root that was found, and roots are numbered as they come, whichever way the count moves.
 !>
-!> They need a soft layer that resonates against much stiffer rock. The thresholds for that are empirical, with
-!> wide margins. docs/methods.md gives the evidence.
-module hpcdisp_backward
+!> They need a soft layer that resonates against much stiffer rock. The thresholds for that are empirical, with wide
+!> margins. benchmarks/backward_waves.py gives the evidence.
+module hpcdisp_backward_waves
    use hpcdisp_constants, only: dp, lanes, love, exists
-   use hpcdisp_secular, only: secular
-   use hpcdisp_stack, only: stack_t, root_of, velocity_of, u_cutoff
+   use hpcdisp_secular_function, only: secular
+   use hpcdisp_layer_stack, only: stack_t, root_of, velocity_of, u_cutoff
    implicit none (type, external)
    private
 
@@ -20,12 +20,12 @@ module hpcdisp_backward
    !> The relative step in c of the scan. A pair of roots within one step is missed.
    real(dp), parameter :: scan_step = 0.01_dp
 
-   public :: mind_backward_waves
+   public :: allow_for_backward_waves
 
 contains
 
    !> Replace each root u, or its absence, by a slower root where backward waves make that the mode asked for.
-   pure subroutine mind_backward_waves(stack, mode, omega, u, sweeps)
+   pure subroutine allow_for_backward_waves(stack, mode, omega, u, sweeps)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: mode
       real(dp), intent(in) :: omega(:)
@@ -46,9 +46,9 @@ contains
          if (omega(i)**2*soft_compliance(stack, c) < least_resonance) cycle
          call scan(stack, mode, omega(i), slowest, c, u(i), sweeps)
       end do
-   end subroutine mind_backward_waves
+   end subroutine allow_for_backward_waves
 
-   !> The sum, over the layers that are soft for this c, of their shear compliance times the solid mass they carry.
+   !> Return the sum, over the layers that are soft for this c, of shear compliance times the solid mass they carry.
    pure real(dp) function soft_compliance(stack, c) result(total)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c
@@ -78,7 +78,7 @@ contains
       sweeps = sweeps + 1
    end subroutine count_at
 
-   !> Walk from one phase velocity to another, and set the root if mode + 1 roots have passed on the way.
+   !> Scan from one phase velocity to another, and set the root if mode + 1 roots are passed on the way.
    pure subroutine scan(stack, mode, omega, from, to, root, sweeps)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: mode
@@ -110,7 +110,7 @@ contains
       end do
    end subroutine scan
 
-   !> Close in on the nth change of the count between two values of u, one trial a lane.
+   !> Close in on the nth change of the count between two values of u, with one trial in each lane.
    pure subroutine refine(stack, omega, slow_end, fast_end, at_slow, at_fast, nth, root, sweeps)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: omega, slow_end, fast_end
@@ -135,4 +135,4 @@ contains
       root = (u(0) + u(lanes + 1))/2
    end subroutine refine
 
-end module hpcdisp_backward
+end module hpcdisp_backward_waves

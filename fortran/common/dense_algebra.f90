@@ -2,7 +2,7 @@
 !>
 !> It is written out, not left to BLAS, which picks its order of summation by the processor. The ranks of a job may
 !> run on different ones, and must give the same bits.
-module hpcdisp_algebra
+module hpcdisp_dense_algebra
    use hpcdisp_constants, only: dp
    implicit none (type, external)
    private
@@ -13,7 +13,7 @@ module hpcdisp_algebra
 
 contains
 
-   !> c = a b. Zeros of b cost nothing.
+   !> Compute c = a b, skipping the zeros of b.
    pure subroutine multiply(a, b, c)
       real(dp), intent(in), contiguous :: a(:, :), b(:, :)
       real(dp), intent(out), contiguous :: c(:, :)
@@ -42,6 +42,7 @@ contains
       end do
    end subroutine cholesky
 
+   !> Compute the inverse of a lower triangular matrix.
    pure subroutine invert_triangle(lower, inverse)
       real(dp), intent(in), contiguous :: lower(:, :)
       real(dp), intent(out), contiguous :: inverse(:, :)
@@ -57,7 +58,7 @@ contains
       end do
    end subroutine invert_triangle
 
-   !> The singular value decomposition by Jacobi's one-sided method: a becomes a v, whose columns are orthogonal.
+   !> Replace a by a v, whose columns are orthogonal. This is the one-sided Jacobi method for the SVD.
    pure subroutine orthogonalise(a, v)
       real(dp), intent(inout), contiguous :: a(:, :)
       real(dp), intent(out), contiguous :: v(:, :)
@@ -89,7 +90,7 @@ contains
       end do
    end subroutine orthogonalise
 
-   !> By the angle whose tangent is t.
+   !> Rotate two vectors by the angle whose tangent is t.
    pure subroutine rotate(x, y, t)
       real(dp), intent(inout), contiguous :: x(:), y(:)
       real(dp), intent(in) :: t
@@ -100,4 +101,4 @@ contains
       y = (t*before + y)*(1/sqrt(1 + t**2))
    end subroutine rotate
 
-end module hpcdisp_algebra
+end module hpcdisp_dense_algebra

@@ -1,19 +1,21 @@
-!> The root of one mode at a block of periods, found by interpolation and certified by the mode count.
+!> Finds the root of one mode at a block of periods by interpolation, and confirms it by the mode count.
+!>
+!> A probe is one evaluation of the secular function. It is "blind" if it does not count modes, which is cheaper.
 module hpcdisp_roots
    use hpcdisp_constants, only: dp, lanes, nan, exists
-   use hpcdisp_secular, only: secular
-   use hpcdisp_stack, only: stack_t, fastest_roots, u_cutoff
+   use hpcdisp_secular_function, only: secular
+   use hpcdisp_layer_stack, only: stack_t, fastest_roots, u_cutoff
    implicit none (type, external)
    private
 
-   !> A root is taken once the last two probes are closer than the first figure and its estimated error is below the
-   !> second, or once its bracket is narrower than the third. All are relative to 1 + u.
+   !> A root is accepted once the last two probes are within `closeness` and its estimated error is below `accuracy`, or
+   !> once its bracket is narrower than `resolution`. All are relative to 1 + u.
    real(dp), parameter :: closeness = 8.0e-8_dp, accuracy = 5.0e-14_dp, resolution = 4.0e-15_dp
    !> The shortest move that still measures a slope.
    real(dp), parameter :: nudge = 1.0e-9_dp
    !> After this many rounds only bisection is used, which ends within as many again.
    integer, parameter :: patience = 80
-   !> A guess is probed without counting at least this often, and at most that often while it closes in fast.
+   !> A guess gets at least least_blind probes without a count, and up to most_blind while it converges fast.
    integer, parameter :: least_blind = 2, most_blind = 4
 
    !> The search in one lane. `slow` and `fast` bracket the root, so slow > u > fast.
@@ -41,6 +43,7 @@ contains
       integer, intent(inout) :: sweeps
       type(search_t) :: search(lanes)
       ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
+      ! `doubt` estimates the error of the next step, and is 1 where that step cannot be trusted.
       real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, doubt, moved, d01, d12
       real(dp) :: rising
       logical :: blind, counting
@@ -71,7 +74,7 @@ contains
             secant(l) = -f0(l)/d01(l)
             step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
             ! The step is by a rational function through the three probes, and the secant shows how far to trust it.
-            ! The two can agree by chance, though, if the older probes lie where f has levelled off.
+            ! The two can agree by chance, however, if the older probes lie where f has levelled off.
             moved(l) = abs(x0(l) - x1(l))
             doubt(l) = abs(step(l) - secant(l)) + abs(step(l)*f1(l)*f2(l))
             ! A probe that comes back to an earlier one leaves only two points, and f must be straight between them.
@@ -115,7 +118,7 @@ contains
       where (.not. search%done) u = x0
    end subroutine find_roots
 
-   !> Newton's step where a slope is known. Otherwise a guess gets a nudge that measures one.
+   !> Return Newton's step where a slope is known. Otherwise a guess is moved a little, to measure one.
    elemental real(dp) function first_step(x, f, slope, guessed) result(step)
       real(dp), intent(in) :: x, f, slope
       logical, intent(in) :: guessed
@@ -124,7 +127,7 @@ contains
       if (guessed .and. .not. abs(step) < 0.1_dp*(1 + x)) step = 1.0e-5_dp*x
    end function first_step
 
-   !> A step taken before any count: kept short and inside the bounds, yet long enough to give a slope.
+   !> Return the next probe before any count. The move is short and within the bounds, yet enough to give a slope.
    elemental real(dp) function blind_move(x, step, fastest, slowest) result(moved)
       real(dp), intent(in) :: x, step, fastest, slowest
       real(dp) :: length
@@ -184,8 +187,8 @@ contains
       x = next
    end subroutine advance
 
-   !> Guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
-   !> The abscissa acts as log(omega) nearby and is bounded, which tames a long reach.
+   !> Return guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
+   !> The abscissa acts as log(omega) nearby and is bounded, which limits a long extrapolation.
    pure function extrapolate(known_omega, known, omega) result(guess)
       real(dp), intent(in) :: known_omega(lanes), known(lanes), omega(lanes)
       real(dp) :: guess(lanes), s(lanes), s1, s2, d1, d2

@@ -1,23 +1,23 @@
 !> The array stack of Zhai et al. (2019) in one narrow band, and the maxima of its envelope.
 !>
-!> A narrow band has few frequencies, so only those are stacked. The envelope is then found on a coarse grid of times,
+!> A narrow band has few frequencies, so only those are stacked. The envelope is then peak on a coarse grid of times,
 !> by an FFT that the caller does, and only its maxima are evaluated exactly.
-module hpcdisp_beam
+module hpcdisp_array_stack
    use hpcdisp_constants, only: dp, pi, lanes, nan
    implicit none (type, external)
    private
 
    public :: stack_band, find_maxima
 
-   !> Coarse maxima that are refined for each one asked for: refining changes their order, and merges some.
+   !> So many coarse maxima are refined for each one asked for, since refining changes their order and merges some.
    integer, parameter :: spare = 3
-   !> The logarithm of the power that a peak can gain between samples. Next to a node a Gaussian would claim more.
+   !> The most that ln(power) may rise between samples. Next to a node, a fitted Gaussian would overestimate it.
    real(dp), parameter :: most_gain = 0.3_dp
    integer, parameter :: most_newton_steps = 30
 
 contains
 
-   !> beams(v, k) = sum over stations s of spectra(k, s) * rotation(v, s)**(first_bin + k - 1).
+   !> Compute beams(v, k) = sum over stations s of spectra(k, s) * rotation(v, s)**(first_bin + k - 1).
    !> rotation is the phase shift of a station at the trial velocity v, from one frequency bin to the next.
    pure subroutine stack_band(rotation, spectra, first_bin, beams)
       complex(dp), intent(in) :: rotation(:, :), spectra(:, :)
@@ -55,7 +55,7 @@ contains
       end do
    end subroutine stack_band
 
-   !> Complex numbers to a whole power, by squaring.
+   !> Raise complex numbers to a whole power, by repeated squaring.
    pure subroutine raise(n, base_re, base_im, power, re, im)
       integer, intent(in) :: n, power
       real(dp), intent(in) :: base_re(n), base_im(n)
@@ -81,18 +81,18 @@ contains
       end do
    end subroutine raise
 
-   !> The largest local maxima of the envelope, largest first, and NaN for those that there are not.
+   !> Find the largest local maxima of the envelope, largest first. The list is filled up with NaN.
    !>
-   !> field(v, j) is the inverse transform of the beams at the time (j - 1) / size(field, 2). Times count in lengths of
-   !> the transform. A maximum is its row (from 0, with a fraction), its time and its height. One on the edge of the
-   !> velocities or of the times from `earliest` to `latest` is none.
+   !> field(v, j) is the inverse transform of the beams at the time (j - 1) / size(field, 2). Times are fractions of the
+   !> transform's length. A maximum is its row (from 0, with a fraction), its time and its height. A peak on the edge of
+   !> the velocities, or of the times from `earliest` to `latest`, does not count.
    pure subroutine find_maxima(beams, field, earliest, latest, maxima)
       complex(dp), intent(in) :: beams(:, :), field(:, :)
       real(dp), intent(in) :: earliest, latest
       real(dp), intent(out) :: maxima(:, :)
 
       real(dp), allocatable :: power(:, :), crests(:, :)
-      real(dp) :: coarse(3, spare*size(maxima, 2)), found(3), spacing, before, after
+      real(dp) :: coarse(3, spare*size(maxima, 2)), peak(3), spacing, before, after
       integer :: first, last, v, j, i
 
       spacing = 1.0_dp/size(field, 2)
@@ -104,7 +104,7 @@ contains
          power(:, j) = real(field(:, i))**2 + aimag(field(:, i))**2 + tiny(power)
       end do
 
-      ! Each row's peaks in time, as Gaussians. The samples alone would hide the summit of a slanting ridge.
+      ! Fit each row's peaks in time with Gaussians. The samples alone would hide the summit of a slanting ridge.
       allocate (crests(0:size(field, 1) + 1, first - 1:last + 1), source=0.0_dp)
       do j = first, last
          do v = 1, size(field, 1)
@@ -125,36 +125,36 @@ contains
 
       maxima = 0
       do i = 1, count(coarse(3, :) > 0)
-         found = summit(beams, nint(coarse(1, i)), coarse(2, i), spacing)
-         if (found(2) < earliest .or. found(2) > latest) cycle
-         if (any(maxima(3, :) > 0 .and. abs(maxima(1, :) - found(1)) < 1 &
-                 .and. abs(maxima(2, :) - found(2)) < spacing/2)) cycle
-         call insert(found, maxima)
+         peak = summit(beams, nint(coarse(1, i)), coarse(2, i), spacing)
+         if (peak(2) < earliest .or. peak(2) > latest) cycle
+         if (any(maxima(3, :) > 0 .and. abs(maxima(1, :) - peak(1)) < 1 &
+                 .and. abs(maxima(2, :) - peak(2)) < spacing/2)) cycle
+         call insert(peak, maxima)
       end do
       do i = count(maxima(3, :) > 0) + 1, size(maxima, 2)
          maxima(:, i) = nan
       end do
    end subroutine find_maxima
 
-   !> Into a list that is sorted by falling height, if it is high enough.
+   !> Insert a maximum into a list that is sorted by falling height, if it is high enough.
    pure subroutine insert(item, list)
       real(dp), intent(in) :: item(3)
       real(dp), intent(inout) :: list(:, :)
 
-      integer :: place
+      integer :: position
 
-      place = count(list(3, :) >= item(3)) + 1
-      if (place > size(list, 2)) return
-      list(:, place + 1:) = list(:, place:size(list, 2) - 1)
-      list(:, place) = item
+      position = count(list(3, :) >= item(3)) + 1
+      if (position > size(list, 2)) return
+      list(:, position + 1:) = list(:, position:size(list, 2) - 1)
+      list(:, position) = item
    end subroutine insert
 
-   !> Climbs from row to row along the crest in time. The height is 0 if that leads to the first or the last row.
-   pure function summit(beams, start_row, start_time, spacing) result(found)
+   !> Climb from row to row along a crest to its summit. The height is 0 if that leads to the first or the last row.
+   pure function summit(beams, start_row, start_time, spacing) result(peak)
       complex(dp), intent(in) :: beams(:, :)
       integer, intent(in) :: start_row
       real(dp), intent(in) :: start_time, spacing
-      real(dp) :: found(3)
+      real(dp) :: peak(3)
 
       real(dp) :: time(-1:1), height(-1:1), shift
       integer :: row, way
@@ -162,7 +162,7 @@ contains
       row = min(max(start_row, 2), size(beams, 1) - 1)
       time = start_time
       call crest(beams(row, :), spacing, time(0), height(0))
-      found = 0
+      peak = 0
       way = 0
       do
          ! A crest may end, and the search then lands on another. The row behind must be on the new one too.
@@ -181,14 +181,14 @@ contains
          height([-way, 0]) = height([0, way])
       end do
       if (maxval(abs(time - time(0))) > spacing/2) then
-         found = [real(row - 1, dp), time(0), height(0)]
+         peak = [real(row - 1, dp), time(0), height(0)]
          return
       end if
       shift = (height(1) - height(-1))/max(2*(2*height(0) - height(1) - height(-1)), tiny(shift))
-      found = [row - 1 + shift, time(0) + shift*(time(1) - time(-1))/2, height(0) + shift*(height(1) - height(-1))/4]
+      peak = [row - 1 + shift, time(0) + shift*(time(1) - time(-1))/2, height(0) + shift*(height(1) - height(-1))/4]
    end function summit
 
-   !> Moves `time` to the nearest maximum of one beam's envelope, by Newton's method on its logarithm.
+   !> Move `time` to the nearest maximum of one beam's envelope, by Newton's method on its logarithm.
    pure subroutine crest(beam, spacing, time, height)
       complex(dp), intent(in) :: beam(:)
       real(dp), intent(in) :: spacing
@@ -211,7 +211,7 @@ contains
          end do
          height = abs(f)
          if (height < sqrt(tiny(height))) return
-         ! Derivatives of ln|f| by the angle of z.
+         ! These are the derivatives of ln|f| with respect to the angle of z.
          slope = z*df/f
          rise = -aimag(slope)
          bend = real(slope + 2*z*z*half_ddf/f - slope*slope)
@@ -225,4 +225,4 @@ contains
       end do
    end subroutine crest
 
-end module hpcdisp_beam
+end module hpcdisp_array_stack

@@ -1,18 +1,18 @@
-!> A model made ready for one wave type, with what is known of its modes before any is found.
+!> A layered model prepared for Love or Rayleigh waves, with bounds on its modes that are known before any is found.
 !>
 !> Roots are sought in u = sqrt(b**2/c**2 - 1), where b is the S speed of the half-space. The secular
 !> function has a branch point at c = b but is analytic in u, so modes near their cut-off converge like
 !> any other. u falls as c rises, and is 0 at the cut-off.
-module hpcdisp_stack
+module hpcdisp_layer_stack
    use hpcdisp_constants, only: dp, pi, lanes, love
-   use hpcdisp_model, only: model_t
+   use hpcdisp_layered_model, only: model_t
    implicit none (type, external)
    private
 
    !> A mode nearer to its cut-off than this counts as not trapped. Its c equals b to rounding.
    real(dp), parameter, public :: u_cutoff = 1.0e-10_dp
 
-   !> The stack is cut where a mode's amplitude is down by exp(-this). Deeper layers move c by its square.
+   !> The stack is cut where a mode has decayed by exp(-negligible_decay). Deeper layers move c by the square of that.
    real(dp), parameter :: negligible_decay = 16.0_dp
 
    type, public :: layer_t
@@ -37,7 +37,7 @@ module hpcdisp_stack
       type(layer_t), allocatable :: layer(:)
    end type stack_t
 
-   !> One trial (omega, c) a lane, with the extremes over the lanes.
+   !> A probe is one trial (omega, c) in each lane. It also holds the extremes over the lanes.
    type, public :: probe_t
       real(dp) :: c2(lanes), inv_c2(lanes), k(lanes)
       !> 1 - c**2/b**2
@@ -92,7 +92,7 @@ contains
       call bound_from_below(stack)
    end subroutine prepare_stack
 
-   !> Lower bounds on c, from Rayleigh's principle.
+   !> Set lower bounds on c, from Rayleigh's principle.
    !>
    !> A Love wave is faster than the slowest layer. For P-SV, lower each rigidity to the least one at or below
    !> it. What is left is a sum of nested uniform half-spaces, and each of those is stiff enough to carry
@@ -121,7 +121,7 @@ contains
       stack%u_slowest = root_of(stack%b, sqrt(c2))*(1 + 1.0e-9_dp) + 2*u_cutoff
    end subroutine bound_from_below
 
-   !> The least u at which a mode need be sought.
+   !> Return the least u at which a mode need be sought.
    !>
    !> A layer that spans n + 1 vertical half-wavelengths holds modes 0 to n by itself (n + 3 for P-SV, where
    !> clamping it takes two more conditions). Staying below that also bounds the cost of a count.
@@ -144,6 +144,7 @@ contains
       u = max(stack%b*sqrt(u), u_cutoff)
    end function fastest_roots
 
+   !> Set up the probe at these frequencies and values of u, and find the depth below which the layers do not matter.
    pure subroutine prepare_probe(stack, omega, u, probe)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: omega(lanes), u(lanes)
@@ -183,7 +184,7 @@ contains
       probe%bottom = j
    end subroutine prepare_probe
 
-   !> The largest |q| (k h)**2 over the lanes and some layers, for their S waves or their P waves.
+   !> Return the largest |q| (k h)**2 over the lanes and some layers, for their S waves or their P waves.
    pure real(dp) function largest_phase(probe, layers, shear) result(bound)
       type(probe_t), intent(in) :: probe
       type(layer_t), intent(in) :: layers(:)
@@ -199,4 +200,4 @@ contains
       bound = bound*probe%k_max**2
    end function largest_phase
 
-end module hpcdisp_stack
+end module hpcdisp_layer_stack

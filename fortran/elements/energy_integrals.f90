@@ -3,7 +3,7 @@
 !> The build compiles this file twice, the second time with the type of its numbers changed by a substitution of text.
 !> A mode that is moved a tiny imaginary step along its branch gives the slope of each phase kernel with frequency,
 !> and so the group kernels.
-module hpcdisp_energy_complex
+module hpcdisp_energy_integrals_complex
    use hpcdisp_constants, only: dp, pi, love
    use hpcdisp_lobatto, only: highest_order
    use hpcdisp_material, only: material_t, damping, loss_gradient, derivatives, at_depth, at_vpv, at_vph, at_vsv, &
@@ -15,16 +15,16 @@ module hpcdisp_energy_complex
 
    !> The derivatives of the whole action.
    type, public :: totals_t
-      !> For k, for -omega**2 at fixed moduli, and for the share of the losses in the moduli.
+      !> They are with respect to k, to -omega**2 at fixed moduli, and to the factor of the losses in the moduli.
       complex(dp) :: by_k = 0, kinetic = 0, lost = 0
       !> The part of the elastic energy that is out of phase.
       complex(dp) :: damped = 0
    end type totals_t
 
-   !> The same for the action at one node, over its volume.
+   !> The derivatives of the action at one node, per unit volume.
    type :: local_t
       complex(dp) :: moduli(5) = 0, rho = 0, g = 0, k = 0, kinetic = 0
-      !> The action itself, the fields' slopes times its derivatives for them, and 1/r times that for 1/r at fixed k.
+      !> The action itself; the fields' slopes times its derivatives for them; and 1/r times that for 1/r at fixed k.
       complex(dp) :: action = 0, slopes = 0, curvature = 0
    end type local_t
 
@@ -32,19 +32,21 @@ module hpcdisp_energy_complex
 
 contains
 
-   !> by_model(property, end, interval) is the derivative for what the model gives there.
+   !> Integrate the action's derivatives over the mode x. by_model(property, end, interval) is the derivative with
+   !> respect to what the model gives there.
    pure subroutine integrate(medium, mesh, k, omega, x, totals, by_model)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
       complex(dp), intent(in) :: k, omega, x(0:mesh%unknowns)
       type(totals_t), intent(out) :: totals
       complex(dp), intent(out), optional :: by_model(derivatives, 2, size(medium%ends, 3))
-      complex(dp) :: y(3, 0:highest_order), slope(3), aging, order, order_by_k, k_here, by_mass(size(medium%ends, 3))
+      complex(dp) :: y(3, 0:highest_order), slope(3), log_freq, order, order_by_k, k_here
+      complex(dp) :: by_mass(size(medium%ends, 3))
       type(local_t) :: local
       integer :: e, i, j, f
 
-      aging = 0
-      if (medium%reference_omega > 0) aging = 2/pi*log(omega/medium%reference_omega)
+      log_freq = 0
+      if (medium%reference_omega > 0) log_freq = 2/pi*log(omega/medium%reference_omega)
       order = k
       order_by_k = 1
       if (medium%spherical) then
@@ -66,13 +68,14 @@ contains
                   end do
                   slope = slope*(-1/element%h)
                   k_here = order*merge(node%curvature, 1.0_dp, medium%spherical)
-                  local = local_terms(medium, node, element%fluid, k_here, omega**2, aging, y(:, i), slope)
+                  local = local_terms(medium, node, element%fluid, k_here, omega**2, log_freq, y(:, i), slope)
                   totals%by_k = totals%by_k + node%volume*local%k*merge(node%curvature, 1.0_dp, medium%spherical)
                   totals%kinetic = totals%kinetic + node%volume*local%kinetic
                   totals%lost = totals%lost + node%volume*sum(local%moduli*node%material%loss)
-                  totals%damped = totals%damped + node%volume*sum(local%moduli*damping(node%material, real(aging, dp)))
+                  totals%damped = totals%damped &
+                                  + node%volume*sum(local%moduli*damping(node%material, real(log_freq, dp)))
                   if (.not. present(by_model)) cycle
-                  call add_node(medium, node, element%interval, local, k_here, aging, &
+                  call add_node(medium, node, element%interval, local, k_here, log_freq, &
                                 by_model(:, :, element%interval), &
                                 by_mass(element%interval))
                end associate
@@ -86,24 +89,25 @@ contains
          if (present(by_model) .and. medium%wave /= love) call add_sphere(medium, mesh, x, by_mass, by_model)
       else if (.not. mesh%cut) then
          associate (node => mesh%node(mesh%nodes))
-            local = half_space_terms(medium%wave, node%material, k, omega**2, aging, x(node%unknown))
+            local = half_space_terms(medium%wave, node%material, k, omega**2, log_freq, x(node%unknown))
             totals = totals_t(totals%by_k + local%k, totals%kinetic + local%kinetic, &
                               totals%lost + sum(local%moduli*node%material%loss), &
-                              totals%damped + sum(local%moduli*damping(node%material, real(aging, dp))))
-            if (present(by_model)) by_model(at_vpv:, top, size(by_model, 3)) = by_given(node%material, local, aging)
+                              totals%damped + sum(local%moduli*damping(node%material, real(log_freq, dp))))
+            if (present(by_model)) by_model(at_vpv:, top, size(by_model, 3)) = by_given(node%material, local, log_freq)
          end associate
       end if
    end subroutine integrate
 
-   pure type(local_t) function local_terms(medium, node, fluid, k, omega2, aging, y, slope) result(local)
+   !> Return the action's derivatives at one node, from the fields y there and their slopes.
+   pure type(local_t) function local_terms(medium, node, fluid, k, omega2, log_freq, y, slope) result(local)
       type(medium_t), intent(in) :: medium
       type(node_t), intent(in) :: node
       logical, intent(in) :: fluid
-      complex(dp), intent(in) :: k, omega2, aging, y(3), slope(3)
+      complex(dp), intent(in) :: k, omega2, log_freq, y(3), slope(3)
       complex(dp) :: m(5), u, v, dilation, shear, upright, scale, push(2), weight
       real(dp) :: rho, s, attraction
 
-      m = node%material%moduli + aging*node%material%loss
+      m = node%material%moduli + log_freq*node%material%loss
       rho = node%material%given(at_rho)
       s = node%curvature
       if (medium%wave == love) then
@@ -146,7 +150,7 @@ contains
          local%curvature = 2*s*(2*weight*u - m(of_l)*shear*v - 2*m(of_n)*s*v**2)
       end if
 
-      ! Inertia and gravity are the same in both.
+      ! Inertia and gravity have the same form in a fluid and in a solid.
       weight = 2*(u*slope(potential) + k*v*y(potential) - node%g*u*dilation) - omega2*(u**2 + v**2)
       local%kinetic = rho*(u**2 + v**2)
       local%rho = weight + 2*attraction*rho*u**2
@@ -158,14 +162,14 @@ contains
       local%curvature = local%curvature - 4*rho*node%g*s*u**2
    end function local_terms
 
-   !> The derivatives of its impedance, in hpcdisp_action, by the chain rule backward.
-   pure type(local_t) function half_space_terms(wave, material, k, omega2, aging, y) result(local)
+   !> Return the derivatives of the half-space's impedance (see hpcdisp_action), by the chain rule in reverse.
+   pure type(local_t) function half_space_terms(wave, material, k, omega2, log_freq, y) result(local)
       integer, intent(in) :: wave
       type(material_t), intent(in) :: material
-      complex(dp), intent(in) :: k, omega2, aging, y(3)
+      complex(dp), intent(in) :: k, omega2, log_freq, y(3)
       complex(dp) :: m(5), x, by_x, shear, normal, root_l, root_c, sine, cosine, along, by_sine, by_sum
 
-      m = material%moduli + aging*material%loss
+      m = material%moduli + log_freq*material%loss
       x = material%given(at_rho)*omega2/k**2
       if (wave == love) then
          local%action = sqrt(m(of_l)*(m(of_n) - x))*y(1)**2
@@ -198,22 +202,22 @@ contains
       local%rho = by_x*omega2/k
    end function half_space_terms
 
-   !> From the moduli at this period to the four velocities, eta and the density.
-   pure function by_given(material, local, aging) result(by)
+   !> Convert derivatives for the moduli at this period to those for the four velocities, eta and the density.
+   pure function by_given(material, local, log_freq) result(by)
       type(material_t), intent(in) :: material
       type(local_t), intent(in) :: local
-      complex(dp), intent(in) :: aging
+      complex(dp), intent(in) :: log_freq
       complex(dp) :: by(at_vpv:at_rho), m(5)
       real(dp) :: gradient(5, of_a:of_f)
       integer :: j
 
       m = local%moduli
-      if (abs(aging) > 0) then
+      if (abs(log_freq) > 0) then
          gradient = loss_gradient(material)
          do j = of_a, of_f
-            m = m + gradient(:, j)*(aging*local%moduli(j))
+            m = m + gradient(:, j)*(log_freq*local%moduli(j))
          end do
-         m(of_l:of_n) = m(of_l:of_n) + (aging*material%given(at_shear_loss))*local%moduli(of_l:of_n)
+         m(of_l:of_n) = m(of_l:of_n) + (log_freq*material%given(at_shear_loss))*local%moduli(of_l:of_n)
       end if
       associate (given => material%given, rho => material%given(at_rho))
          by(at_vpv) = (2*rho*given(at_vpv))*m(of_c)
@@ -225,19 +229,19 @@ contains
       end associate
    end function by_given
 
-   !> A node shares its properties and its depth with the two ends of its interval.
-   pure subroutine add_node(medium, node, interval, local, k, aging, by_ends, by_mass)
+   !> Add a node's derivatives to the two ends of its interval, from which its properties and depth are interpolated.
+   pure subroutine add_node(medium, node, interval, local, k, log_freq, by_ends, by_mass)
       type(medium_t), intent(in) :: medium
       type(node_t), intent(in) :: node
       integer, intent(in) :: interval
       type(local_t), intent(in) :: local
-      complex(dp), intent(in) :: k, aging
+      complex(dp), intent(in) :: k, log_freq
       complex(dp), intent(inout) :: by_ends(derivatives, 2), by_mass
       complex(dp) :: by(derivatives), stretching, weight
       real(dp) :: mass, gradient(2, 2)
 
       by(at_depth) = node%curvature*(local%curvature + k*local%k + 2*(node%g*local%g - local%action))
-      by(at_vpv:) = by_given(node%material, local, aging)
+      by(at_vpv:) = by_given(node%material, local, log_freq)
       by_ends(:, top) = by_ends(:, top) + (node%volume*(1 - node%t))*by
       by_ends(:, foot) = by_ends(:, foot) + (node%volume*node%t)*by
       stretching = (local%action - local%slopes) &
@@ -251,7 +255,7 @@ contains
       by_mass = by_mass + weight
    end subroutine add_node
 
-   !> An interval's mass pulls on all above it, and a fluid's face shrinks as it sinks.
+   !> Add the terms of a sphere: an interval's mass attracts all above it, and a fluid's face shrinks as it sinks.
    pure subroutine add_sphere(medium, mesh, x, by_mass, by_model)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
@@ -278,4 +282,4 @@ contains
       end do
    end subroutine add_sphere
 
-end module hpcdisp_energy_complex
+end module hpcdisp_energy_integrals_complex

@@ -10,19 +10,20 @@ module hpcdisp_constants
    !> The quiet NaN, from its bits: using ieee_arithmetic makes gfortran save the FPU state at every call.
    real(dp), parameter, public :: nan = transfer(9221120237041090560_int64, 1.0_dp)
 
-   !> Periods that are solved side by side. The same for every instruction set, so all take the same steps.
+   !> The number of periods that are solved side by side, each in one "lane" of a vector. It is the same for every
+   !> instruction set, so that all take the same steps.
    integer, parameter, public :: lanes = 8
 
    integer, parameter, public :: rayleigh = 0, love = 1
 
-   !> Last index of an array of kernels.
+   !> The parameters of a layer, as the last index of a model's table and of an array of kernels.
    integer, parameter, public :: by_thickness = 1, by_vp = 2, by_vs = 3, by_rho = 4, parameters = 4
 
    public :: exists
 
 contains
 
-   !> False for NaN, which marks a mode that is not trapped. Velocities and roots are never huge.
+   !> Return false for NaN, which marks a mode that is not trapped. Velocities and roots are never huge.
    elemental logical function exists(x)
       real(dp), intent(in) :: x
 

@@ -3,16 +3,16 @@
 !> Where c is far below a layer's Vs its P and S potentials are nearly the same function, and the fast sweep cancels
 !> a high power of Vs/c. That is harmless in a foundation, but not in a plate that the wave has to bend. Such roots
 !> are refined on a slower secular function, which sums the Taylor series of the minors of displacement and traction
-!> themselves. The notation is that of hpcdisp_secular.
-module hpcdisp_polish
+!> themselves. The notation is that of hpcdisp_secular_function.
+module hpcdisp_root_polishing
    use hpcdisp_constants, only: dp, lanes, love, exists
-   use hpcdisp_stack, only: stack_t, layer_t, probe_t, prepare_probe, velocity_of, u_cutoff
+   use hpcdisp_layer_stack, only: stack_t, layer_t, probe_t, prepare_probe, velocity_of, u_cutoff
    implicit none (type, external)
    private
 
-   !> A plate is at least this much faster than some layer under it, and that much faster than the wave.
+   !> A plate is at least plate_ratio times as fast as some layer under it, and wave_ratio times as fast as the wave.
    real(dp), parameter :: plate_ratio = 4, wave_ratio = 2
-   !> Terms of the series, enough for a step of half a radian, and the most steps that a root is worth.
+   !> The series has enough terms for a step of half a radian. A root that needs more than most_steps is left as it is.
    integer, parameter :: terms = 18, most_steps = 20000
 
    public :: polish_roots
@@ -47,7 +47,7 @@ contains
             f = careful_secular(stack, probe%bottom, omega(i), trial)
             step = -f(1)*(trial(2) - trial(1))/(f(2) - f(1))
             trial(1) = trial(1) + step
-            ! A root that strays is no refinement of the one that was counted.
+            ! A root that strays this far is not the one that was counted.
             if (.not. (abs(trial(1) - u(i)) < 1.0e-2_dp*u(i) .and. trial(1) > u_cutoff)) exit
             if (abs(step) > 1.0e-10_dp*u(i)) cycle
             u(i) = trial(1)
@@ -63,7 +63,8 @@ contains
       steps = 1 + aint(2*k*layer%h*max(1.0_dp, sqrt(c2)/merge(layer%vs, layer%vp, layer%vs > 0)))
    end function steps_in
 
-   !> The secular function at two nearby values of u, on one scale. x(:, i) is [U W], [P W], [P S], [U P] and [W S].
+   !> Return the secular function at two nearby values of u, on one scale.
+   !> x(:, i) are the minors [U W], [P W], [P S], [U P] and [W S].
    pure function careful_secular(stack, bottom, omega, u) result(f)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: bottom
@@ -77,7 +78,7 @@ contains
          ra = sqrt(u**2/(1 + u**2) + c2*base%dp2)
          rb = sqrt(u**2/(1 + u**2) + c2*base%ds2)
          m = 2*base%mu/c2
-         ! 1 - ra rb, without its cancellation.
+         ! This is 1 - ra rb, without its cancellation.
          x(:, 1) = (c2/base%vp**2*rb**2 + c2/base%vs**2)/(1 + ra*rb)
          x(:, 2) = base%rho - m*x(:, 1)
          x(:, 3) = base%rho**2 - m*(base%rho + x(:, 2))
@@ -99,7 +100,7 @@ contains
       f = x(:, 3)
    end function careful_secular
 
-   !> The derivative of the minors for k z. A fluid has its pressure in the third place and its uplift in the fifth.
+   !> Return the minors' derivative with respect to k z. A fluid has its pressure third and its uplift fifth.
    pure function slope(layer, c2, x) result(dx)
       type(layer_t), intent(in) :: layer
       real(dp), intent(in) :: c2(2), x(2, 5)
@@ -122,4 +123,4 @@ contains
       dx(:, 5) = -2*lame*x(:, 2) + normal*x(:, 3) - stretch*x(:, 1)
    end function slope
 
-end module hpcdisp_polish
+end module hpcdisp_root_polishing

@@ -2,7 +2,7 @@
 module hpcdisp_damped_inversion
    use hpcdisp_constants, only: dp, nan, exists
    use hpcdisp_damped_step, only: smoothing_t, inverse_t, factorise, apply, product_of
-   use hpcdisp_problem, only: problem_t, trial_t, evaluate, is_physical, residual
+   use hpcdisp_damped_problem, only: problem_t, trial_t, evaluate, is_physical, residual
    implicit none (type, external)
    private
 
@@ -11,16 +11,16 @@ module hpcdisp_damped_inversion
 
    !> The state after each iteration, from the starting model at index 0.
    type, public :: history_t
-      !> RMS of the residuals over their errors, for the data whose mode is trapped.
+      !> The normalised RMS misfit of the data whose mode is trapped.
       real(dp), allocatable :: misfit(:)
-      !> The share of the full step that was taken.
+      !> The fraction of the full step that was taken.
       real(dp), allocatable :: step(:)
-      !> How many data have no trapped mode.
+      !> The number of data whose mode is not trapped.
       integer, allocatable :: missing(:)
    end type history_t
 
-   !> Linear appraisal. Last index 1 is for all the steps taken, and 2 for one step at the final model, which
-   !> is what surf96 prints.
+   !> The resolution matrix and the parameters' standard deviations, from linear theory. The last index is 1 for all the
+   !> steps taken, and 2 for one step at the final model, which is what surf96 prints.
    type, public :: appraisal_t
       real(dp), allocatable :: resolution(:, :, :), error(:, :)
    end type appraisal_t
@@ -29,6 +29,7 @@ module hpcdisp_damped_inversion
 
 contains
 
+   !> Iterate from the starting model until no step lowers the misfit, and return the last model in `best`.
    pure subroutine invert_damped(problem, smoothing, damping, iterations, best, history, appraisal)
       type(problem_t), intent(in) :: problem
       type(smoothing_t), intent(in) :: smoothing
@@ -39,7 +40,7 @@ contains
       type(appraisal_t), intent(out), optional :: appraisal
       type(trial_t), allocatable :: trial, spare
       type(inverse_t) :: inverse
-      ! The change in the parameters for a change of one error in each datum.
+      ! The change in the parameters for a change of one standard deviation in each datum.
       real(dp), allocatable :: gain(:, :)
       real(dp) :: length
       integer :: i
@@ -75,7 +76,7 @@ contains
       call appraise(gain, best%jacobian, appraisal%resolution(:, :, 2), appraisal%error(:, 2))
    end subroutine invert_damped
 
-   !> Note iteration i. Later entries repeat it with no step, which is how they stay if the iteration ends here.
+   !> Record iteration i. Later entries repeat it with no step, which is how they stay if the iteration ends here.
    pure subroutine record(problem, state, length, i, history)
       type(problem_t), intent(in) :: problem
       type(trial_t), intent(in) :: state
@@ -140,6 +141,7 @@ contains
       end do
    end subroutine accumulate
 
+   !> Compute the resolution matrix and the parameters' standard deviations from the gain.
    pure subroutine appraise(gain, jacobian, resolution, error)
       real(dp), intent(in) :: gain(:, :), jacobian(:, :)
       real(dp), intent(out) :: resolution(:, :), error(:)

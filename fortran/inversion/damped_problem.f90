@@ -1,20 +1,20 @@
-!> An inverse problem: the Vs of the free layers, to a model, to predicted data and their derivatives.
-module hpcdisp_problem
+!> The damped inverse problem: it maps the Vs of the free layers to a model, its predictions and their Jacobian.
+module hpcdisp_damped_problem
    use hpcdisp_constants, only: dp, rayleigh, exists, by_vp, by_vs, by_rho, parameters
    use hpcdisp_dispersion, only: hint_t
    use hpcdisp_flattening, only: flatten
-   use hpcdisp_model, only: model_t
+   use hpcdisp_layered_model, only: model_t
    use hpcdisp_prediction, only: series_t, predict
    implicit none (type, external)
    private
 
    type, public :: problem_t
-      !> Gives the fixed layers, and every layer's thickness and Vp/Vs.
+      !> The starting model gives the fixed layers, and every layer's thickness and Vp/Vs.
       type(model_t) :: start
       !> The layer of each parameter, and whether its density follows its Vp.
       integer, allocatable :: layer(:)
       logical, allocatable :: follows(:)
-      !> Density as a polynomial in Vp, from the constant term up. It is level outside the range of Vp.
+      !> Density as a polynomial in Vp, from the constant term up. It is constant outside the range of Vp.
       real(dp), allocatable :: density_law(:)
       real(dp) :: law_range(2)
       !> The least Vs and the greatest Vp of a physical model.
@@ -33,7 +33,7 @@ module hpcdisp_problem
       !> The prediction, continued past a mode's cut-off by the half-space's Vs. Phase velocity and its kernels
       !> are continuous there, so losing a datum is no way to a better fit, and a lost one can come back.
       real(dp), allocatable :: continued(:)
-      !> jacobian(datum, parameter) of that, over the datum's error, and zero for data that take no part.
+      !> jacobian(datum, parameter) of `continued`, over the datum's standard deviation, and zero for inactive data.
       real(dp), allocatable :: jacobian(:, :)
       type(hint_t), allocatable :: hints(:)
    end type trial_t
@@ -114,7 +114,7 @@ contains
       end do
    end subroutine evaluate
 
-   !> Observed less predicted over the error, and zero for data that take no part.
+   !> Return observed less predicted over the standard deviation, and zero for data that take no part.
    pure function residual(problem, trial) result(r)
       type(problem_t), intent(in) :: problem
       type(trial_t), intent(in) :: trial
@@ -123,4 +123,4 @@ contains
       r = merge((problem%observed - trial%continued)/problem%error, 0.0_dp, trial%active)
    end function residual
 
-end module hpcdisp_problem
+end module hpcdisp_damped_problem

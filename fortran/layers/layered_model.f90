@@ -1,5 +1,5 @@
 !> A stack of uniform isotropic layers.
-module hpcdisp_model
+module hpcdisp_layered_model
    use hpcdisp_constants, only: dp, by_thickness, by_vp, by_vs, by_rho, parameters
    implicit none (type, external)
    private
@@ -30,4 +30,4 @@ contains
       table(:, by_rho) = model%rho
    end function table_from_model
 
-end module hpcdisp_model
+end module hpcdisp_layered_model

@@ -8,18 +8,17 @@
 !>
 !> The count is Wittrick and Williams's: the number of modes below omega at this k is the number of negative
 !> eigenvalues of the dynamic stiffness, summed over the interfaces as they are eliminated from below.
-!> docs/methods.md has the derivation.
-module hpcdisp_secular
+module hpcdisp_secular_function
    use hpcdisp_constants, only: dp, pi, lanes, love
    use hpcdisp_hyperbolic, only: hyperbolic
-   use hpcdisp_stack, only: stack_t, layer_t, probe_t, prepare_probe, largest_phase
+   use hpcdisp_layer_stack, only: stack_t, layer_t, probe_t, prepare_probe, largest_phase
    implicit none (type, external)
    private
 
    !> Layers that are prepared together, and between two rescalings. A layer grows the state by less than 1e30.
    integer, parameter :: batch = 8
 
-   !> One wave type in a batch of layers, as hpcdisp_hyperbolic names them.
+   !> The P or the S wave across a batch of layers, in the notation of hpcdisp_hyperbolic.
    type :: crossings_t
       real(dp), dimension(lanes, batch) :: q, c, s, one
    end type crossings_t
@@ -34,7 +33,7 @@ module hpcdisp_secular
 
 contains
 
-   !> f is zero at a mode, of order one elsewhere, and has the sign (-1)**slower.
+   !> Evaluate the secular function f, which is zero at a mode, of order one elsewhere, and has the sign (-1)**slower.
    !> `slower` is set only when counting. It is real so that it shares the vectors of the rest.
    pure subroutine secular(stack, omega, u, counting, f, slower)
       type(stack_t), intent(in) :: stack
@@ -52,14 +51,14 @@ contains
       end if
    end subroutine secular
 
-   !> 1 where a and b differ in sign, else 0.
+   !> Return 1 where a and b differ in sign, and otherwise 0.
    elemental real(dp) function opposed(a, b)
       real(dp), intent(in) :: a, b
 
       opposed = abs(merge(1.0_dp, 0.0_dp, a < 0) - merge(1.0_dp, 0.0_dp, b < 0))
    end function opposed
 
-   !> Fill in t for some layers.
+   !> Compute t = k h for a batch of layers.
    pure subroutine load_thickness(probe, layers, t)
       type(probe_t), intent(in) :: probe
       type(layer_t), intent(in) :: layers(:)
@@ -71,7 +70,7 @@ contains
       end do
    end subroutine load_thickness
 
-   !> Fill in q for some layers.
+   !> Compute q = 1 - c**2/v**2 for a batch of layers, for their S or their P waves.
    pure subroutine load_q(probe, layers, shear, q)
       type(probe_t), intent(in) :: probe
       type(layer_t), intent(in) :: layers(:)
@@ -254,7 +253,7 @@ contains
             end do
             if (.not. counting) cycle
             ! The stiffness at the foot of the part is a symmetric 2x2 matrix whose determinant has the sign of
-            ! d above over d below. Where that is positive, its vertical entry tells none from two.
+            ! d above over d below. Where that is positive, its vertical entry tells 0 negative eigenvalues from 2.
             !$omp simd private(stiffness, flipped)
             do l = 1, lanes
                stiffness = (p%s(l, j)*s%c(l, j) - p%c(l, j)*s%q(l, j)*s%s(l, j))*d_below(l) - x12_below(l) &
@@ -285,4 +284,4 @@ contains
       end do
    end subroutine rescale
 
-end module hpcdisp_secular
+end module hpcdisp_secular_function

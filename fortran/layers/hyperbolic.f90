@@ -22,7 +22,7 @@ module hpcdisp_hyperbolic
 
 contains
 
-   !> How often the angle must be halved for |x| <= bound to fit the series, and the factor that does it to x.
+   !> Find how often the angle must be halved for |x| <= bound to fit the series, and the factor that this puts on x.
    pure subroutine plan_doublings(bound, doublings, shrink)
       real(dp), intent(in) :: bound
       integer, intent(out) :: doublings
@@ -36,7 +36,7 @@ contains
       end do
    end subroutine plan_doublings
 
-   !> c = one cosh(r t) and s = one sinh(r t)/r, where r**2 = q and |q| t**2 <= bound.
+   !> Compute c = one cosh(r t) and s = one sinh(r t)/r, where r**2 = q and |q| t**2 <= bound.
    !> `one` is 1 for thin layers and 1/max(1, cosh) for thick ones.
    !>
    !> Many layers go through at once, because a single one leaves the processor waiting on each product.
