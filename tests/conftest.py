@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from support import DEMO, FLAT, hpcdisp
+from support import DEMO, FLAT, SPHERICAL, hpcdisp
 
 from hpcdisp import read_model
 from hpcdisp.forward import core
@@ -29,6 +29,11 @@ def data():
 @pytest.fixture(scope="session")
 def ridge():
     return read_model(FLAT / "east_pacific_rise.txt")
+
+
+@pytest.fixture(scope="session")
+def prem():
+    return read_model(SPHERICAL / "prem_ocean.card")
 
 
 @pytest.fixture(scope="session")

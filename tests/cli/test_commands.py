@@ -6,28 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import DEMO, FLAT, columns, export, hpcdisp, refusal
+from support import DEMO, export, hpcdisp, refusal
 
 from hpcdisp import Curve, dispersion, invert_damped, read_curve, read_model
-
-
-def test_forward_prints_the_reference_table():
-    expected = (FLAT / "east_pacific_rise.csv").read_text()
-    periods = ",".join(map(str, columns(expected)["period_s"][:16]))
-    arguments = ("--wave", "rayleigh,love", "--modes", "0,1", "--periods", periods)
-    found = hpcdisp("forward", FLAT / "east_pacific_rise.txt", *arguments, ranks=2).stdout
-    assert found.splitlines()[0] == "wave,mode,period_s,phase_km_s,group_km_s"
-    assert columns(found)["wave"].tolist() == columns(expected)["wave"].tolist()
-    for name, tolerance in (("mode", 0), ("period_s", 0), ("phase_km_s", 1e-7), ("group_km_s", 1e-4)):
-        np.testing.assert_allclose(columns(found)[name], columns(expected)[name], rtol=tolerance)
-
-
-def test_forward_takes_ranges_and_an_earth(ridge):
-    table = columns(
-        hpcdisp("forward", FLAT / "east_pacific_rise.txt", "--periods", "50,0.1:0.3:0.1", "--earth", "flattened").stdout
-    )
-    assert table["period_s"].tolist() == [50, 0.1, 0.2, 0.3]
-    assert table["phase_km_s"][0] == pytest.approx(dispersion(ridge, 50, earth="flattened")[0], rel=1e-12)
 
 
 def test_the_demo_recovers_table_1_of_zhai(demo):

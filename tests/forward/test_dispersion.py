@@ -192,8 +192,8 @@ def test_many_models_at_once_have_the_bits_of_each_and_nan_if_unphysical(ridge, 
     for branch in (("rayleigh", 0, "phase"), ("love", 1, "group")):
         found = dispersion_of_many(ridge.thickness[:-1], ridge.vp, vs, ridge.rho, periods, *branch, earth)
         each = [
-            dispersion(Model(ridge.thickness, ridge.vp, own, ridge.rho), periods, *branch, earth)
-            for own in np.delete(vs, 7, 0)
+            dispersion(Model(ridge.thickness, ridge.vp, one_vs, ridge.rho), periods, *branch, earth)
+            for one_vs in np.delete(vs, 7, 0)
         ]
         np.testing.assert_array_equal(found, np.insert(each, 7, np.nan, axis=0))
     assert dispersion_of_many(ridge.thickness, ridge.vp, vs[:0], ridge.rho, periods).shape == (0, 3)

@@ -32,13 +32,13 @@ class Control:
 
 
 def direct():
-    """A context in which no proxy variable diverts loopback, for this process and its children."""
+    """Return a context in which no proxy variable diverts loopback, for this process and its children."""
     return patch.dict(os.environ, no_proxy="127.0.0.1", NO_PROXY="127.0.0.1")
 
 
 @contextmanager
 def fdsn_server(inventory, catalog, stream, control=None):
-    """Yields the URL. In place of any of the three, None makes a centre without that service."""
+    """Serve a data centre and yield its URL. None for any of the three makes a centre without that service."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server, direct():
         server.holdings = {"station": inventory, "event": catalog, "dataselect": stream}
         server.control, server.closing = control or Control(), threading.Event()

@@ -10,7 +10,7 @@ def random_ends(count, seed, south=-90, north=90, west=-180, east=180):
 
 
 def course(lat1, lon1, lat2, lon2):
-    """The angle and the azimuth from the first place to the second, all in radians."""
+    """Return the angle and the azimuth from the first place to the second, all in radians."""
     east = np.cos(lat2) * np.sin(lon2 - lon1)
     north = np.cos(lat1) * np.sin(lat2) - np.sin(lat1) * np.cos(lat2) * np.cos(lon2 - lon1)
     up = np.sin(lat1) * np.sin(lat2) + np.cos(lat1) * np.cos(lat2) * np.cos(lon2 - lon1)
@@ -18,7 +18,7 @@ def course(lat1, lon1, lat2, lon2):
 
 
 def path_mean(field, ends, steps=200):
-    """Of field(lat, lon, azimuth), which takes degrees."""
+    """Return each path's mean of field(lat, lon, azimuth), which takes degrees."""
     lat1, lon1, lat2, lon2 = np.radians(ends.T)[..., None]
     angle, azimuth = course(lat1, lon1, lat2, lon2)
     s = angle * (np.arange(steps) + 0.5) / steps

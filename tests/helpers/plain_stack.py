@@ -8,7 +8,7 @@ from hpcdisp.measure.filters import gaussian_band
 
 
 def plain_maxima(traces, start, distance, weights, periods, velocities, alpha, group_velocity):
-    """[period, 4, (c, g, height)] of traces at 1 s.
+    """Return the maxima [period, 4, (c, g, height)] of traces sampled at 1 s.
 
     The stations are shifted and summed once for all periods. That is as quick as the equations allow.
     """
@@ -29,7 +29,7 @@ def plain_maxima(traces, start, distance, weights, periods, velocities, alpha, g
 
 
 def gather_of(traces, start, distance, periods, alpha):
-    """The same traces as the package's stack takes them, with no whitening or normalisation."""
+    """Return the same traces as the package's stack takes them, with no whitening or normalisation."""
     spectra = np.fft.rfft(traces)
     bands = [gaussian_band(period, alpha, traces.shape[1], spectra.shape[1]) for period in periods]
     narrow, ones = [spectra[:, bins] * gain for bins, gain in bands], np.ones((len(periods), len(traces)))

@@ -43,7 +43,7 @@ def km(a, b):
 
 
 def wave(time, distance, response=None):
-    """A dispersed wave at any times after the origin. `response` gives an instrument's factor at each frequency."""
+    """Return a dispersed wave at times after the origin. `response` is an instrument's factor by frequency."""
     frequency = np.arange(1 / 200, 1 / 12, 1 / 6000)
     weights = np.hanning(len(frequency)) ** 0.3 * (1 if response is None else response(frequency))
     delay = distance / phase_velocity(1 / frequency)
@@ -51,7 +51,7 @@ def wave(time, distance, response=None):
 
 
 def record(name, event, step=2.0, response=None, source=None):
-    """With a little noise, and a start that is no whole second."""
+    """Return a station's record of an event, with a little noise and a start that is no whole second."""
     random = np.random.default_rng([int(name[1:]), event])
     time = 400 + round(random.uniform(0, 2), 3) + step * np.arange(round(3000 / step))
     samples = wave(time, km(source or SOURCES[event], STATIONS[name]), response)
@@ -86,7 +86,7 @@ def write_events(folder, change=lambda trace, event: trace, events=range(3), sta
 
 
 def bessel_correlation(distance, step=1.0, reach=500):
-    """Aki's J0(kr) at 4-60 s, for the lags -reach to reach."""
+    """Return Aki's J0(kr) at 4-60 s, for the lags -reach to reach."""
     frequency = np.fft.rfftfreq(8 * reach, step)[1:]
     power = np.exp(-((np.log(frequency * 15) / 1.3) ** 6))
     spectrum = power * scipy.special.j0(2 * np.pi * frequency * distance / phase_velocity(1 / frequency))
@@ -131,7 +131,7 @@ class Result:
         return {column: values[rows] for column, values in table.items()}
 
     def miss(self, table="curve", kind="phase"):
-        """The largest relative error of a table's velocities."""
+        """Return the largest relative error of a table's velocities."""
         rows, truth = self.table(table, kind=kind), {"phase": phase_velocity, "group": group_velocity}[kind]
         return np.abs(rows["velocity_km_s"] / truth(rows["period_s"]) - 1).max()
 

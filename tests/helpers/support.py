@@ -54,7 +54,7 @@ def hpcdisp(*arguments, ranks=None, status=0, cwd=".", **options):
 
 
 def refusal(*arguments, **options):
-    """The one line of a command that must fail with status 2."""
+    """Return the one line of a command that must fail with status 2."""
     done = hpcdisp(*arguments, status=2, **options)
     assert done.stdout == ""
     (line,) = done.stderr.splitlines()
@@ -79,19 +79,19 @@ def export(result, table, *options):
 
 
 def table(result, name, stage=None):
-    """The same without a process of its own."""
+    """Return an exported table's columns, without starting the command."""
     exports.export(Path(result), name, stage, path := Path(f"{result}.{name}"), 5)
     return columns(path.read_text())
 
 
 def figures(result, *options):
-    """Writes the result's page, and returns the names of the figures in it."""
+    """Write the result's page, and return the names of the figures in it."""
     assert "warning" not in hpcdisp("report", result, "--page-only", *options).stderr
     return set(re.findall(r"<code>(\w+)</code>\)</figcaption>", Path(result).with_suffix(".html").read_text()))
 
 
 def random_model(seed, slowest=0.3):
-    """Up to 12 solid layers in no order of speed, under none, one or two fluids."""
+    """Return up to 12 solid layers in no order of speed, under none, one or two fluids."""
     random = np.random.default_rng(seed)
     n = random.integers(2, 13)
     vs = np.exp(random.uniform(np.log(slowest if seed % 2 else 2.5), np.log(4.6), n))
@@ -112,6 +112,6 @@ def wait_until(condition, seconds=120):
 
 
 def saved_tasks(output, name="realisations"):
-    """How many tasks of a set the journal holds."""
+    """Return how many tasks of a set the journal holds."""
     journals = Workspace(Path(output)).journals()
     return sum(len(span) for key, _, journal in journals if key.endswith(name) for span in journal.spans)

@@ -1,4 +1,4 @@
-"""Each turns a clean CSV table into one as people save it."""
+"""Functions that each turn a clean CSV table into one as people save it."""
 
 import gzip
 

@@ -20,7 +20,7 @@ def write_job(resources, realisations=100):
 
 
 def finish(job):
-    """The job's state once it has left the queue."""
+    """Return the job's state once it has left the queue."""
     wait_until(lambda: not run(["squeue", "--noheader", "--jobs", job]).stdout, 300)
     return run(["scontrol", "show", "job", job]).stdout
 

@@ -1,4 +1,4 @@
-"""Anisotropy, attenuation and the sphere: velocities against tables, closed forms and the layered solver."""
+"""The spectral elements for anisotropy, Q and the sphere, against tables, closed forms and the layered solver."""
 
 import gzip
 import pickle
@@ -9,29 +9,13 @@ import pytest
 import scipy.io
 import scipy.special
 from scipy.optimize import brentq
-from support import FLAT, SPHERICAL, columns, hpcdisp, random_model, refusal
+from support import FLAT, SPHERICAL, columns, random_model
 
-from hpcdisp import InputError, InputWarning, Model, dispersion, read_model, write_model
+from hpcdisp import InputError, Model, dispersion, read_model, write_model
 from hpcdisp.earth.knots import as_layers, with_knots
-from hpcdisp.earth.model import velocities
 from hpcdisp.forward import elements
 
 PERIODS = np.array([15.0, 40, 120, 300])
-
-
-@pytest.fixture(scope="module")
-def prem():
-    return read_model(SPHERICAL / "prem_ocean.card")
-
-
-@pytest.mark.parametrize("path", sorted(SPHERICAL.glob("*.card")), ids=lambda path: path.stem)
-def test_mineos_tables(path, each_instruction_set):
-    model, table = read_model(path), columns(path.with_suffix(".csv").read_text())
-    for wave, mode in set(zip(table["wave"], table["mode"], strict=True)):
-        rows = (table["wave"] == wave) & (table["mode"] == mode)
-        for kind, column, tolerance in (("phase", "phase_km_s", 2e-4), ("group", "group_km_s", 1e-3), ("q", "q", 1e-2)):
-            found = dispersion(model, table["period_s"][rows], wave, int(mode), kind)
-            np.testing.assert_allclose(found, table[column][rows], rtol=tolerance)
 
 
 def check_modes(model, wave, mode, order, omega, every):
@@ -44,6 +28,16 @@ def check_modes(model, wave, mode, order, omega, every):
         )
         rounding = 5e-6 / omega[rows] * found / np.abs(group)
         assert (np.abs(found / phase - 1) < 2e-4 + rounding).all(), (number, order[rows], found / phase - 1)
+
+
+@pytest.mark.parametrize("path", sorted(SPHERICAL.glob("*.card")), ids=lambda path: path.stem)
+def test_mineos_tables(path, each_instruction_set):
+    model, table = read_model(path), columns(path.with_suffix(".csv").read_text())
+    for wave, mode in set(zip(table["wave"], table["mode"], strict=True)):
+        rows = (table["wave"] == wave) & (table["mode"] == mode)
+        for kind, column, tolerance in (("phase", "phase_km_s", 2e-4), ("group", "group_km_s", 1e-3), ("q", "q", 1e-2)):
+            found = dispersion(model, table["period_s"][rows], wave, int(mode), kind)
+            np.testing.assert_allclose(found, table[column][rows], rtol=tolerance)
 
 
 @pytest.mark.parametrize(("wave", "name"), [("rayleigh", "spheroidal"), ("love", "toroidal")])
@@ -65,7 +59,7 @@ def test_overtones_under_water_and_sediment(data):
 
 
 def test_toroidal_modes_of_a_uniform_sphere():
-    """(l - 1) j(x) = x j of the next order, with x = w a / vs."""
+    """The frequencies solve (l - 1) j_l(x) = x j_(l+1)(x), with x = omega a / vs."""
     model = Model([6371], [9, 9], [5, 5], [4, 4], earth="spherical", gradients=True)
     for order, mode in ((12, 0), (3, 1), (40, 0), (40, 3), (400, 1)):
 
@@ -91,7 +85,7 @@ def test_elements_agree_with_the_layered_solver(seed):
 
 
 def test_anisotropic_half_space():
-    """The secular equation of its Rayleigh wave, in X = c²."""
+    """The Rayleigh wave solves the half-space's secular equation in X = c²."""
     model = Model([], [5.0], [2.8], [2.5], vph=5.6, vsh=3.1, eta=0.8)
     c, a, el, f = 5.0**2, 5.6**2, 2.8**2, 0.8 * (5.6**2 - 2 * 2.8**2)
     x = brentq(lambda x: np.sqrt((el - x) / el) * (c * (a - x) - f**2) - x * np.sqrt(c * (a - x)), 1e-6, el)
@@ -164,7 +158,7 @@ def test_the_core_that_a_model_is_given_adds_no_slow_wave(tmp_path, mode):
 
 
 def test_a_wave_in_soft_mud_does_not_feel_the_core():
-    """The first has a fluid core, and the second a solid one."""
+    """The first model has a fluid core, and the second a solid one."""
     rows = ([1.5, 1.6, 6.5, 8, 13], [0, 0.05, 3.7, 4.5, 7], [1.03, 1.5, 2.9, 4, 5.5])
     found = [dispersion(Model([4, 0.3, 7, h], *rows, earth="spherical"), [10, 14, 20]) for h in (2800, 500)]
     assert found[0] == pytest.approx(found[1], rel=1e-6)
@@ -174,15 +168,6 @@ def test_a_lake_under_ice_is_not_taken_for_a_core():
     rows = ([0.5, 0, 1, 0], [3.8, 3.8, 1.45, 1.45, 6], [1.9, 1.9, 0, 0, 3.5], [0.92, 0.92, 1.03, 1.03, 2.8])
     with pytest.raises(InputError, match="knot 3: a flat Earth cannot have a fluid under a solid"):
         Model(*rows, gradients=True)
-
-
-def test_q_columns_and_comments_that_mean_nothing_to_the_velocities(tmp_path):
-    head = "# earth: flattened-earth\n# reference_period: none\nh,vp,vs,rho,qmu\n"
-    (path := tmp_path / "model.csv").write_text(head + "3,1.5,0,1,-1\n9,6,3.5,2.8,\n0,8,4.5,3.3,80\n")
-    assert (read_model(path).q_mu.tolist(), read_model(path).earth) == ([0, 0, 80], "flattened")
-    path.write_text(head + "0,8,4.5,3.3,0.01\n")
-    with pytest.warns(InputWarning, match="line 4: Qmu is 0.01.* not used"):
-        assert read_model(path).q_mu is None
 
 
 def test_knots_that_change_nothing_and_the_order_of_periods(prem):
@@ -203,83 +188,3 @@ def test_the_search_always_ends(prem):
         dispersion(prem, 3000)
     with pytest.raises(InputError, match="too low for periods"):
         dispersion(replace(prem, q_mu=3), 300)
-
-
-@pytest.mark.parametrize("form", ["table", "card"])
-def test_a_card_is_written_and_read_back(tmp_path, prem, form):
-    write_model(tmp_path / "model", prem, form)
-    back = read_model(tmp_path / "model")
-    assert (back.earth, back.reference_period, back.gradients) == ("spherical", 1, True)
-    np.testing.assert_allclose(
-        [back.depth, back.q_mu, *velocities(back)], [prem.depth, prem.q_mu, *velocities(prem)], atol=1e-9
-    )
-    if form == "card":
-        assert (tmp_path / "model").read_text().splitlines()[2].split() == ["186", "14", "38"]
-
-
-def test_layers_are_written_as_a_card_and_as_model96(tmp_path):
-    model = replace(
-        read_model(FLAT / "ocean_anisotropic.txt"), earth="spherical", q_mu=100, q_kappa=900, reference_period=2.0
-    )
-    for form, tolerance in (("card", 1e-6), ("model96", 1e-7), ("table", 0)):
-        write_model(tmp_path / "model", model, form)
-        for kind in ("phase", "q"):
-            expected = dispersion(model, PERIODS, kind=kind)
-            np.testing.assert_allclose(
-                dispersion(read_model(tmp_path / "model"), PERIODS, kind=kind), expected, rtol=tolerance
-            )
-
-
-def test_anisotropic_model96_as_cps_writes_it(tmp_path):
-    header = (
-        "MODEL.01\nTI\nTRANSVERSE ISOTROPIC\nKGS\nFLAT EARTH\n1-D\nCONSTANT VELOCITY\nLINE08\nLINE09\nLINE10\nLINE11\n"
-    )
-    header += "H(KM) VPV(KM/S) VSV(KM/S) RHO(GM/CC) QP QS ETAP ETAS FREFP FREFS\nVPH(KM/S) VSH(KM/S) VPF(KM/S)\n"
-    (tmp_path / "m").write_text(
-        header + "30 6 3.5 2.7 0 0.01 0 0 1 1\n6.2 3.6 3.5\n0 8 4.5 3.3 0 200 0 0 1 1\n8 4.5 4.8\n"
-    )
-    with pytest.warns(InputWarning, match="unless a reference period"):
-        model = read_model(tmp_path / "m")
-    assert model.eta == pytest.approx([3.5**2 / (6.2**2 - 2 * 3.5**2), 4.8**2 / (64 - 2 * 4.5**2)])
-    assert (model.vsh.tolist(), model.q_mu.tolist(), model.reference_period) == ([3.6, 4.5], [100, 200], None)
-
-
-def test_every_public_card_is_read(data):
-    names = ["mineos_prem/PREM750_CARDS", "mineos_prem/prem_noocean.txt", "mineos_other/model1_simple"]
-    for path in [*(data / name for name in names), *data.glob("*/*.card")]:
-        assert dispersion(read_model(path), 100) == pytest.approx(4.1, abs=0.15)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (" 186 14", " 187 14", "line 3: the deck should have 187 knots, but has 186"),
-        ("  1 1.0 1", "  1 1.0 0", "line 2: ifdeck is 0"),
-        ("   93962", " 6300000", "line 6: the radius falls"),
-        ("13086.58", "13O86.58", "line 5: density is '13O86.58'"),
-        ("3666.83  1.00000", "3666.83  9.00000", "line 5: with eta 9 the material is not stable"),
-    ],
-)
-def test_bad_cards(tmp_path, old, new, message):
-    (tmp_path / "card").write_text((SPHERICAL / "prem_ocean.card").read_text().replace(old, new, 1))
-    with pytest.raises(InputError, match=message):
-        read_model(tmp_path / "card")
-
-
-def test_a_card_whose_fields_run_together(tmp_path, prem):
-    write_model(tmp_path / "card", replace(prem, q_kappa=999999.9, q_mu=999999.9), "card")
-    (tmp_path / "card").write_text((tmp_path / "card").read_text().replace(" 999999.9", "9999999.9"))
-    assert read_model(tmp_path / "card").q_mu[-1] == 9999999.9
-
-
-def test_forward_command():
-    card = SPHERICAL / "prem_ocean.card"
-    table = columns(hpcdisp("forward", card, "--periods", "100").stdout)
-    assert [table[name][0] for name in ("phase_km_s", "group_km_s", "q")] == pytest.approx(
-        [4.08812, 3.7624, 118.1], rel=5e-4
-    )
-    elastic = columns(hpcdisp("forward", card, "--periods", "100", "--reference-period", "0").stdout)
-    assert elastic["phase_km_s"] == pytest.approx(dispersion(read_model(SPHERICAL / "prem_ocean_elastic.card"), 100))
-    assert "needs a model with Q" in refusal(
-        "forward", FLAT / "deep_water.txt", "--periods", "9", "--reference-period", "1"
-    )

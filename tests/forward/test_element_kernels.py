@@ -39,7 +39,7 @@ def changed(model, column, values):
 
 
 def difference(change, periods, *branch, step=1e-3):
-    """The median of three over separate spans, since a change of mesh within one moves a velocity by about 1e-7."""
+    """Return the median of three differences over separate spans. A change of mesh within one errs by about 1e-7."""
     rise = [
         dispersion(change(s), periods, *branch) - dispersion(change(-s), periods, *branch)
         for s in step * np.arange(1, 4)
@@ -51,7 +51,7 @@ def difference(change, periods, *branch, step=1e-3):
 @pytest.mark.parametrize(("wave", "mode"), [("rayleigh", 0), ("rayleigh", 1), ("love", 0)])
 @pytest.mark.parametrize("name", MODELS)
 def test_kernels_are_the_differences(name, wave, mode, kind):
-    """Along random directions, which take in every row."""
+    """The differences are along random directions, which take in every row."""
     (model, periods), random = MODELS[name], np.random.default_rng(0)
     found = kernels(model, periods, wave, mode, kind)
     np.testing.assert_allclose(found.velocity, dispersion(model, periods, wave, mode, kind), rtol=1e-6)
@@ -83,7 +83,7 @@ def test_depth_of_a_discontinuity(depth, kind):
 
 
 def from_parameters(name, p):
-    """The definitions, written apart from the package's."""
+    """Return the parameters by their definitions, which are written here without the package's code."""
     if name == "moduli":
         speeds = {new: np.sqrt(p[old] / p["rho"]) for new, old in zip(("vph", "vp", "vs", "vsh"), "ACLN", strict=True)}
         return {**speeds, "eta": p["F"] / (p["A"] - 2 * p["L"]), "rho": p["rho"]}
@@ -128,7 +128,7 @@ def test_an_isotropic_model_has_anisotropic_kernels_too(ridge):
 
 
 def anisotropic_mode(tensors, rho, thickness, period, guess):
-    """The speed near `guess` along x of one layer on a half-space, each with 21 moduli, by Stroh's method."""
+    """Return the speed near `guess` along x of one layer on a half-space, each with 21 moduli, by Stroh's method."""
 
     def determinant(c):
         def system(t, density):
@@ -149,7 +149,7 @@ def anisotropic_mode(tensors, rho, thickness, period, guess):
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
 def test_azimuthal_kernels_against_a_rotated_tensor(wave):
-    """Settles the signs: a Love wave's G and E terms are minus its L and N kernels."""
+    """This settles the signs: a Love wave's G and E terms are minus its L and N kernels."""
     model, pairs = Model([30], [6.2, 8.1], [3.5, 4.5], [2.7, 3.3]), [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]
     index = np.array([[pairs.index(tuple(sorted((i, j)))) for j in range(3)] for i in range(3)])
     extra = np.zeros((6, 6))
@@ -183,7 +183,7 @@ def test_kernels_against_mineos(data, wave, names):
     model = read_model(data / "mineos_other/model1_simple")
     periods, widths = [8, 15, 29, 54, 102, 140], (model.thickness + np.roll(model.thickness, 1)) / 2
     found = kernels(model, periods, wave)
-    own = dict(zip(("vpv", "vph", "vsv", "vsh"), (model.vp, model.vph, model.vs, model.vsh), strict=True))
+    speeds = dict(zip(("vpv", "vph", "vsv", "vsh"), (model.vp, model.vph, model.vs, model.vsh), strict=True))
     for place, period in enumerate(periods):
         table = np.loadtxt(data / f"mineos_other/example1{wave[0].upper()}_cvfrechet_{period}.0s.gz")[::-1]
         table = np.vstack(
@@ -196,5 +196,5 @@ def test_kernels_against_mineos(data, wave, names):
             2 / 3 * widths * theirs
             + (model.thickness * np.roll(theirs, -1, 1) + np.roll(model.thickness * theirs, 1, 1)) / 6
         )
-        ours = np.array([found.of("velocities")[name][place] * own[name] / found.velocity[place] for name in names])
+        ours = np.array([found.of("velocities")[name][place] * speeds[name] / found.velocity[place] for name in names])
         assert np.abs(ours - theirs).sum() < 0.04 * np.abs(theirs).sum()

@@ -74,7 +74,7 @@ def test_eigenfunctions_of_a_poisson_half_space(each_instruction_set):
 
 
 def quadrature(model, decay_length):
-    """Gauss points and weights in every layer, and the layer of each."""
+    """Return Gauss points and weights in every layer, and the layer of each."""
     x, w = np.polynomial.legendre.leggauss(12)
     tops = [
         np.linspace(top, top + (h or 40 * decay_length), 41)

@@ -36,7 +36,7 @@ def paths(path):
         ("# h vp vs rho\n2 4 2.3 2.4\n# h vp vs rho\n0 8 4.5 3.3\n", 2),
     ],
 )
-def test_models(save, text, thickness):
+def test_a_model_is_found_under_any_preface(save, text, thickness):
     model = read_model(save(text))
     assert (model.thickness.tolist(), model.vs.tolist()) == ([thickness, 0], [2.3, 4.5])
 
@@ -52,7 +52,7 @@ def test_models(save, text, thickness):
         "Cruise of 2011\n% picked twice\nSURF96 R C X 0 10 3.2 0.1\nSURF96 R C X 0 20 3.5 0.1\n",
     ],
 )
-def test_curves(save, text):
+def test_a_curve_is_found_under_any_preface(save, text):
     found = curve(save(text))
     np.testing.assert_allclose([found.period, found.velocity, found.error], [[10, 20], [3.2, 3.5], [0.1, 0.1]])
 
@@ -86,7 +86,7 @@ def test_a_title_with_a_word_for_each_column_is_said_to_be_one(save, title):
         (paths, "# slon slat rlon rlat cph\n10 0 20 5 3.5\n", "line 1: no column for velocity"),
     ],
 )
-def test_refusals(save, read, text, message):
+def test_ambiguous_tables_are_refused(save, read, text, message):
     with pytest.raises(InputError, match=rf"file\[1\], {message}"):
         read(save(text))
 
@@ -100,7 +100,7 @@ def test_refusals(save, read, text, message):
         (f"# reference period: 50 seconds long\n{ROWS}", "only a comment"),
     ],
 )
-def test_doubts(save, text, message):
+def test_doubtful_tables_give_a_warning(save, text, message):
     with pytest.warns(InputWarning, match=message):
         read_model(save(text))
 
