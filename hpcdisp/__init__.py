@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hpcdisp.api.jobs import open_result, run
     from hpcdisp.api.lab import find_lab
-    from hpcdisp.api.measuring import measure_noise
+    from hpcdisp.api.measuring import correlate, measure_array, measure_noise, measure_two_station
     from hpcdisp.api.result import Result
     from hpcdisp.api.tomography import invert_paths
     from hpcdisp.earth.curve import Curve
@@ -30,6 +30,7 @@ __all__ = [
     "Kernels",
     "Model",
     "Result",
+    "correlate",
     "dispersion",
     "dispersion_of_many",
     "eigenfunctions",
@@ -37,7 +38,9 @@ __all__ = [
     "invert_damped",
     "invert_paths",
     "kernels",
+    "measure_array",
     "measure_noise",
+    "measure_two_station",
     "open_result",
     "read_curve",
     "read_model",
@@ -49,7 +52,7 @@ __all__ = [
 _HOMES = {
     "api.jobs": ["open_result", "run"],
     "api.result": ["Result"],
-    "api.measuring": ["measure_noise"],
+    "api.measuring": ["correlate", "measure_array", "measure_noise", "measure_two_station"],
     "api.lab": ["find_lab"],
     "api.tomography": ["invert_paths"],
     "earth.curve": ["Curve"],

@@ -1,1 +1,4 @@
-"""Seismograms and noise correlations to dispersion curves. Spectra follow NumPy: a delay t is exp(-iwt)."""
+"""Dispersion curves from seismograms and noise correlations, with the quality control that the methods share.
+
+Spectra follow NumPy's convention, in which a delay t is a factor exp(-iwt).
+"""

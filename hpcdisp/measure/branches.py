@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
+from hpcdisp.earth.curve import Curve, branches
 
 # Unwrapping bridges periods that differ by up to this ratio.
 _BRIDGE = 1.14
@@ -20,29 +21,29 @@ _FURTHEST = 0.4
 # A phase velocity may lie this far below the group velocity, for the latter's error and for a low-velocity zone.
 _BELOW_GROUP = 0.92
 
-# Periods, each with a phase velocity that the user has picked.
+# An anchor is a period in s with a phase velocity in km/s that the user has picked.
 Anchors = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """What is known of one path. The arrays have one value for each period, and the periods rise."""
+    """These are the phases of one path. The arrays have one value for each period, and the periods rise."""
 
     periods: Floats
     distance: float
-    # The phase by which the wave is delayed, modulo 2π.
+    # The wave is delayed by this phase in radians, modulo 2π.
     delay: Floats
-    # The expected group time, which forecasts the phase from one period to the next.
+    # The expected group time in s forecasts the phase from one period to the next.
     group_time: Floats
     good: Mask
-    # Radians by which noise may move the phase between neighbouring periods.
+    # Noise may move the phase by this many radians between neighbouring periods.
     jitter: float
 
 
 def phase_velocities(
     path: Phases, reference: Floats, group_velocity: Floats, limits: Sequence[float], anchors: Anchors = ()
 ) -> Floats:
-    """NaN where the phase is unsteady or the branch is ambiguous.
+    """Return the phase velocities in km/s, or NaN where the phase is unsteady or its branch is ambiguous.
 
     Each unbroken stretch takes the branch nearest the reference, above all where the path is the fewest wavelengths
     long. Where the reference is NaN throughout, it carries on from the stretch at longer periods. Failing that, it
@@ -51,24 +52,24 @@ def phase_velocities(
     velocity = np.full(len(path.periods), np.nan)
     anchored = [(int(np.abs(np.log(path.periods / period)).argmin()), speed) for period, speed in anchors]
     turns = np.cumsum(np.diff(1 / path.periods, prepend=0) * np.nan_to_num(path.group_time))
-    # The shortest period whose branch is known, and its phase in cycles.
+    # This holds the index of the shortest period whose branch is known, and its phase in cycles.
     settled: tuple[int, float] | None = None
-    for places, cycles in reversed(_stretches(path, reference)):
-        at_unit_speed = path.distance / path.periods[places]
-        expected = at_unit_speed / reference[places]
-        if chosen := [(places.index(place), speed) for place, speed in anchored if place in places]:
+    for indices, cycles in reversed(_stretches(path, reference)):
+        at_unit_speed = path.distance / path.periods[indices]
+        expected = at_unit_speed / reference[indices]
+        if chosen := [(indices.index(index), speed) for index, speed in anchored if index in indices]:
             whole = np.round(at_unit_speed[chosen[-1][0]] / chosen[-1][1] - cycles[chosen[-1][0]])
         elif (known := np.isfinite(expected)).any():
             whole = _nearest(np.average((expected - cycles)[known], weights=expected[known] ** -4.0))
-        elif settled and path.periods[settled[0]] < _LEAP * path.periods[places[-1]]:
-            whole = _nearest(settled[1] + turns[places[-1]] - turns[settled[0]] - cycles[-1])
+        elif settled and path.periods[settled[0]] < _LEAP * path.periods[indices[-1]]:
+            whole = _nearest(settled[1] + turns[indices[-1]] - turns[settled[0]] - cycles[-1])
         else:
             least = np.ceil(np.max(at_unit_speed / limits[1] - cycles))
-            slowest = np.fmax(_BELOW_GROUP * group_velocity[places], limits[0])
-            # The lower quartile, since single group velocities can be far off.
+            slowest = np.fmax(_BELOW_GROUP * group_velocity[indices], limits[0])
+            # The lower quartile is taken, since single group velocities can be far off.
             whole = least if least == np.floor(np.quantile(at_unit_speed / slowest - cycles, 0.25)) else np.nan
-        velocity[places] = at_unit_speed / np.maximum(cycles + whole, 1e-9)
-        settled = (places[0], cycles[0] + whole) if np.isfinite(whole) else settled
+        velocity[indices] = at_unit_speed / np.maximum(cycles + whole, 1e-9)
+        settled = (indices[0], cycles[0] + whole) if np.isfinite(whole) else settled
     return velocity
 
 
@@ -77,30 +78,38 @@ def _nearest(cycles: float) -> float:
 
 
 def _stretches(path: Phases, reference: Floats) -> list[tuple[list[int], Floats]]:
-    """The places of each stretch, and its unwrapped phase in cycles."""
-    found: list[tuple[list[int], list[float]]] = []
+    """Return the indices of each unbroken stretch of periods, and its unwrapped phase in cycles."""
+    stretches: list[tuple[list[int], list[float]]] = []
     omega = 2 * np.pi / path.periods
-    for place in np.flatnonzero(path.good).tolist():
-        if found and path.periods[place] <= _BRIDGE * path.periods[last := found[-1][0][-1]]:
-            by_group = (omega[place] - omega[last]) * (path.group_time[place] + path.group_time[last]) / 2
-            by_phase = path.distance * (omega[place] / reference[place] - omega[last] / reference[last])
-            forecasts = found[-1][1][-1] + np.array([by_group, by_phase])
-            misses = (path.delay[place] - forecasts + np.pi) % (2 * np.pi) - np.pi
-            allowed = _GROUP_SPREAD * abs(by_group) + np.pi * (omega[last] / omega[place] - 1) + path.jitter
+    for index in np.flatnonzero(path.good).tolist():
+        if stretches and path.periods[index] <= _BRIDGE * path.periods[last := stretches[-1][0][-1]]:
+            by_group = (omega[index] - omega[last]) * (path.group_time[index] + path.group_time[last]) / 2
+            by_phase = path.distance * (omega[index] / reference[index] - omega[last] / reference[last])
+            forecasts = stretches[-1][1][-1] + np.array([by_group, by_phase])
+            misses = (path.delay[index] - forecasts + np.pi) % (2 * np.pi) - np.pi
+            allowed = _GROUP_SPREAD * abs(by_group) + np.pi * (omega[last] / omega[index] - 1) + path.jitter
             if abs(misses[best := np.nanargmin(np.abs(misses))]) < min(allowed, 2.0):
-                found[-1][0].append(place)
-                found[-1][1].append(forecasts[best] + misses[best])
+                stretches[-1][0].append(index)
+                stretches[-1][1].append(forecasts[best] + misses[best])
                 continue
-        found.append(([place], [path.delay[place]]))
+        stretches.append(([index], [path.delay[index]]))
     least = min(_SHORTEST_STRETCH, len(path.periods))
-    return [(places, np.array(phases) / (2 * np.pi)) for places, phases in found if len(places) >= least]
+    return [(indices, np.array(phases) / (2 * np.pi)) for indices, phases in stretches if len(indices) >= least]
 
 
 def interpolate_curve(periods: Floats, known_periods: Floats, velocity: Floats) -> Floats:
-    """NaN beyond the known periods. Repeated periods are averaged."""
+    """Interpolate a curve linearly, with NaN beyond its known periods. Repeated periods are averaged."""
     known = np.isfinite(velocity)
     if not known.any():
         return np.full(len(periods), np.nan)
     unique, which = np.unique(known_periods[known], return_inverse=True)
     means = np.bincount(which, velocity[known]) / np.bincount(which)
     return np.asarray(np.interp(periods, unique, means, left=np.nan, right=np.nan))
+
+
+def guide_at(guide: Curve | None, periods: Floats, mode: int, kind: str) -> Floats:
+    """Return a guide curve's Rayleigh-wave velocities in km/s at these periods, and NaN where it has none."""
+    rows = branches(guide).get(("rayleigh", mode, kind)) if guide else None
+    if guide is None or rows is None:
+        return np.full(len(periods), np.nan)
+    return interpolate_curve(periods, guide.period[rows], guide.velocity[rows])

@@ -6,7 +6,7 @@ from hpcdisp.earth.checks import Complexes, Floats, Integers
 
 
 def leading_vector(rows: Floats | Complexes) -> Complexes:
-    """The first left singular vector, by power iteration. LAPACK's last bits would depend on the processor."""
+    """Return the first left singular vector by power iteration, since LAPACK's bits depend on the processor."""
     vector = (rows * np.conj(rows[(np.abs(rows) ** 2).sum(axis=1).argmax()])).sum(axis=1).astype(complex)
     for _ in range(20):
         vector = (rows * (np.conj(rows) * vector[:, None]).sum(axis=0)).sum(axis=1)
@@ -15,6 +15,6 @@ def leading_vector(rows: Floats | Complexes) -> Complexes:
 
 
 def majority_signs(values: Floats) -> Integers:
-    """The signs, or their opposites, whichever turns fewer stations over."""
+    """Return the signs of the values, or their opposites if that turns fewer stations over."""
     signs = np.where(values < 0, -1, 1)
     return signs if np.sign(values).sum() >= 0 else np.where(values > 0, -1, 1)

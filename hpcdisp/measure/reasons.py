@@ -10,6 +10,8 @@ from hpcdisp.earth.checks import Floats, Integers, Mask
 
 
 class Reason(IntEnum):
+    """A reason is the verdict on an event, a record, a path or a pick. MEANINGS puts it in words."""
+
     FAILED = -1
     USED = 0
     ABSENT = 1
@@ -79,11 +81,12 @@ MEANINGS = {
 
 
 def outside(values: Floats, limits: Sequence[float]) -> Mask:
+    """Return where the values are beyond the limits. NaN is not beyond them."""
     return (values < limits[0]) | (values > limits[1])
 
 
 def first_failure(tests: Mapping[Reason, ArrayLike], before: ArrayLike = Reason.USED) -> Integers:
-    """At each place the reason that it had `before`, or else that of the first test that is true there."""
+    """Return for each element the reason that it had `before`, or else that of the first test that is true there."""
     reasons = np.asarray(before, dtype=np.int64)
     for reason, failed in tests.items():
         reasons = np.where((reasons == Reason.USED) & np.asarray(failed), reason, reasons)

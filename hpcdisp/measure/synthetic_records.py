@@ -17,21 +17,21 @@ _FLANK = 1.3
 
 
 def _slowness(model: Model, frequency: Floats, gain: Floats, mode: int) -> Floats:
-    """At the frequencies that have a gain. NaN elsewhere, and where the mode is not trapped."""
+    """Return the phase slowness in s/km where there is a gain, and NaN elsewhere or if the mode is not trapped."""
     slowness = np.full(len(frequency), np.nan)
     slowness[gain > 0] = 1 / dispersion(model, 1 / frequency[gain > 0], mode=mode)
     return slowness
 
 
 def _with_noise(clean: Floats, gain: Floats, size: int, snr: float, random: np.random.Generator) -> Floats:
-    """Noise with that spectrum, and an RMS of the peak over `snr`."""
+    """Scale a trace to a peak of 1, and add noise that has the spectrum `gain` and an RMS of 1 / `snr`."""
     noise = scipy.fft.irfft(scipy.fft.rfft(random.standard_normal(size)) * gain, size)[: len(clean)]
     return np.asarray(clean / np.abs(clean).max() + noise / (snr * noise.std()))
 
 
 @dataclass(frozen=True, eq=False)
 class Teleseisms:
-    """Vertical records of the fundamental Rayleigh mode, each of `count` samples."""
+    """This makes vertical records of the fundamental Rayleigh mode, each of `count` samples `step` s apart."""
 
     step: float
     count: int
@@ -50,7 +50,7 @@ class Teleseisms:
     def record(
         self, distance: float, start: float, source_phase: float, snr: float, random: np.random.Generator
     ) -> Floats:
-        """The wave is cos(wt - kr + phase), and the first sample is `start` seconds after the origin."""
+        """Return the wave cos(wt - kr + phase) at a distance in km, from `start` seconds after the origin."""
         omega = 2 * np.pi * scipy.fft.rfftfreq(self.size, self.step)
         phase = omega * distance * self.slowness
         spectrum = self.gain * np.exp(1j * (omega * start - phase + source_phase) - phase / (2 * _QUALITY))
@@ -59,12 +59,12 @@ class Teleseisms:
 
 @dataclass(frozen=True, eq=False)
 class NoiseField:
-    """Plane waves of each mode from all azimuths alike. A correlation has the lags -reach to reach, in samples."""
+    """Plane waves of each mode come from all azimuths alike. A correlation has the lags -reach to reach samples."""
 
     step: float
     reach: int
     size: int
-    # [mode, frequency]
+    # These two are [mode, frequency].
     power: Floats
     slowness: Floats
 
@@ -79,12 +79,15 @@ class NoiseField:
         return cls(step, reach, size, np.where(np.isnan(slowness), 0, gains), np.nan_to_num(slowness))
 
     def correlation(self, distance: float, snr: float, random: np.random.Generator) -> Floats:
-        """The waves are summed one by one, so that no Bessel function and no π/4 is put in by hand."""
+        """Return the correlation of two stations that are so many km apart.
+
+        The waves are summed one by one, so that no Bessel function and no π/4 is put in by hand.
+        """
         phases = 2 * np.pi * scipy.fft.rfftfreq(self.size, self.step) * distance * self.slowness
         spectrum = np.zeros(phases.shape[1])
         for power, phase in zip(self.power, phases, strict=True):
             live = power > 0
-            # A quarter of the circle: each wave stands for its mirror image and their two opposites.
+            # A quarter of the circle is enough, since each wave stands for its mirror image and their two opposites.
             azimuths = math.ceil(phase.max() / 3) + 8
             along = np.cos((np.arange(azimuths) + 0.5) * np.pi / 2 / azimuths)
             spectrum[live] += power[live] * np.cos(np.outer(phase[live], along)).mean(axis=1)

@@ -1,4 +1,4 @@
-"""Records of any sample rate, start and continuity onto one grid of times, and the removal of their response."""
+"""Putting records of any sample rate, start and continuity onto one grid of times, and removing their response."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,22 +17,25 @@ from hpcdisp.measure.reasons import Reason
 SAMPLES_A_PERIOD = 2.5
 # One value repeated this often and for this many seconds is a gap that a program has filled.
 _FLAT_SAMPLES, _FLAT_SECONDS = 30, 30.0
-# An error of timing, in samples, that counts as none.
+# An error of timing of up to this many samples counts as none.
 _ON_TIME = 1e-3
 _WATER_LEVEL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Counts for a metre of displacement, at rising frequencies."""
+    """An instrument's response is in counts for a metre of displacement, at rising frequencies in Hz."""
 
     frequency: Floats
     log_gain: Floats
-    # Radians, unwrapped.
+    # The phase is in radians, and unwrapped.
     phase: Floats
 
     def inverse(self, frequency: Floats, shortest: float, longest: float) -> Complexes:
-        """To displacement. The water level is 60 dB below the largest response to velocity between the periods."""
+        """Return the factors that turn counts into displacement.
+
+        The water level is 60 dB below the largest response to velocity between the two periods.
+        """
         at, known = np.log(np.maximum(frequency, self.frequency[0])), np.log(self.frequency)
         to_velocity = np.interp(at, known, self.log_gain) - at
         top = to_velocity[(frequency >= 1 / longest) & (frequency <= 1 / shortest)].max()
@@ -42,20 +45,21 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """What one station has of a span of time."""
+    """A record is what one station has of a span of time."""
 
     segments: Sequence[Segment]
     response: Response | None = None
-    # -1 where the channel points down.
+    # This is -1 where the channel points down.
     polarity: int = 1
 
 
 def on_grid(
     record: Record, start: float, step: float, count: int, band: Sequence[float]
 ) -> tuple[Floats, Mask] | Reason:
-    """The samples at start + k step, and where they are data. Each unbroken run is detrended and tapered.
+    """Return the samples at the times start + k step and a mask of those that are data, or why there are none.
 
-    Where segments overlap, the longer one holds. A gap below a quarter of the shortest period is interpolated.
+    Each unbroken run is detrended and tapered. Where segments overlap, the longer one holds. A gap below a quarter of
+    the band's shortest period is interpolated.
     """
     shortest, longest = band
     if not any(len(segment.samples) for segment in record.segments):
@@ -83,13 +87,13 @@ def on_grid(
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
-    """The start and the stop of each run of true values."""
+    """Return the start and the stop of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def resample(piece: Segment, step: float) -> tuple[int, Floats]:
-    """The band-limited values at the multiples of `step` within the piece, and the first of those multiples."""
+    """Return the first multiple of `step` within the piece, and the band-limited values from there on."""
     first = math.ceil(piece.start / step - _ON_TIME)
     count, size = math.floor(piece.end / step + _ON_TIME) - first + 1, len(piece.samples)
     delay = first * step - piece.start
@@ -120,7 +124,7 @@ def resample(piece: Segment, step: float) -> tuple[int, Floats]:
 
 
 def _joined(segments: Sequence[Segment]) -> Iterator[Segment]:
-    """Pieces that abut are resampled as one, or their joint would ring."""
+    """Join the segments that abut, since their joint would ring if they were resampled apart."""
     run: list[Segment] = []
     due = math.nan
     for segment in [*sorted(segments, key=lambda segment: (segment.step, segment.start)), None]:
@@ -135,6 +139,7 @@ def _joined(segments: Sequence[Segment]) -> Iterator[Segment]:
 
 
 def _live_pieces(segment: Segment) -> Iterator[Segment]:
+    """Split a segment where its samples are not numbers or stay the same for long."""
     samples = segment.samples
     live = np.isfinite(samples)
     same = samples[1:] == samples[:-1]

@@ -18,12 +18,12 @@ _VIEWS = {
     "calibrate": "inversion.views.CALIBRATION",
     "tomography": "tomography.map_view.TOMOGRAPHY",
     "lab": "lab.lab_view.LAB",
-    "waveforms": "measuring.views.WAVEFORMS",
-    "correlate": "measuring.views.CORRELATE",
-    "array": "measuring.views.ARRAY",
-    "two-station": "measuring.views.TWO_STATION",
-    "noise": "measuring.views.NOISE",
-    "merge": "measuring.views.MERGE",
+    "waveforms": "measuring.measure_views.WAVEFORMS",
+    "correlate": "measuring.measure_views.CORRELATE",
+    "array": "measuring.measure_views.ARRAY",
+    "two-station": "measuring.measure_views.TWO_STATION",
+    "noise": "measuring.measure_views.NOISE",
+    "merge": "measuring.measure_views.MERGE",
 }
 
 

@@ -74,15 +74,15 @@ def test_stack_has_the_maxima_of_the_plain_equations(each_instruction_set):
 
     expected = plain_maxima(traces, 500, distance, weights, periods, velocities, 50, (2.5, 4.5))
     stack = Stack.of(gather_of(traces, 500, distance, periods, 50), weights, distance - distance.min(), velocities)
-    for place, theirs in enumerate(expected):
+    for index, theirs in enumerate(expected):
         # Among the faint ones, the plain grid makes maxima of its own on slanting ridges.
         theirs = theirs[theirs[:, 2] > 0.1 * theirs[0, 2]]
-        ours = stack.maxima(place, (2.5, 4.5), 4)[: len(theirs)]
+        ours = stack.maxima(index, (2.5, 4.5), 4)[: len(theirs)]
         # The plain maxima are on a grid of 0.01 km/s and 1 s.
         assert ours[:, :2] == pytest.approx(theirs[:, :2], abs=0.0075)
         assert ours[:, 2] == pytest.approx(theirs[:, 2], rel=1e-3)
-        assert ours[0, 0] == pytest.approx(phase_velocity(periods[place]), abs=0.03)
-        assert stack.envelope(place, theirs[:1, 1]).max() == pytest.approx(theirs[0, 2], rel=1e-3)
+        assert ours[0, 0] == pytest.approx(phase_velocity(periods[index]), abs=0.03)
+        assert stack.envelope(index, theirs[:1, 1]).max() == pytest.approx(theirs[0, 2], rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -91,10 +91,10 @@ def test_every_maximum_of_noise_is_one(seed):
     distance, periods = 5000 + random.uniform(0, 600, 9), np.arange(20, 101, 10)
     gather = gather_of(random.standard_normal((9, 2048)), 500, distance, periods, 50)
     stack = Stack.of(gather, np.ones(9), distance - distance.min(), np.linspace(2, 5, 301))
-    for place in range(len(periods)):
-        maxima = stack.maxima(place, (2.5, 4.5), 4)
+    for index in range(len(periods)):
+        maxima = stack.maxima(index, (2.5, 4.5), 4)
         for phase, group, height in maxima[np.isfinite(maxima[:, 0])]:
-            around = stack.at(phase + np.array([-0.01, 0, 0.01])).envelope(place, group + np.array([-0.01, 0, 0.01]))
+            around = stack.at(phase + np.array([-0.01, 0, 0.01])).envelope(index, group + np.array([-0.01, 0, 0.01]))
             assert (around[1, 1], around.max()) == pytest.approx((height, height), rel=2e-3)
 
 
@@ -169,9 +169,9 @@ def test_whitening_flattens_a_band():
 
 def test_average_and_its_standard_error():
     values, none = np.array([4.0, 4.02, 3.98, 4.01, 3.99, 4.6]), np.zeros(6, dtype=bool)
-    found = average(values, np.full(6, 0.5), 3, none)
-    assert (found.mean, found.count, found.outliers.tolist()) == (pytest.approx(4), 5, [False] * 5 + [True])
-    assert found.error == pytest.approx(np.std(values[:5], ddof=1) / 5**0.5)
+    result = average(values, np.full(6, 0.5), 3, none)
+    assert (result.mean, result.count, result.outliers.tolist()) == (pytest.approx(4), 5, [False] * 5 + [True])
+    assert result.error == pytest.approx(np.std(values[:5], ddof=1) / 5**0.5)
     assert average(values, np.ones(6), 3, ~none).count == average(values, np.ones(6), 0, none).count == 6
     assert average(values[:2], np.array([0.3, 0.4]), 3, none[:2]).error == pytest.approx(0.25)
 

@@ -1,4 +1,4 @@
-"""Reading earthquakes, from QuakeML or a table."""
+"""Reading earthquakes from QuakeML, a table or an ObsPy Catalog."""
 
 import io
 import math
@@ -48,12 +48,12 @@ _TIME = re.compile(
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)[T ]?(\d\d):?(\d\d):?(\d\d)")
 _SPACED = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)")
 _UNKNOWN = ("", "na", "n/a", "null", "none", "-")
-_DEEPEST = 800  # km
+_DEEPEST_KM = 800
 _TYPE = re.compile(rb"<((?:\w+:)?type)>[^<]*</\1>")
 
 
 def xml_kind(path: Path) -> str | None:
-    """Gives "stations" for StationXML and "events" for QuakeML, from the start of the file."""
+    """Return "stations" for StationXML, "events" for QuakeML and None for others, from the start of the file."""
     return {"FDSNStationXML": "stations", "quakeml": "events"}.get(xml_root(path) or "")
 
 
@@ -61,12 +61,23 @@ def read_events(path: Path) -> list[Event]:
     """Read QuakeML or a table. The events come in order of time, each with a name of its own."""
     root = xml_root(path)
     if root not in (None, "quakeml"):
-        raise InputError(f"{path}: this is XML with the root <{root}>, not QuakeML")
-    return named_apart(sorted(_read_quakeml(path) if root else _parse_table(read_text(path)), key=lambda e: e.time))
+        raise InputError(f"this is XML with the root <{root}>, not QuakeML", path=path)
+    return _read_quakeml(path) if root else _in_order(_parse_table(read_text(path)))
+
+
+def events_from_obspy(catalogue: Iterable[Any], path: Path | None = None) -> list[Event]:
+    """Return the events of an ObsPy Catalog, as `read_events` does those of a file."""
+    if not (events := [event for event, _ in located_events(catalogue, path or "the Catalog")]):
+        raise InputError(f"the {'QuakeML' if path else 'Catalog'} has no event with an origin", path=path)
+    return _in_order(events)
+
+
+def _in_order(events: list[Event]) -> list[Event]:
+    return named_apart(sorted(events, key=lambda event: event.time))
 
 
 def _parse_time(text: str) -> float:
-    """A ValueError gives the cause."""
+    """Return a date and time as seconds since 1970, or raise a ValueError that gives the cause."""
     match = _TIME.fullmatch(_COMPACT.sub(r"\1-\2-\3T\4:\5:\6", text))
     if not match:
         ambiguous = re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d", text)
@@ -108,7 +119,7 @@ def _parse_table(file: TextFile) -> list[Event]:
             math.nan if field.lower() in _UNKNOWN else file.number(line, noun, field)
             for noun, field in zip(("depth", "magnitude"), fields, strict=True)
         )
-        if abs(depth / per_km) > _DEEPEST:
+        if abs(depth / per_km) > _DEEPEST_KM:
             raise file.error(line, f"the depth is {depth / per_km:g} km; is it in metres? Name the column depth_m")
         if abs(magnitude) > 10:
             raise file.error(line, f"the magnitude is {magnitude:g}; are the columns in another order?")
@@ -123,14 +134,12 @@ def _read_quakeml(path: Path) -> list[Event]:
     raw = _TYPE.sub(b"", read_whole(path).lstrip())
     with obspy_errors(path, "the QuakeML is damaged"):
         catalogue = obspy.read_events(io.BytesIO(raw), format="QUAKEML")
-    if not (events := [event for event, _ in located_events(catalogue, path)]):
-        raise InputError(f"{path}: the QuakeML has no event with an origin")
-    return events
+    return events_from_obspy(catalogue, path)
 
 
 def located_events(catalogue: Iterable[Any], source: object) -> list[tuple[Event, Any]]:
-    """Each with ObsPy's description of it. One with no time or place is left out, with a warning."""
-    found = []
+    """Return each event with ObsPy's description of it, and warn of those that have no time or epicentre."""
+    located = []
     for number, full in enumerate(catalogue, 1):
         origin = _preferred(full.origins, full.preferred_origin_id)
         size = _preferred(full.magnitudes, full.preferred_magnitude_id)
@@ -138,12 +147,15 @@ def located_events(catalogue: Iterable[Any], source: object) -> list[tuple[Event
         if fault := "it has no origin with a time and place" if math.isnan(time + lat + lon) else place_fault(lat, lon):
             warn(f"{source}: event {full.resource_id or number} is left out: {fault}")
         else:
-            found.append((Event(event_name(time), time, lat, lon, depth / 1000, _number(size, "mag")), full))
-    return found
+            located.append((Event(event_name(time), time, lat, lon, depth / 1000, _number(size, "mag")), full))
+    return located
 
 
 def _preferred(choices: list[Any], identifier: Any) -> Any:
-    """Else the first. ObsPy's own look-up may answer from another event or file that uses the same identifier."""
+    """Return the preferred origin or magnitude, or else the first.
+
+    ObsPy's look-up may answer from another event or file that uses the same identifier.
+    """
     return next((choice for choice in choices if choice.resource_id == identifier), choices[0] if choices else None)
 
 

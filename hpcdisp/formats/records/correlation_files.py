@@ -1,8 +1,9 @@
-"""Reading noise correlations, from SAC or Huajian Yao's text format, and writing them as SAC."""
+"""Reading noise correlations from SAC, Huajian Yao's text format or ObsPy traces, and writing them as SAC."""
 
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -14,17 +15,18 @@ from hpcdisp.errors import InputError
 from hpcdisp.formats.geography.coordinates import place_fault
 from hpcdisp.formats.records.foreign import read_whole
 from hpcdisp.formats.records.miniseed import is_miniseed
+from hpcdisp.formats.records.obspy_traces import GivenTrace, Source
 from hpcdisp.formats.records.sac import Sac, is_sac, meant_step, name_words, pack_sac, parse_sac
 from hpcdisp.formats.text.decoding import TextFile, is_number, read_text
 
 _ENDINGS = re.compile(r"(\.(sac\w*|dat|txt|csv|asc|gz))+$", re.IGNORECASE)
 _WITH_NETWORKS = re.compile(r"(?<![^\W_])([A-Z0-9]{2}\.[^\W_]+)[-_]+([A-Z0-9]{2}\.[^\W_]+)")
 _HYPHENATED = re.compile(r"([^\W_]+)-([^\W_]+)")
-# Words in a file's name that are not stations.
+# These words in a file's name are not stations.
 _LABEL = re.compile(r"x?corr?|correlation|n?ccf?|n?cf|egf|gfcn|pair|stack|sym|[zrtne]{2}|[zrt]|\d+d|", re.IGNORECASE)
 _STATION = re.compile(r"(\w{1,4}[._])?\w{1,6}")
 _EXPECTED = "expected SAC, or two lines of longitude and latitude and then three columns from lag 0"
-# The share of a step by which a lag may have been rounded.
+# A lag may have been rounded by this share of a step.
 _ROUNDING = 0.05
 
 
@@ -32,24 +34,29 @@ class NotACorrelation(InputError):
     """The file is a seismogram."""
 
 
-def read_correlation(path: Path) -> Correlation:
-    raw = read_whole(path)
+def read_correlation(source: Source) -> Correlation:
+    """Return the correlation that a file or a trace holds, with its stations."""
+    if isinstance(source, GivenTrace):
+        if not source.has_sac_header:
+            raise InputError("the trace has no `stats.sac`, which must give its first lag and its two stations")
+        return _from_sac(replace(source.sac, samples=np.ma.filled(source.sac.samples.astype(float), np.nan)))
+    raw = read_whole(path := source)
     if is_sac(raw):
         return _from_sac(parse_sac(path, raw))
     if is_miniseed(raw):
-        raise NotACorrelation(f"{path}: this is a miniSEED seismogram, not a correlation")
+        raise NotACorrelation("this is a miniSEED seismogram, not a correlation", path=path)
     if raw.isascii() and b"\0" not in raw and b"\x1a" not in raw:
         # Plain text needs none of the mending, which takes longer than reading the numbers.
         return _from_text(TextFile(path, raw.decode().splitlines()))
     try:
         file = read_text(path)
     except InputError:
-        raise InputError(f"{path}: this is not a correlation; {_EXPECTED}") from None
+        raise InputError(f"this is not a correlation; {_EXPECTED}", path=path) from None
     return _from_text(file)
 
 
 def format_correlation(correlation: Correlation) -> bytes:
-    """SAC with no date. A name that is too long for its header is left unset."""
+    """Return a correlation as SAC with no date. A name that is too long for its header is left unset."""
     first, second = correlation.first, correlation.second
     numbers = {"evla": first.lat, "evlo": first.lon, "stla": second.lat, "stlo": second.lon}
     words = {"kevnm": first.name, **name_words(second.name)}
@@ -59,7 +66,7 @@ def format_correlation(correlation: Correlation) -> bytes:
 def _from_sac(sac: Sac) -> Correlation:
     trace = Segment(sac.numbers["b"] - sac.number("o", 0.0), sac.numbers["delta"], sac.samples)
     distance = sac.numbers["dist"] if sac.numbers["dist"] > 0 else math.nan
-    first, second = sac.place("ev"), sac.place("st")
+    first, second = sac.position("ev"), sac.position("st")
     # Some programs write zeros for what they do not know.
     if first == (0, 0) and not sac.ours:
         if second == (0, 0):
@@ -67,15 +74,15 @@ def _from_sac(sac: Sac) -> Correlation:
         elif math.isnan(distance):
             first = (math.nan, math.nan)
     if _is_seismogram(sac, trace, paired=not (math.isnan(first[0]) and math.isnan(distance))):
-        raise NotACorrelation(f"{sac.path}: this is a seismogram, not a correlation")
+        raise NotACorrelation("this is a seismogram, not a correlation", path=sac.path)
     if not np.isfinite(trace.samples).all():
-        raise InputError(f"{sac.path}: the correlation has samples that are NaN or infinite")
+        raise InputError("the correlation has samples that are NaN or infinite", path=sac.path)
     names = _sac_names(sac)
     return Correlation(Station(names[0], *first), Station(names[1], *second), trace, distance, sac.words["kcmpnm"])
 
 
 def _is_seismogram(sac: Sac, trace: Segment, *, paired: bool) -> bool:
-    """`paired` says whether the header has the place or the distance of a source."""
+    """Tell a seismogram from a correlation. `paired` says whether the header has a source's position or distance."""
     # A record of an earthquake may begin a little before the origin. ObsPy dates what has no date to 1970.
     if trace.start < -trace.end / 4 or abs(sac.reference_time()) < DAY:
         return False
@@ -104,7 +111,7 @@ def _sac_names(sac: Sac) -> tuple[str, str]:
 
 
 def _names_in(path: Path) -> tuple[str, str]:
-    """From names such as Z.KMI-MC22.dat, COR_TA.M14A_TA.M17A.SAC and dun_ert_zz.sac."""
+    """Return the two stations in a file's name, such as Z.KMI-MC22.dat, COR_TA.M14A_TA.M17A.SAC or dun_ert_zz.sac."""
     stem = _ENDINGS.sub("", path.name)
     if pair := _WITH_NETWORKS.search(stem):
         return pair[1], pair[2]
@@ -117,7 +124,7 @@ def _names_in(path: Path) -> tuple[str, str]:
 
 
 def _fields(line: str) -> list[str]:
-    """Commas set fields apart only where nothing else does, for they may be decimal commas."""
+    """Split a line into fields. Commas part them only where nothing else does, for they may be decimal commas."""
     text = line.partition("#")[0].replace('"', "").strip(" \t,;")
     fields = re.split(r"\s*;\s*|,?\s+", text) if text else []
     return text.split(",") if len(fields) == 1 else fields
@@ -129,7 +136,7 @@ def _from_text(file: TextFile) -> Correlation:
     shaped = [len(fields) for _, fields in top] in ([2, 2, 3], [3, 3, 3], [2, 3, 3], [3, 2, 3])
     numeric = shaped and all(is_number(field) for _, fields in top for field in fields)
     if not numeric or file.number(top[2][0], "lag", top[2][1][0]) != 0:
-        raise InputError(f"{file.path}: this is not a correlation; {_EXPECTED}")
+        raise InputError(f"this is not a correlation; {_EXPECTED}", path=file.path)
     stations = []
     for name, (line, fields) in zip(_names_in(file.path), top, strict=False):
         lon, lat = file.number(line, "longitude", fields[0]), file.number(line, "latitude", fields[1])
@@ -158,7 +165,7 @@ def _from_text(file: TextFile) -> Correlation:
 
 
 def _columns(file: TextFile, first: int) -> Floats:
-    """The lag and the two sides, from the line `first` on."""
+    """Return the rows of the lag and the correlation's two sides, from the line `first` on."""
     with suppress(ValueError):
         return np.loadtxt(file.lines[first - 1 :], ndmin=2)
     rows = []

@@ -11,7 +11,7 @@ from hpcdisp.formats.text.decoding import LARGEST_FILE, read_bytes
 
 
 def xml_root(path: Path) -> str | None:
-    """The name of the root element, from the start of the file. None if it is not XML."""
+    """Return the name of the root element from the start of the file, or None if it is not XML."""
     head = read_bytes(path, 2**16).lstrip()
     parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser(["start"])
     try:
@@ -26,9 +26,10 @@ def xml_root(path: Path) -> str | None:
 
 
 def read_whole(path: Path) -> bytes:
+    """Return a file's bytes, unpacked if it is gzip."""
     raw = read_bytes(path)
     if len(raw) > LARGEST_FILE:
-        raise InputError(f"{path}: the file is larger than the limit, {LARGEST_FILE >> 20} MiB; split it")
+        raise InputError(f"the file is larger than the limit, {LARGEST_FILE >> 20} MiB; split it", path=path)
     return raw
 
 
@@ -41,4 +42,4 @@ def obspy_errors(path: Path, cause: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # ObsPy raises plain Exception too.
-        raise InputError(f"{path}: {cause} ({' '.join(str(error).split())[:200]})") from None
+        raise InputError(f"{cause} ({' '.join(str(error).split())[:200]})", path=path) from None

@@ -1,4 +1,4 @@
-"""miniSEED 2 through ObsPy, with the time of its records checked.
+"""Reading miniSEED 2 through ObsPy, with the time of its records checked.
 
 Given a whole file, ObsPy joins records that are up to half a sample off, which loses a clock's drift and small tears.
 It also loses all that follows a cut-off record, and passes on samples that fail their check.
@@ -20,10 +20,10 @@ from hpcdisp.earth.recordings import Segment
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.records.sac import meant_step
 
-# The seventh byte of a data record, between a sequence number and a time of day.
+# This finds the seventh byte of a data record, between a sequence number and a time of day.
 _RECORD = re.compile(rb"[DRQM](?<=[\d \0]{6}.)(?=[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.DOTALL)
 _FULL_SEED = re.compile(rb"[\d \0]{6}V 0(05|08|10|11)")
-# The bytes that a sample takes, in the encodings that do not compress.
+# A sample takes this many bytes, in the encodings that do not compress.
 _WIDTHS = {1: 2, 2: 3, 3: 4, 4: 4, 5: 8, 12: 3, 13: 2, 14: 2, 16: 2, 30: 2, 32: 2}
 # A record continues a piece if it is off by less than this share of a sample, or by the rounding of its time (s).
 _SLIP, _TICK = 0.01, 1.01e-4
@@ -34,14 +34,16 @@ _MOST_DAMAGED = 100
 _RUN = 256
 
 
-class Record(NamedTuple):
-    # Station, location and channel.
+class DataRecord(NamedTuple):
+    """This is one data record of a file, or a run of records that keep time."""
+
+    # The key is the station, the location and the channel.
     key: tuple[str, str, str]
     step: float
     start: float
     size: int
     raw: bytes
-    # The bytes of one record, of which `raw` may hold a run.
+    # One record has this many bytes, and `raw` may hold a run of records.
     length: int
 
     @property
@@ -55,13 +57,13 @@ def is_miniseed(head: bytes) -> bool:
     return any(_RECORD.match(head, at + 6) or _FULL_SEED.match(head, at) for at in starts)
 
 
-def channels(path: Path, raw: bytes, *, in_runs: bool = True) -> list[list[Record]]:
-    """The records in order of time, for each channel and rate."""
+def channels(path: Path, raw: bytes, *, in_runs: bool = True) -> list[list[DataRecord]]:
+    """Return the data records of each channel and sample rate, in order of time."""
     with warnings.catch_warnings(action="ignore"):
-        found = [*_headers(raw, in_runs), (len(raw), {})]
-    whole = [(at, info) for (at, info), (after, _) in pairwise(found) if 128 <= info["record_length"] <= after - at]
+        headers = [*_headers(raw, in_runs), (len(raw), {})]
+    whole = [(at, info) for (at, info), (after, _) in pairwise(headers) if 128 <= info["record_length"] <= after - at]
     if not whole:
-        raise InputError(f"{path}: the miniSEED file has no whole data record")
+        raise InputError("the miniSEED file has no whole data record", path=path)
     records = []
     steps = {rate: meant_step(1 / rate) for rate in {info["samp_rate"] for _, info in whole} if 1e-6 < rate < 1e9}
     for at, info in whole:
@@ -73,12 +75,9 @@ def channels(path: Path, raw: bytes, *, in_runs: bool = True) -> list[list[Recor
                 info[code].replace("\0", " ").strip() for code in ("network", "station", "location", "channel")
             )
             key = (f"{network}.{station}" if network and station else station, location, channel)
-            records.append(
-                Record(
-                    key, steps[info["samp_rate"]], info["starttime"].ns / 10**9, size, data, info.get("each", len(data))
-                )
-            )
-    groups: list[list[Record]] = []
+            start, length = info["starttime"].ns / 10**9, info.get("one_length", len(data))
+            records.append(DataRecord(key, steps[info["samp_rate"]], start, size, data, length))
+    groups: list[list[DataRecord]] = []
     for record in sorted(records, key=lambda record: (record.key, record.step)):
         if not groups or record.key != groups[-1][-1].key or record.step > groups[-1][-1].step * (1 + _SAME_RATE):
             groups.append([])
@@ -86,9 +85,9 @@ def channels(path: Path, raw: bytes, *, in_runs: bool = True) -> list[list[Recor
     return [sorted(group, key=lambda record: record.start) for group in groups]
 
 
-def unpack(path: Path, records: list[Record]) -> list[Segment]:
-    """The unbroken pieces of one channel's records."""
-    damaged: list[Record] = []
+def unpack(path: Path, records: list[DataRecord]) -> list[Segment]:
+    """Return the unbroken segments that one channel's records hold."""
+    damaged: list[DataRecord] = []
     samples = _decode(path, records, damaged)
     if any(record.length < len(record.raw) for record in damaged):
         parts = (
@@ -127,7 +126,7 @@ def _header(raw: bytes, at: int) -> dict[str, Any] | None:
 
 
 def _as_one(raw: bytes, run: list[int]) -> dict[str, Any] | None:
-    """The header of the whole run, if ObsPy joins it into one trace that ends when its last record does."""
+    """Return one header for a run of records, if ObsPy joins them into a trace that ends with the last of them."""
     import obspy
 
     first, last = _header(raw, run[0]), _header(raw, run[-1])
@@ -141,12 +140,12 @@ def _as_one(raw: bytes, run: list[int]) -> dict[str, Any] | None:
         (trace,) = obspy.read(io.BytesIO(data), format="MSEED", headonly=True)
         slip = abs(trace.stats.endtime - last["endtime"])
         if trace.stats.mseed.number_of_records == len(run) and slip < max(_SLIP * trace.stats.delta, _TICK):
-            return first | {"npts": trace.stats.npts, "record_length": len(data), "each": first["record_length"]}
+            return first | {"npts": trace.stats.npts, "record_length": len(data), "one_length": first["record_length"]}
     return None
 
 
-def _decode(path: Path, records: list[Record], damaged: list[Record]) -> Floats:
-    """The samples of the records in a row, without those that it adds to `damaged`."""
+def _decode(path: Path, records: list[DataRecord], damaged: list[DataRecord]) -> Floats:
+    """Return the samples of the records one after another, without the records that it adds to `damaged`."""
     import obspy
 
     # With one name for all, ObsPy keeps the records in order, and libmseed's messages are ASCII.
@@ -169,5 +168,5 @@ def _decode(path: Path, records: list[Record], damaged: list[Record]) -> Floats:
         return np.concatenate([_decode(path, part, damaged) for part in (records[:half], records[half:])])
     damaged += records
     if len(damaged) > _MOST_DAMAGED:
-        raise InputError(f"{path}: more than {_MOST_DAMAGED} miniSEED records cannot be unpacked ({cause})")
+        raise InputError(f"more than {_MOST_DAMAGED} miniSEED records cannot be unpacked ({cause})", path=path)
     return np.empty(0)

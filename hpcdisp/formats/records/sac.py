@@ -1,6 +1,6 @@
-"""SAC, binary or alphanumeric, through ObsPy. An unset number is NaN, an unset word "".
+"""Reading and writing SAC, binary or alphanumeric, through ObsPy.
 
-The level is that of ObsPy's arrays: its SACTrace makes up a missing `dist`, and mangles names that are not ASCII.
+This uses ObsPy's header arrays, since its SACTrace makes up a missing `dist` and mangles names that are not ASCII.
 """
 
 import io
@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,12 @@ from hpcdisp.errors import InputError
 from hpcdisp.formats.geography.coordinates import place_fault
 from hpcdisp.formats.records.foreign import obspy_errors
 
-# Values of iztype.
+# These are values of iztype.
 AT_BEGINNING, AT_ORIGIN = 9, 11
 
 _UNSET = -12345
 _CLOCK = {"nzhour": 3600, "nzmin": 60, "nzsec": 1, "nzmsec": 0.001}
-# The places of the times among the 22 doubles that follow the samples in version 7.
+# The times have these indices among the 22 doubles that follow the samples in version 7.
 _FOOTER = {"delta": 0, "b": 1, "o": 3}
 _ALPHANUMERIC = re.compile(rb"(( *+[-+]?\d*+\.\d*+([eE][-+]?\d++)?){5} *\r?\n){12}")
 _MARK = "hpcdisp"
@@ -33,6 +34,8 @@ _MARK = "hpcdisp"
 
 @dataclass(frozen=True, eq=False)
 class Sac:
+    """A SAC file has the numbers and words of its header, and samples. An unset number is NaN, an unset word ""."""
+
     path: Path
     numbers: dict[str, float]
     words: dict[str, str]
@@ -40,7 +43,7 @@ class Sac:
 
     @property
     def ours(self) -> bool:
-        """Written by `pack_sac`, so that a zero is meant and is no stand-in for "unset"."""
+        """Return whether `pack_sac` wrote the file, so that a zero is meant and does not stand for "unset"."""
         return self.words["kuser0"] == _MARK
 
     @property
@@ -49,7 +52,7 @@ class Sac:
         return f"{network}.{code}" if network and code and "." not in code else code
 
     def reference_time(self) -> float:
-        """Zero for a file with no date."""
+        """Return the reference time in seconds since 1970, or 0 for a file with no date."""
         year, day = self.numbers["nzyear"], self.numbers["nzjday"]
         if math.isnan(year + day) or year == day == 0:
             return 0.0
@@ -57,19 +60,19 @@ class Sac:
         full_year = year + 1900 * (0 <= year < 100)
         if not (1000 <= full_year < 9000 and 0 <= day <= 366 and abs(clock) < 2 * DAY):
             cause = f"the reference time, {clock:g} s into day {day:g} of the year {year:g}, is not a date"
-            raise InputError(f"{self.path}: {cause}")
+            raise InputError(cause, path=self.path)
         return ((date(int(full_year), 1, 1) - date(1970, 1, 1)).days + day - 1) * DAY + clock
 
     def number(self, name: str, default: float) -> float:
         return default if math.isnan(self.numbers[name]) else self.numbers[name]
 
-    def place(self, prefix: str) -> tuple[float, float]:
-        """The latitude and longitude of "st" or "ev"."""
+    def position(self, prefix: str) -> tuple[float, float]:
+        """Return the latitude and longitude in degrees of the station ("st") or the event ("ev")."""
         lat, lon = self.numbers[prefix + "la"], self.numbers[prefix + "lo"]
         if math.isnan(lat + lon):
             return math.nan, math.nan
         if fault := place_fault(lat, lon):
-            raise InputError(f"{self.path}: in {prefix}la and {prefix}lo, {fault}")
+            raise InputError(f"in {prefix}la and {prefix}lo, {fault}", path=self.path)
         return lat, lon
 
 
@@ -78,6 +81,7 @@ def is_sac(head: bytes) -> bool:
 
 
 def parse_sac(path: Path, raw: bytes) -> Sac:
+    """Parse the bytes of a SAC file."""
     from obspy.io.sac import arrayio, header
 
     order = _byte_order(raw)
@@ -93,32 +97,50 @@ def parse_sac(path: Path, raw: bytes) -> Sac:
         samples = data.astype(np.float64)
     numbers = {name: _meant(value) for name, value in values.items()}
     words = {name: _word(text[at : at + _room(name) // 8].tobytes()) for at, name in enumerate(header.STRHDRS)}
-
-    if numbers["iftype"] in (2, 3, 51):
-        raise InputError(f"{path}: the SAC file holds a spectrum or a grid, not a time series")
-    if numbers["leven"] == 0:
-        raise InputError(f"{path}: the SAC file is unevenly sampled (leven is false)")
-    if not len(samples):
-        raise InputError(f"{path}: the SAC file has no samples")
-    if not 1e-9 < numbers["delta"] < 1e6:
-        raise InputError(f"{path}: the sampling interval (delta) is unset or impossible: {numbers['delta']:g} s")
-    numbers["delta"] = meant_step(numbers["delta"])
+    sac = checked_sac(path, numbers, words, samples)
     # ObsPy ignores the footer, without which a time late in the day is off by milliseconds.
     if order and numbers["nvhdr"] == 7 and len(tail := raw[632 + data.nbytes :]) >= 22 * 8:
         footer = struct.unpack_from(order + "22d", tail)
-        for name, place in _FOOTER.items():
+        for name, index in _FOOTER.items():
             # Programs that know only version 6 change the header and leave the footer.
-            if math.isclose(footer[place], numbers[name], rel_tol=4e-7) and footer[place] != values[name]:
-                numbers[name] = footer[place]
+            if math.isclose(footer[index], sac.numbers[name], rel_tol=4e-7) and footer[index] != values[name]:
+                sac.numbers[name] = footer[index]
+    return sac
+
+
+def header_values(given: Mapping[str, Any]) -> tuple[dict[str, float], dict[str, str]]:
+    """Return the numbers and the words of a header that ObsPy holds, as they would be read from a file."""
+    from obspy.io.sac import header
+
+    numbers = dict.fromkeys(header.FLOATHDRS + header.INTHDRS, math.nan)
+    for name in numbers.keys() & given.keys():
+        value = header.ENUM_VALS.get(given[name], given[name]) if isinstance(given[name], str) else given[name]
+        try:
+            numbers[name] = math.nan if value is None else _meant(float(value))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} in the SAC header is {value!r}, not a number") from None
+    return numbers, {name: _word(str(given.get(name) or "").encode(errors="replace")) for name in header.STRHDRS}
+
+
+def checked_sac(path: Path, numbers: dict[str, float], words: dict[str, str], samples: Floats) -> Sac:
+    """Return the parts as one `Sac`, unless they are no evenly sampled time series."""
+    if numbers["iftype"] in (2, 3, 51):
+        raise InputError("the SAC file holds a spectrum or a grid, not a time series", path=path)
+    if numbers["leven"] == 0:
+        raise InputError("the SAC file is unevenly sampled (leven is false)", path=path)
+    if not len(samples):
+        raise InputError("the SAC file has no samples", path=path)
+    if not 1e-9 < numbers["delta"] < 1e6:
+        raise InputError(f"the sampling interval (delta) is unset or impossible: {numbers['delta']:g} s", path=path)
     if math.isnan(numbers["b"]):
-        raise InputError(f"{path}: the time of the first sample (b) is unset")
+        raise InputError("the time of the first sample (b) is unset", path=path)
     if any(abs(time) > 1e10 for time in (numbers["b"], numbers["o"], len(samples) * numbers["delta"])):
-        raise InputError(f"{path}: the times in the SAC header (b, o, delta) span centuries")
-    return Sac(path, numbers, words, samples)
+        raise InputError("the times in the SAC header (b, o, delta) span centuries", path=path)
+    return Sac(path, numbers | {"delta": meant_step(numbers["delta"])}, words, samples)
 
 
 def meant_step(step: float) -> float:
-    """The round interval, or that of the round rate, that a step in single precision stands for."""
+    """Return the round interval, or that of the round rate, which a step in single precision stands for."""
     for digits in range(1, 5):
         for meant in (float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")):
             if math.isclose(meant, step, rel_tol=2.5e-7):
@@ -127,13 +149,16 @@ def meant_step(step: float) -> float:
 
 
 def name_words(name: str) -> dict[str, str]:
-    """The words that hold a station's name. There are none if it is too long."""
+    """Return the header's words for a station's name, or none if the name is too long."""
     network, _, code = name.rpartition(".")
     return {"knetwk": network, "kstnm": code} if _fits("knetwk", network) and _fits("kstnm", code) else {}
 
 
 def pack_sac(trace: Segment, reference: float | None, numbers: Mapping[str, float], words: Mapping[str, str]) -> bytes:
-    """`reference` is a time in whole milliseconds, or None for no date. A word that is too long stays unset."""
+    """Return the bytes of a binary SAC file.
+
+    `reference` is a time in whole milliseconds, or None for no date. A word that is too long stays unset.
+    """
     from obspy import UTCDateTime
     from obspy.io.sac import arrayio, header, util
 
@@ -164,7 +189,7 @@ def _fits(name: str, word: str) -> bool:
 
 
 def _byte_order(head: bytes) -> str:
-    """That of a binary file, or "" if it is none. ObsPy has no public test for SAC."""
+    """Return the byte order of a binary SAC file, or "" for any other file. ObsPy has no public test for SAC."""
     for order in "<>" if len(head) >= 424 else "":
         version, count, kind, even = struct.unpack_from(order + "i8xi20xi76xi", head, 304)
         if version in (6, 7) and count >= _UNSET and kind in (_UNSET, 0, 1, 2, 3, 4, 51) and even in (_UNSET, 0, 1):
@@ -173,6 +198,7 @@ def _byte_order(head: bytes) -> str:
 
 
 def _meant(value: float) -> float:
+    """Return the shortest decimal that a number in single precision stands for, or NaN if it is unset."""
     if value == _UNSET or not abs(value) < 3e38:
         return math.nan
     return float(value) if value == int(value) else float(str(np.float32(value)))

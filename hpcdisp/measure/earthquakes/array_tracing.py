@@ -1,50 +1,38 @@
-"""One earthquake's curve from the array's stack: section 3.3 of Zhai et al. (2019), with tests in place of an eye."""
+"""Tracing one earthquake's curve through the array's stack: section 3.3 of Zhai et al. (2019), made automatic."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcdisp.earth.checks import Complexes, Floats, Integers
 from hpcdisp.measure.earthquakes.arrival_angle import Wavefront, best_angle
-from hpcdisp.measure.earthquakes.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.earthquake_settings import ArrayStackSettings
+from hpcdisp.measure.earthquakes.gather import Gather
 from hpcdisp.measure.earthquakes.stack import Stack
 from hpcdisp.measure.reasons import Reason
 
-# The change of ln c that neighbouring periods may show beyond the limits on the slope, for their scatter.
+# For their scatter, neighbouring periods may show this change of ln c beyond the limits on the slope.
 _SCATTER = 0.01
-
-
-@dataclass(frozen=True)
-class Rules:
-    velocity_step: float
-    maxima: int
-    start_period: float
-    wavelengths: float
-    coherence: float
-    snr: float
-    # The limits on d ln c / d ln T.
-    slope: Sequence[float]
-    # The largest angle off the great circle that is searched, in degrees.
-    angle: float
 
 
 @dataclass(frozen=True, eq=False)
 class Pick:
+    """A pick is one maximum of the stack with its verdict. The velocities and the error are in km/s."""
+
     reason: Reason
     velocity: float = math.nan
     group_velocity: float = math.nan
     error: float = math.nan
     coherence: float = math.nan
     snr: float = math.nan
-    # The cosine of each station's phase against the stack of the others.
+    # This is the cosine of each station's phase against the stack of the others.
     agreement: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Traced:
-    """Each has one entry a period."""
+    """A traced curve has a pick, an arrival angle, a stack and its maxima for each traced period."""
 
     picks: list[Pick]
     angles: Floats
@@ -56,7 +44,7 @@ class Traced:
 
 
 def subarray_weights(subarray: Integers) -> Floats:
-    """Each sub-array weighs the same, however many of its stations have a record."""
+    """Return the stations' weights, such that each sub-array weighs the same however many records it has."""
     counts = np.bincount(subarray)
     return np.asarray(1 / counts[subarray] / np.count_nonzero(counts))
 
@@ -65,61 +53,66 @@ def trace_event(
     gather: Gather,
     front: Wavefront,
     weights: Floats,
-    recipe: Recipe,
-    rules: Rules,
+    settings: ArrayStackSettings,
     start: tuple[float, float] | None = None,
 ) -> Traced:
-    """`start` is a period and a phase velocity. Tracing then starts from the maximum nearest to them."""
-    slowest, fastest = recipe.phase_velocity
-    velocities = np.linspace(slowest, fastest, max(3, round((fastest - slowest) / rules.velocity_step) + 1))
-    places = range(len(recipe.periods))
+    """Follow the stack's maxima from period to period, both ways from the first pick that passes.
+
+    `start` is a period in s and a phase velocity in km/s. Tracing then starts from the maximum nearest to them.
+    """
+    slowest, fastest = settings.phase_velocity
+    velocities = np.linspace(slowest, fastest, max(3, round((fastest - slowest) / settings.velocity_step) + 1))
+    indices = range(len(settings.traced_periods))
     angles = np.array(
-        [best_angle(gather, front, weights, place, recipe, rules.angle) if rules.angle else np.nan for place in places]
+        [best_angle(gather, front, weights, index, settings) if settings.angle else np.nan for index in indices]
     )
     straight = Stack.of(gather, weights, front.offsets(), velocities)
     stacks = [straight if np.isnan(a) else Stack.of(gather, weights, front.offsets(a), velocities) for a in angles]
-    maxima = [stacks[place].maxima(place, recipe.group_velocity, rules.maxima) for place in places]
+    maxima = [stacks[index].maxima(index, settings.group_velocity, settings.maxima) for index in indices]
 
-    def pick(place: int, distances: Floats, before: tuple[int, Pick] | None = None) -> Pick:
+    def pick(index: int, distances: Floats, before: tuple[int, Pick] | None = None) -> Pick:
         if np.isnan(distances).all():
             return Pick(Reason.NO_MAXIMUM)
-        phase, group, _ = maxima[place][np.nanargmin(distances)]
-        return _judge(stacks[place], place, phase, group, recipe, rules, before)
+        phase, group, _ = maxima[index][np.nanargmin(distances)]
+        return _judge(stacks[index], index, phase, group, settings, before)
 
-    order = np.argsort(np.abs(np.log(recipe.periods / (start[0] if start else rules.start_period))), kind="stable")
+    order = np.argsort(
+        np.abs(np.log(settings.traced_periods / (start[0] if start else settings.first_period))), kind="stable"
+    )
     picks: dict[int, Pick] = {}
     for first in order.tolist():
         chosen = start is not None and not picks
         picks[first] = pick(first, np.abs(maxima[first][:, 0] - start[1]) if start and chosen else -maxima[first][:, 2])
         if picks[first].reason == Reason.USED or (chosen and picks[first].reason != Reason.NO_MAXIMUM):
-            for way in (places[first + 1 :], places[:first][::-1]):
+            for way in (indices[first + 1 :], indices[:first][::-1]):
                 before = (first, picks[first])
-                for place in way:
-                    # Equation 7, from the last pick that passed.
-                    apart = np.hypot(*(maxima[place][:, :2] - (before[1].velocity, before[1].group_velocity)).T)
-                    picks[place] = pick(place, apart, before)
-                    before = (place, picks[place]) if picks[place].reason == Reason.USED else before
+                for index in way:
+                    # This is equation 7, measured from the last pick that passed.
+                    apart = np.hypot(*(maxima[index][:, :2] - (before[1].velocity, before[1].group_velocity)).T)
+                    picks[index] = pick(index, apart, before)
+                    before = (index, picks[index]) if picks[index].reason == Reason.USED else before
             break
-    return Traced([picks[place] for place in places], angles, stacks, maxima)
+    return Traced([picks[index] for index in indices], angles, stacks, maxima)
 
 
 def _judge(
-    stack: Stack, place: int, phase: float, group: float, recipe: Recipe, rules: Rules, before: tuple[int, Pick] | None
+    stack: Stack, index: int, phase: float, group: float, settings: ArrayStackSettings, before: tuple[int, Pick] | None
 ) -> Pick:
-    period = recipe.periods[place]
-    terms = stack.weights * stack.phasors(place, phase, group)
+    """Test a maximum for its signal, the array's aperture, its coherence and the slope from the pick before."""
+    period = settings.traced_periods[index]
+    terms = stack.weights * stack.phasors(index, phase, group)
     total = terms.sum()
     coherence = abs(total) / np.abs(terms).sum()
-    snr = abs(total) / max(math.sqrt(((stack.weights * stack.gather.noise[place]) ** 2).sum()), 1e-9)
+    snr = abs(total) / max(math.sqrt(((stack.weights * stack.gather.noise[index]) ** 2).sum()), 1e-9)
     steep = False
     if before is not None:
-        low, high = np.sort(np.multiply(rules.slope, math.log(period / recipe.periods[before[0]])))
+        low, high = np.sort(np.multiply(settings.slope, math.log(period / settings.traced_periods[before[0]])))
         steep = not low - _SCATTER <= math.log(phase / before[1].velocity) <= high + _SCATTER
     tests = {
-        Reason.NO_SIGNAL: not stack.gather.in_band[place],
-        Reason.WAVELENGTH: np.ptp(stack.offsets) < rules.wavelengths * phase * period,
-        Reason.COHERENCE: coherence < rules.coherence,
-        Reason.NOISY: snr < rules.snr,
+        Reason.NO_SIGNAL: not stack.gather.in_band[index],
+        Reason.WAVELENGTH: np.ptp(stack.offsets) < settings.wavelengths * phase * period,
+        Reason.COHERENCE: coherence < settings.coherence,
+        Reason.NOISY: snr < settings.snr,
         Reason.SLOPE: steep,
     }
     reason = next((reason for reason, failed in tests.items() if failed), Reason.USED)
@@ -128,7 +121,7 @@ def _judge(
 
 
 def _slope_error(terms: Complexes, offsets: Floats, snr: float) -> float:
-    """The standard error of the wavenumber, as the slope of a weighted line through the stations' phases."""
+    """Return the standard error of the wavenumber, as the slope of a weighted line through the stations' phases."""
     weights = np.abs(terms) / np.abs(terms).sum()
     arms = offsets - (weights * offsets).sum()
     spread = max((weights * arms**2).sum(), 1e-12)

@@ -10,7 +10,8 @@ from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.geography import unit_vectors
 from hpcdisp.earth.model import EARTH_RADIUS
-from hpcdisp.measure.earthquakes.gather import Gather, Recipe
+from hpcdisp.measure.earthquakes.earthquake_settings import ArrayStackSettings
+from hpcdisp.measure.earthquakes.gather import Gather
 from hpcdisp.measure.earthquakes.stack import Stack
 
 # Trial angles and slownesses differ by this many cycles across the array.
@@ -19,10 +20,13 @@ _CYCLES = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Wavefront:
-    """Turning it moves the source round the array's centre, so that the front keeps its curvature."""
+    """A wavefront is turned by moving its source round the array's centre, so that it keeps its curvature.
+
+    `distance` is in km from the source to each station, and the other fields are unit vectors.
+    """
 
     distance: Floats
-    places: Floats
+    stations: Floats
     middle: Floats
     source: Floats
 
@@ -31,13 +35,13 @@ class Wavefront:
         return cls(distance, unit_vectors(lat, lon), unit_vectors(*geodesy.centre(lat, lon)), unit_vectors(*source))
 
     def offsets(self, angle: float = 0.0) -> Floats:
-        """km beyond the nearest station, with the back-azimuth turned clockwise by the angle in degrees."""
+        """Return each station's km beyond the nearest, with the back-azimuth turned clockwise by `angle` degrees."""
         distance = self.distance + (self._arcs(angle) - self._arcs(0.0) if angle else 0.0)
         return np.asarray(distance - distance[self.distance.argmin()])
 
     def extents(self) -> Floats:
-        """The array's width and length in km, along its principal axes."""
-        points = EARTH_RADIUS * (self.places - self.places.mean(axis=0))
+        """Return the array's width and length in km, along its principal axes."""
+        points = EARTH_RADIUS * (self.stations - self.stations.mean(axis=0))
         axes = np.linalg.eigh(np.einsum("si,sj->ij", points, points))[1][:, 1:]
         return np.asarray(np.ptp(np.einsum("si,ij->sj", points, axes), axis=0))
 
@@ -45,30 +49,30 @@ class Wavefront:
         along = self.middle * (self.middle * self.source).sum()
         turn = math.radians(angle)
         source = along + (self.source - along) * math.cos(turn) + np.cross(self.source, self.middle) * math.sin(turn)
-        return np.asarray(EARTH_RADIUS * np.arccos(np.clip((self.places * source).sum(axis=1), -1, 1)))
+        return np.asarray(EARTH_RADIUS * np.arccos(np.clip((self.stations * source).sum(axis=1), -1, 1)))
 
 
-def best_angle(gather: Gather, front: Wavefront, weights: Floats, period: int, recipe: Recipe, limit: float) -> float:
-    """The angle within the limit that gives the highest stack.
+def best_angle(gather: Gather, front: Wavefront, weights: Floats, period: int, settings: ArrayStackSettings) -> float:
+    """Return the angle in degrees off the great circle that gives the highest stack at one of the traced periods.
 
     It is NaN if the array is under half a wavelength wide. A line of stations cannot tell angle from velocity.
     """
     width, length = front.extents()
-    slowest, fastest = recipe.phase_velocity
-    seconds = recipe.periods[period]
+    slowest, fastest = settings.phase_velocity
+    seconds = settings.traced_periods[period]
     trials = max(16, math.ceil((1 / slowest - 1 / fastest) * length / (_CYCLES * seconds)))
     velocities = 1 / np.linspace(1 / slowest, 1 / fastest, trials)
 
     def peak(angle: float) -> Floats:
         stack = Stack.of(gather, weights, front.offsets(angle), velocities)
-        return np.nan_to_num(stack.maxima(period, recipe.group_velocity, 1).ravel())
+        return np.nan_to_num(stack.maxima(period, settings.group_velocity, 1).ravel())
 
     step = math.degrees(_CYCLES * seconds * (slowest + fastest) / 2 / length)
-    angles = np.linspace(-limit, limit, 2 * math.ceil(limit / step) + 1)
+    angles = np.linspace(-settings.angle, settings.angle, 2 * math.ceil(settings.angle / step) + 1)
     peaks = np.array([peak(angle) for angle in angles])
     best = int(peaks[:, 2].argmax())
     if not 0 < peaks[best, 0] * seconds <= 2 * width:
         return math.nan
     bounds = angles[max(best - 1, 0)], angles[min(best + 1, len(angles) - 1)]
-    found = scipy.optimize.minimize_scalar(lambda angle: -peak(angle)[2], bounds=bounds, options={"xatol": 0.02})
-    return float(found.x)
+    refined = scipy.optimize.minimize_scalar(lambda angle: -peak(angle)[2], bounds=bounds, options={"xatol": 0.02})
+    return float(refined.x)

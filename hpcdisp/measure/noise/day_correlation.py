@@ -26,31 +26,38 @@ QUANTUM = 2.0**-28
 _LEAST_SECONDS = 3600
 # The sign of a wave needs more samples a period than the wave does.
 _SIGN_SAMPLES = 5
-# Seconds to which the overlap of two records is counted.
+# The overlap of two records is counted in units of this many seconds.
 _TICK = 60
-# The share of the frequency over which whitening smooths.
+# Whitening smooths over this share of the frequency.
 _WHITENING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Transformed:
-    """[block, bin], with the bins of one band after another."""
+    """These are the spectra [block, bin] of one station's day, with the bins of one band after another."""
 
-    # Conjugated, and of the middle of each block alone.
+    # This spectrum is conjugated, and is that of each block's middle alone.
     as_first: NDArray[np.complex64]
     as_second: NDArray[np.complex64]
-    # Whether there are data in each minute.
+    # This says whether there are data in each minute.
     present: Mask
 
 
 @dataclass(frozen=True)
 class Correlator:
+    """A correlator works in bands of periods in s, on samples that are `step` s apart."""
+
     bands: Sequence[Sequence[float]]
     step: float
-    # The largest lag, in samples.
+    # This is the largest lag, in samples.
     reach: int
     one_bit: bool
     whiten: bool
+
+    @property
+    def lags(self) -> Floats:
+        """Return the lags of a correlation in s."""
+        return self.step * np.arange(-self.reach, self.reach + 1, dtype=float)
 
     @cached_property
     def _longest(self) -> float:
@@ -58,7 +65,7 @@ class Correlator:
 
     @cached_property
     def _block(self) -> int:
-        """In samples. An eighth at each end is overlap: the lags, and the ringing of the filters."""
+        """Return a block's samples. An eighth at each end is overlap, for the lags and the filters' ringing."""
         return int(2 ** math.ceil(math.log2(8 * (self.reach + 8 * self._longest / self.step))))
 
     @cached_property
@@ -71,12 +78,12 @@ class Correlator:
         return [(span, gain[span]) for span, gain in zip(spans, gains, strict=True)]
 
     def transform(self, record: Record, midnight: float) -> Transformed | Reason:
-        """Scaled so that a whole day's correlation with itself is 1 at lag 0."""
+        """Return the spectra of one station's day, scaled so that a whole day's autocorrelation is 1 at lag 0."""
         whole = (min(band[0] for band in self.bands), self._longest)
-        found = on_grid(record, midnight, self.step, math.ceil(DAY / self.step - 1e-6), whole)
-        if isinstance(found, Reason):
-            return found
-        samples, covered = found
+        gridded = on_grid(record, midnight, self.step, math.ceil(DAY / self.step - 1e-6), whole)
+        if isinstance(gridded, Reason):
+            return gridded
+        samples, covered = gridded
         if covered.sum() * self.step < _LEAST_SECONDS:
             return Reason.SHORT
         hop = self._block * 3 // 4
@@ -86,7 +93,7 @@ class Correlator:
         if record.response is not None:
             spectrum *= 2j * np.pi * frequency * record.response.inverse(frequency, *whole)
         if self.whiten:
-            # Before the sign too, which would drown a band's weak periods in the harmonics of its strong ones.
+            # The sign would drown a band's weak periods in the harmonics of its strong ones, so whiten before it too.
             spectrum *= pass_band(frequency, (whole[0] / FLANK, whole[1] * FLANK), FLANK)
             spectrum /= smooth_amplitude(np.abs(spectrum) ** 2, _WHITENING)
         # Single precision holds any gain once the largest value is 1.
@@ -125,7 +132,10 @@ class Correlator:
         return first * weight, second * weight
 
     def correlate(self, first: Transformed, second: Transformed) -> tuple[NDArray[np.int32], int]:
-        """The correlation in quanta, and the seconds that both stations recorded. First to second is a positive lag."""
+        """Return the correlation in multiples of QUANTUM, and the seconds that both stations recorded.
+
+        A wave that passes the first station and then the second has a positive lag.
+        """
         products = (first.as_first * second.as_second).sum(axis=0)
         spectrum, done = np.zeros(self._block // 2 + 1, dtype=np.complex64), 0
         for span, gain in self._gains:

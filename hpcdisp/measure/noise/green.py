@@ -13,19 +13,19 @@ from hpcdisp.measure.filters import gaussian_band, pass_band, ramp, smooth_ampli
 
 # The Green's function keeps this many samples in the shortest period, and this many of the longest after the waves.
 _SAMPLES, _TRAILING_PERIODS = 5, 12
-# The median of the envelope of Gaussian noise, in RMS values of the noise.
+# This is the median of the envelope of Gaussian noise, in RMS values of the noise.
 _MEDIAN = math.sqrt(2 * math.log(2))
-# The flanks of a window, in periods.
+# A window's flanks are this many periods long.
 _FLANK = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Green:
-    """The displacement Green's function from lag 0 on, with a flat spectrum. Far off its phase is -(kr + π/4)."""
+    """This is the displacement Green's function from lag 0 on, whitened. Its far-field phase is -(kr + π/4)."""
 
     step: float
     samples: Floats
-    # Whether the correlation had anything at each of the periods for which this was made.
+    # This says whether the correlation had any signal at each of the traced periods.
     in_band: Mask
 
     @property
@@ -33,7 +33,7 @@ class Green:
         return self.step * np.arange(len(self.samples), dtype=float)
 
     def analytic(self, periods: Floats, alphas: Floats) -> Complexes:
-        """The analytic signals of Gaussian bands, [period, time]."""
+        """Return the analytic signals after Gaussian filters, [period, time]."""
         count = len(self.samples)
         size = scipy.fft.next_fast_len(count + int((np.sqrt(alphas) * periods).max() / self.step))
         spectrum = scipy.fft.rfft(self.samples, size)
@@ -44,10 +44,10 @@ class Green:
         return np.asarray(scipy.fft.ifft(bands, overwrite_x=True)[:, :count])
 
     def windowed(self, period: float, early: float, late: float) -> complex:
-        """The Fourier component of one period, within a window that is flat between the two times.
+        """Return the Fourier component of one period, within a window that is flat between two times in s.
 
-        This is the time-variable filter, followed by a band-pass in its narrow limit. The rising flank is squeezed
-        in after lag 0, where the symmetric component has a step that is no wave.
+        This is the time-variable filter, followed by a band-pass in its narrow limit. The rising flank is squeezed in
+        after lag 0, where the symmetric component has a step that is no wave.
         """
         early = max(early, period)
         begin, end = max(early - _FLANK * period, 0), max(late, early) + _FLANK * period
@@ -58,9 +58,10 @@ class Green:
 
 
 def green_function(trace: Segment, periods: Floats, latest: float, *, is_green: bool = False) -> Green:
-    """The Hilbert transform of the symmetric component (equation A-4). `latest` is the slowest wave's time.
+    """Return the Hilbert transform of a correlation's symmetric component (equation A-4).
 
-    With `is_green` the trace has had that transform, or a time derivative, and its sides have the same sign.
+    `latest` is the slowest wave's time in s. With `is_green` the trace has had that transform already, or a time
+    derivative, and its sides have the same sign.
     """
     lag = trace.start + trace.step * np.arange(len(trace.samples))
     reach = min(np.abs(lag[[0, -1]]).max(), latest + _TRAILING_PERIODS * periods[-1])
@@ -68,7 +69,7 @@ def green_function(trace: Segment, periods: Floats, latest: float, *, is_green: 
     lag, samples = lag[inside], trace.samples[inside] - trace.samples[inside].mean()
     samples = samples * ramp(np.abs(lag), reach, reach - min(periods[-1], reach / 10))
     if abs(lag[0]) < trace.step / 2:
-        # One side alone: its lag 0 will be counted twice.
+        # The trace has only one side, whose lag 0 will be counted twice.
         samples[0] /= 2
 
     size = scipy.fft.next_fast_len(int(3 * reach / trace.step) + 4, real=True)
@@ -89,22 +90,22 @@ def green_function(trace: Segment, periods: Floats, latest: float, *, is_green: 
 
 
 def band_passed(trace: Segment, band: Sequence[float], lags: Floats) -> Floats:
-    """For a record section: the correlation at these lags, NaN beyond its own, with a largest value of 1."""
+    """Return a correlation band-passed for a record section, with a peak of 1 and NaN beyond its last lag."""
     size = scipy.fft.next_fast_len(2 * len(trace.samples), real=True)
     gain = pass_band(scipy.fft.rfftfreq(size, trace.step), band, flank=1.3)
     passed = scipy.fft.irfft(scipy.fft.rfft(trace.samples - trace.samples.mean(), size) * gain, 4 * size)
-    own = trace.start + trace.step / 4 * np.arange(4 * len(trace.samples) - 3)
-    shown = np.interp(lags, own, passed[: len(own)], left=np.nan, right=np.nan)
+    fine_lags = trace.start + trace.step / 4 * np.arange(4 * len(trace.samples) - 3)
+    shown = np.interp(lags, fine_lags, passed[: len(fine_lags)], left=np.nan, right=np.nan)
     return np.asarray(shown / max(np.abs(np.nan_to_num(shown)).max(), 1e-300))
 
 
 def default_alphas(periods: Floats, distance: float) -> Floats:
-    """Narrower filters for longer paths, which need less resolution in time and are more dispersed."""
+    """Return narrower filters for longer paths, which need less resolution in time and are more dispersed."""
     wavelengths = distance / (3.0 * periods)
     return np.asarray(np.clip(8 * np.sqrt(wavelengths), 10, 100))
 
 
 def noise_level(envelope: Floats, quiet: slice) -> float:
-    """The RMS of the noise, from the quiet lags if they are a fair share of all, else from all."""
+    """Return the RMS of the noise, from the quiet lags if they are at least a quarter of all, and else from all."""
     samples = envelope[quiet] if 4 * len(envelope[quiet]) >= len(envelope) else envelope
     return max(float(np.median(samples)) / _MEDIAN, 1e-9 * float(envelope.max()), 1e-300)

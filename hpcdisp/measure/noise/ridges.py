@@ -14,34 +14,36 @@ from hpcdisp.earth.checks import Complexes, Floats, Integers, Mask
 from hpcdisp.measure.filters import local_maxima, vertex
 from hpcdisp.measure.polarity import leading_vector, majority_signs
 
-# A ridge is this many deviations above the stack of random phases, and at least this high.
+# A ridge is this many standard deviations above the stack of random phases, and at least this high.
 _SIGNIFICANCE, _LEAST_HEIGHT = 3.5, 0.2
 # It starts where it stands this far above the next peak.
 _LEAST_LEAD = 0.1
-# The limits on d ln c / d ln T. Under water c doubles within a third of an octave.
+# These are the limits on d ln c / d ln T. Under water c doubles within a third of an octave.
 _SLOPES = (-0.3, 3.0)
 # A ridge ends after this many periods without a peak, and needs this many with one.
 _MOST_MISSES, _LEAST_LENGTH = 3, 8
 # Two modes differ by at least this ratio. Less may be two kinds of ground within the array.
 _APART = 1.15
-# Cells of slowness, for each cycle that the longest path gains across them.
+# The stack has this many cells of slowness for each cycle that the longest path gains across them.
 _CELLS_A_CYCLE, _MOST_CELLS = 8, 6400
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """A survey holds the phases of a sample of the pairs, whose distances are in km."""
+
     periods: Floats
     distance: Floats
-    # [period, pair]: exp(-i w r s) as measured, and 0 where there is no measurement.
+    # The phasors [period, pair] are exp(-i w r s) as measured, and 0 where there is no measurement.
     phasors: Complexes
 
     def image(self, slowness: Floats) -> Floats:
-        """[period, slowness], up to 1. The slownesses are evenly spaced."""
+        """Return the stack [period, slowness], which is at most 1, at evenly spaced slownesses in s/km."""
         side = math.ceil(math.sqrt(len(slowness)))
         fine, rows = slowness[:side] - slowness[0], []
         for period, phasors in zip(self.periods, self.phasors, strict=True):
             angle = 2j * np.pi / period * self.distance
-            # The exponential of a sum, which takes far fewer exponentials.
+            # The exponential of a sum is a product, which takes far fewer exponentials.
             total = np.einsum(
                 "ap,bp->ab", phasors * np.exp(np.outer(slowness[::side], angle)), np.exp(np.outer(fine, angle))
             )
@@ -49,18 +51,18 @@ class Survey:
         return np.array(rows)
 
     def residuals(self, velocity: Floats) -> Complexes:
-        """The phasors against one curve, and 0 where that is NaN."""
+        """Return the phasors relative to those of one curve, and 0 where the curve is NaN."""
         waves = np.exp(2j * np.pi * np.outer(1 / (self.periods * np.nan_to_num(velocity, nan=1)), self.distance))
         return np.asarray(np.where(np.isnan(velocity)[:, None], 0, self.phasors * waves))
 
     def height(self, velocity: Floats) -> Floats:
-        """Of the stack along one curve."""
+        """Return the height of the stack along one curve."""
         return np.asarray(
             self.residuals(velocity).real.sum(axis=1) / np.maximum(np.count_nonzero(self.phasors, axis=1), 1)
         )
 
     def without(self, velocity: Floats) -> "Survey":
-        """What remains of the phasors once the wave on that curve is taken out."""
+        """Return the survey that remains once the wave on this curve is taken out."""
         residuals, counts = self.residuals(velocity), np.count_nonzero(self.phasors, axis=1)
         height = residuals.sum(axis=1, keepdims=True) / np.maximum(counts, 1)[:, None]
         rest = self.phasors * (1 - height * np.conj(residuals))
@@ -71,14 +73,20 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class Ridges:
-    # [mode, period], NaN where the mode is not seen.
+    """The ridges are the modes that stand out in the stack `image`, which is [period, slowness]."""
+
+    # The phase velocities in km/s are [mode, period], and NaN where the mode is not seen.
     velocity: Floats
     slowness: Floats
     image: Floats
 
+    def image_at(self, velocities: Floats) -> Floats:
+        """Return the stack [period, velocity] at these phase velocities in km/s."""
+        return np.array([np.interp(1 / velocities, self.slowness, row) for row in self.image])
+
 
 def find_ridges(survey: Survey, limits: Sequence[float]) -> Ridges:
-    """The fundamental and the first higher mode, as the slower and the faster of the two clearest ridges."""
+    """Return the fundamental and the first higher mode, as the slower and the faster of the two clearest ridges."""
     cycles = (1 / limits[0] - 1 / limits[1]) * survey.distance.max() / survey.periods[0]
     slowness = np.linspace(1 / limits[1], 1 / limits[0], min(max(400, int(_CELLS_A_CYCLE * cycles)), _MOST_CELLS))
     image = survey.image(slowness)
@@ -99,51 +107,51 @@ def find_ridges(survey: Survey, limits: Sequence[float]) -> Ridges:
 
 
 def _follow(survey: Survey, slowness: Floats, image: Floats, may_start: Mask | None = None) -> Floats:
-    """From the period with the clearest peak, both ways."""
+    """Return the velocities of a ridge, followed both ways from the period with the clearest peak."""
     counts = np.maximum(np.count_nonzero(survey.phasors, axis=1), 1)
     least = np.maximum(_SIGNIFICANCE / np.sqrt(2 * counts), _LEAST_HEIGHT)
     peaks = [local_maxima(row) for row in image]
     peaks = [cells[np.argsort(-row[cells], kind="stable")] for row, cells in zip(image, peaks, strict=True)]
     lead = np.zeros(len(image))
-    for place, cells in enumerate(peaks):
-        if len(cells) and image[place, cells[0]] >= least[place] and (may_start is None or may_start[place, cells[0]]):
-            lead[place] = image[place, cells[0]] - image[place, cells[1:]].max(initial=0)
+    for index, cells in enumerate(peaks):
+        if len(cells) and image[index, cells[0]] >= least[index] and (may_start is None or may_start[index, cells[0]]):
+            lead[index] = image[index, cells[0]] - image[index, cells[1:]].max(initial=0)
     # One period alone may be lucky, so its neighbours have a say.
     clearness = np.where(lead >= _LEAST_LEAD, np.convolve(lead * np.sqrt(counts), np.ones(5))[2:-2], 0)
-    found = np.full(len(image), np.nan)
+    ridge = np.full(len(image), np.nan)
     if not clearness.any():
-        return found
+        return ridge
 
-    def refined(place: int, cell: int) -> float:
-        return float(slowness[cell] + vertex(*image[place, cell - 1 : cell + 2]) * (slowness[1] - slowness[0]))
+    def refined(index: int, cell: int) -> float:
+        return float(slowness[cell] + vertex(*image[index, cell - 1 : cell + 2]) * (slowness[1] - slowness[0]))
 
     start = int(clearness.argmax())
-    found[start] = refined(start, peaks[start][0])
+    ridge[start] = refined(start, peaks[start][0])
     for way in (range(start + 1, len(image)), range(start - 1, -1, -1)):
         last = start
-        for place in way:
-            if abs(place - last) > _MOST_MISSES + 1:
+        for index in way:
+            if abs(index - last) > _MOST_MISSES + 1:
                 break
-            low, high = np.sort(found[last] * (survey.periods[last] / survey.periods[place]) ** np.array(_SLOPES))
-            slack = 0.1 * survey.periods[place] / np.median(survey.distance)
-            cells = peaks[place][(slowness[peaks[place]] >= low - slack) & (slowness[peaks[place]] <= high + slack)]
-            if len(cells) and image[place, cells[0]] >= least[place]:
-                found[place], last = refined(place, cells[0]), place
-    seen = np.flatnonzero(np.isfinite(found))
+            low, high = np.sort(ridge[last] * (survey.periods[last] / survey.periods[index]) ** np.array(_SLOPES))
+            slack = 0.1 * survey.periods[index] / np.median(survey.distance)
+            cells = peaks[index][(slowness[peaks[index]] >= low - slack) & (slowness[peaks[index]] <= high + slack)]
+            if len(cells) and image[index, cells[0]] >= least[index]:
+                ridge[index], last = refined(index, cells[0]), index
+    seen = np.flatnonzero(np.isfinite(ridge))
     if len(seen) < _LEAST_LENGTH:
         return np.full(len(image), np.nan)
-    return np.asarray(1 / np.interp(np.arange(len(image)), seen, found[seen], left=np.nan, right=np.nan))
+    return np.asarray(1 / np.interp(np.arange(len(image)), seen, ridge[seen], left=np.nan, right=np.nan))
 
 
 def station_agreement(survey: Survey, pairs: Integers, stations: int, limits: Sequence[float]) -> Floats:
-    """The mean cosine of each station's pairs against the fundamental, or NaN if it has under three.
+    """Return the mean cosine of each station's pairs against the fundamental, or NaN if it has under three pairs.
 
     The other station of each pair is turned over first, if it seems reversed. Several reversed stations can cancel the
     ridge, so the ridge of the doubled phases, which no sign changes, is tried too.
     """
     doubled = Survey(survey.periods, 2 * survey.distance, survey.phasors**2)
-    found = [_agreement(survey, find_ridges(form, limits).velocity[0], pairs, stations) for form in (survey, doubled)]
-    return found[int(np.nansum(np.abs(found[1])) > 1.2 * np.nansum(np.abs(found[0])))]
+    trials = [_agreement(survey, find_ridges(form, limits).velocity[0], pairs, stations) for form in (survey, doubled)]
+    return trials[int(np.nansum(np.abs(trials[1])) > 1.2 * np.nansum(np.abs(trials[0])))]
 
 
 def _agreement(survey: Survey, velocity: Floats, pairs: Integers, stations: int) -> Floats:
@@ -158,7 +166,7 @@ def _agreement(survey: Survey, velocity: Floats, pairs: Integers, stations: int)
 
 
 def phase_intercept(survey: Survey, velocity: Floats) -> float:
-    """The degrees by which the phases miss the far-field term at no distance, or NaN if the array cannot tell.
+    """Return the degrees by which the phases miss the far-field term at no distance, or NaN if that is unknown.
 
     A ridge makes up for part of a constant error by its own slowness, so each period is free to choose another.
     """
@@ -173,20 +181,20 @@ def phase_intercept(survey: Survey, velocity: Floats) -> float:
 
 
 def group_from_phase(periods: Floats, velocity: Floats) -> Floats:
-    """dw/dk, from a line through the periods within 7 %."""
+    """Return the group velocity dw/dk in km/s, from a line through the phase velocities within 7 % in period."""
     group = np.full(len(periods), np.nan)
-    for place in np.flatnonzero(np.isfinite(velocity)):
-        near = np.isfinite(velocity) & (np.abs(np.log(periods / periods[place])) < 0.07)
+    for index in np.flatnonzero(np.isfinite(velocity)):
+        near = np.isfinite(velocity) & (np.abs(np.log(periods / periods[index])) < 0.07)
         if near.sum() > 1:
             frequency = 1 / periods[near]
             arms = frequency - frequency.mean()
             slowness = (arms * frequency / velocity[near]).sum() / (arms**2).sum()
-            group[place] = 1 / max(slowness, 0.9 / velocity[place])
+            group[index] = 1 / max(slowness, 0.9 / velocity[index])
     return group
 
 
 def follow_envelope(image: Floats, velocities: Floats, guess: Floats, reach: Floats) -> Floats:
-    """The smooth path of the most energy through a frequency-time image [period, velocity].
+    """Return the smooth path of the most energy through a frequency-time image [period, velocity].
 
     Where there is a guess, the path stays within `reach` of its logarithm, and may bend as the guess does.
     """

@@ -20,11 +20,11 @@ from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import GREY, new_figure, period_axis
+from hpcdisp.results.measuring.stored_merges import load_parts
+from hpcdisp.results.measuring.stored_stations import load_skipped
 from hpcdisp.results.stored import holds_curve, load_curve
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
-from hpcdisp.stages.measure.merge import load_parts
-from hpcdisp.stages.measure.names import load_skipped
 
 # The single curves [member, period] in km/s of each mode and kind, with NaN where they were rejected.
 Members = Mapping[tuple[int, str], Floats]

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.geography import wrap
 from hpcdisp.earth.recordings import format_time
+from hpcdisp.earth.stations import code
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.measuring.curve_sections import Members, curves_plate, verdict_counts
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import GREY, literal, new_figure, period_axis
+from hpcdisp.results.measuring.stored_stations import load_events
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.measure.names import code, load_events
 
 _MOST_LABELS = 60
 

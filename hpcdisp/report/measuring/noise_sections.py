@@ -17,9 +17,9 @@ from hpcdisp.report.measuring.curve_sections import Members, curves_plate, verdi
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import literal, new_figure, period_axis
 from hpcdisp.results.measuring.measure_tables import pair_names
+from hpcdisp.results.measuring.stored_stacks import stacked_trace
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
-from hpcdisp.stages.measure.correlations import stacked_trace
 
 _PAIRS_DRAWN = 60
 _MODE_DASHES = ("-", "--")

@@ -9,22 +9,24 @@ from numpy.typing import ArrayLike, NDArray
 from hpcdisp.earth.recordings import DAY, format_time
 from hpcdisp.measure.merging import merge_curves
 from hpcdisp.measure.reasons import Reason
-from hpcdisp.results.columns import Columns, flat, need
+from hpcdisp.results.columns import Columns, flat
 from hpcdisp.results.common_tables import CURVE
+from hpcdisp.results.measuring.stored_merges import load_parts
+from hpcdisp.results.measuring.stored_stations import load_pair_names, load_pairs, load_skipped
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.measure.merge import load_parts
-from hpcdisp.stages.measure.names import load_pairs, load_skipped
 
 _REJECTION = ("what", "name", "event", "mode", "kind", "period_s", "reason")
 
 
 def curve(group: Group) -> Iterator[Columns]:
+    """Yield the curve, with the number and the standard deviation of the picks in each average."""
     for columns in CURVE.read(group):
         yield {**columns, "count": group["count"], "deviation_km_s": group["deviation"]}
 
 
 def pair_names(group: Group) -> NDArray[np.str_]:
-    return np.array([f"{first}-{second}" for first, second in group["station_name"][load_pairs(group)]])
+    """Return the name of each pair, such as "XX.A-XX.B"."""
+    return np.array([f"{first}-{second}" for first, second in load_pair_names(group)])
 
 
 def _stations(group: Group, pairs: Any = ...) -> Columns:
@@ -38,7 +40,7 @@ def _verdicts(group: Group, reasons: ArrayLike) -> NDArray[np.str_]:
 
 
 def _raw_picks(group: Group) -> Iterator[Columns]:
-    """With the reason as a number, a period at a time."""
+    """Yield the picks one period at a time, with their reasons as numbers."""
     kind = group.attribute("kind")
     where: Any = True
     if kind == "array":
@@ -55,19 +57,21 @@ def _raw_picks(group: Group) -> Iterator[Columns]:
     values = {"velocity_km_s": "velocity", "error_km_s": "error"}
     if kind == "array":
         values |= {"group_km_s": "group_velocity", "coherence": "coherence", "snr": "snr", "angle_deg": "angle"}
-    for place, period in enumerate(group["pick_period"]):
-        columns = {column: group.read(f"pick_{name}", (..., place)) for column, name in values.items()}
+    for index, period in enumerate(group["pick_period"]):
+        columns = {column: group.read(f"pick_{name}", (..., index)) for column, name in values.items()}
         if kind == "noise":
-            columns["snr"] = group.read("pick_snr", (..., place))[..., None]
-        yield flat({**labels, "period_s": period, **columns, "verdict": group.read("pick_reason", (..., place))}, where)
+            columns["snr"] = group.read("pick_snr", (..., index))[..., None]
+        yield flat({**labels, "period_s": period, **columns, "verdict": group.read("pick_reason", (..., index))}, where)
 
 
 def picks(group: Group) -> Iterator[Columns]:
+    """Yield every pick with its verdict in words."""
     for columns in _raw_picks(group):
         yield {**columns, "verdict": _verdicts(group, columns["verdict"])}
 
 
 def events(group: Group) -> Iterator[Columns]:
+    """Yield the selected events with the outcome of their screening."""
     columns = {
         "event": group["event_name"],
         "origin_time": [format_time(t, "%Y-%m-%dT%H:%M:%S.%fZ") for t in group["event_time"]],
@@ -82,7 +86,7 @@ def events(group: Group) -> Iterator[Columns]:
 
 
 def rejections(group: Group) -> Iterator[Columns]:
-    """From whole files down to single picks. What follows from a larger rejection is not repeated."""
+    """Yield all that was left out, from whole files to single picks, but not what follows from a larger rejection."""
 
     def block(what: ArrayLike, where: ArrayLike = True, **columns: Any) -> Columns:
         return flat({name: {"what": what, **columns}.get(name, "") for name in _REJECTION}, where)
@@ -97,10 +101,7 @@ def rejections(group: Group) -> Iterator[Columns]:
         if f"station_{flag}" in group:
             yield block("station", group[f"station_{flag}"] == 1, name=stations, reason=text)
     if "day_reason" in group:
-        days, reasons = (
-            np.array([format_time(float(day) * DAY, "%Y-%m-%d") for day in group["day"]]),
-            group["day_reason"],
-        )
+        days, reasons = np.array([format_time(float(d) * DAY, "%Y-%m-%d") for d in group["day"]]), group["day_reason"]
         yield block("day", faults(reasons), name=stations, event=days[:, None], reason=_verdicts(group, reasons))
         return
     unused: Any = []
@@ -121,23 +122,25 @@ def rejections(group: Group) -> Iterator[Columns]:
 
 
 def correlations(group: Group) -> Iterator[Columns]:
-    need(group, "lag", "correlations")
+    """Yield the correlations one pair at a time."""
     lags = group["lag"].round(9)
-    for place, (first, second) in enumerate(group["station_name"][load_pairs(group)]):
+    for index, (first, second) in enumerate(load_pair_names(group)):
         yield flat(
-            {"station1": first, "station2": second, "lag_s": lags, "correlation": group.read("correlation", place)}
+            {"station1": first, "station2": second, "lag_s": lags, "correlation": group.read("correlation", index)}
         )
 
 
 def pairs(group: Group) -> Iterator[Columns]:
+    """Yield each pair's distance and the days in its stack."""
     yield {**_stations(group), "distance_km": group["pair_distance"], "days": group["pair_days"]}
 
 
 def offsets(group: Group) -> Iterator[Columns]:
+    """Yield the offsets between the curves that were merged."""
     names = ("first", "second", "wave", "mode", "kind", "shortest_s", "longest_s", "offset_percent")
     origins = group["origin_name"]
     rows = [
-        (origins[found.first], origins[found.second], *found.branch, found.shortest, found.longest, 100 * found.mean)
-        for found in merge_curves(load_parts(group))[1]
+        (*origins[[offset.first, offset.second]], *offset.branch, offset.shortest, offset.longest, 100 * offset.mean)
+        for offset in merge_curves(load_parts(group))[1]
     ]
-    yield {name: [row[place] for row in rows] for place, name in enumerate(names)}
+    yield {name: [row[index] for row in rows] for index, name in enumerate(names)}

@@ -7,37 +7,38 @@ import numpy as np
 from hpcdisp.earth.paths import Label, Paths, by_map, merge_maps
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.results.columns import Columns, flat
+from hpcdisp.results.measuring.stored_stations import load_pairs
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.measure.names import load_pairs
 
 # An outlier is a measurement all the same, and may be real structure.
 MEASURED = (Reason.USED, Reason.OUTLIER)
 
 
 def path_columns(group: Group) -> Iterator[Columns]:
-    """The table `paths`, a period at a time."""
+    """Yield the table `paths`, one period at a time."""
     pairs, noise = load_pairs(group), group.attribute("kind") == "noise"
     ends = [pairs[:, end].reshape((-1, 1, 1) if noise else -1) for end in range(2)]
     lat, lon, name = (group[f"station_{field}"] for field in ("lat", "lon", "name"))
     prefix = "pick" if noise else "path"
-    for place, period in enumerate(group["pick_period"]):
-        velocity, error = (group.read(f"{prefix}_{field}", (..., place)) for field in ("velocity", "error"))
+    for index, period in enumerate(group["pick_period"]):
+        velocity, error = (group.read(f"{prefix}_{field}", (..., index)) for field in ("velocity", "error"))
         columns: Columns = {"lat1": lat[ends[0]], "lon1": lon[ends[0]], "lat2": lat[ends[1]], "lon2": lon[ends[1]]}
         columns |= {"wave": "rayleigh", "kind": group["pick_kind"] if noise else "phase", "period_s": period}
         columns |= {"velocity_km_s": velocity, "error_km_s": error, "mode": group["pick_mode"][:, None] if noise else 0}
         columns |= {"station1": name[ends[0]], "station2": name[ends[1]]}
         columns["distance_km"] = group["pair_distance"].reshape(ends[0].shape)
         if noise:
-            yield flat(columns, np.isin(group.read("pick_reason", (..., place)), MEASURED))
+            yield flat(columns, np.isin(group.read("pick_reason", (..., index)), MEASURED))
         else:
-            yield flat(columns | {"events": group.read("path_count", (..., place))}, np.isfinite(velocity))
+            yield flat(columns | {"events": group.read("path_count", (..., index))}, np.isfinite(velocity))
 
 
 def measured_paths(group: Group) -> dict[Label, Paths]:
+    """Return the measured paths, by the wave, mode, kind and period of the map that they belong to."""
     parts = []
-    for own in path_columns(group):
-        if len(own["lat1"]):
-            ends = np.column_stack([own[name] for name in ("lat1", "lon1", "lat2", "lon2")])
-            paths = Paths(ends, own["velocity_km_s"].astype(float), own["error_km_s"].astype(float))
-            parts.append(by_map(paths, own["wave"], own["mode"], own["kind"], own["period_s"]))
+    for columns in path_columns(group):
+        if len(columns["lat1"]):
+            ends = np.column_stack([columns[name] for name in ("lat1", "lon1", "lat2", "lon2")])
+            paths = Paths(ends, columns["velocity_km_s"].astype(float), columns["error_km_s"].astype(float))
+            parts.append(by_map(paths, columns["wave"], columns["mode"], columns["kind"], columns["period_s"]))
     return merge_maps(parts)

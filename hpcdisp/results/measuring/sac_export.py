@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from hpcdisp.earth.recordings import Correlation, Segment
+from hpcdisp.earth.recordings import Correlation
 from hpcdisp.formats.records.correlation_files import format_correlation
 from hpcdisp.formats.records.seismograms import format_sac
+from hpcdisp.results.measuring.stored_records import load_waveforms
+from hpcdisp.results.measuring.stored_stacks import index_of_stack, stacked_trace
+from hpcdisp.results.measuring.stored_stations import load_events, load_stations
 from hpcdisp.runtime.files import atomic
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.measure.correlations import entries_of_stack, stacked_trace
-from hpcdisp.stages.measure.names import load_events, load_stations
 
 
 def write_sac(group: Group, folder: Path) -> None:
-    """Synthetic data go into the folders `events` and `correlations`."""
+    """Write a stage's traces as SAC files. Synthetic data go into the folders `events` and `correlations`."""
     for name, content in _files(group):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with atomic(folder / name) as stream:
@@ -23,15 +24,13 @@ def write_sac(group: Group, folder: Path) -> None:
 
 def _files(group: Group) -> Iterator[tuple[str, bytes]]:
     if "waveform" in group:
-        stations, step = load_stations(group), group.attribute("waveform_step_s")
-        for place, event in enumerate(load_events(group)):
-            records = zip(stations, group.read("waveform_start", place), group.read("waveform", place), strict=True)
-            for station, start, samples in records:
-                content = format_sac(Segment(event.time + start, step, samples), station, "LHZ", event)
-                yield f"events/{event.name}/{station.name}.LHZ.sac", content
+        stations = load_stations(group)
+        for index, event in enumerate(load_events(group)):
+            for station, trace in zip(stations, load_waveforms(group, index), strict=True):
+                yield f"events/{event.name}/{station.name}.LHZ.sac", format_sac(trace, station, "LHZ", event)
     if "lag" in group:
         inside, distance = "correlations/" if group.attribute("kind") == "waveforms" else "", group["pair_distance"]
-        for entry in entries_of_stack(group)[0]:
+        for entry in index_of_stack(group).entries:
             row = int(entry.source)
             name = re.sub(r"[^\w.-]", "_", f"{entry.first.name}_{entry.second.name}")
             correlation = Correlation(entry.first, entry.second, stacked_trace(group, row), distance[row])
