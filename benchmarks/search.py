@@ -14,9 +14,10 @@ import common
 import numpy as np
 
 import hpcdisp
+from hpcdisp.invert.method import Randomness
+from hpcdisp.invert.methods.na import NaSettings, NeighbourhoodAlgorithm
+from hpcdisp.invert.problem import Problem
 from hpcdisp.invert.solvers import neighbourhood
-from hpcdisp.stages.fit.search_keys import NaKeys
-from hpcdisp.stages.fit.setup import Site, make_inverter
 
 DIMENSIONS, MODELS, BATCH, CELLS, SAMPLES = 16, 20_000, 10, 10, 100
 CENTRE = np.linspace(0.3, 0.7, DIMENSIONS)
@@ -66,13 +67,13 @@ def beside_evodcinv() -> None:
     tops = [*model.depth.tolist(), np.inf]
     parameters = [{"quantity": "vs", "where": tops[n : n + 2], "change": 0.3} for n in range(5)]
     parameters += [{"quantity": "depth", "where": tops[n + 1], "change": 0.3 * thickness[n]} for n in range(4)]
-    keys = NaKeys(method="na", parameter=parameters, batch=100, cells=50, models=5000, vp_scaling=1)
-    explorer = make_inverter(keys, curve, None, Site(model, None, 300, False))
-    ours = timed(lambda: explorer.search(0, lambda *_: np.random.default_rng(0)))
+    settings = NaSettings(parameter=parameters, batch=100, cells=50, models=5000, vp_scaling=1, bottom=300)
+    method = NeighbourhoodAlgorithm(settings, Problem(curve, model, moho="none"), Randomness(0))
+    ours = timed(lambda: method.searches().run(0))
 
     data = [evodcinv.Curve(periods, curve.velocity, 0, "rayleigh", "phase")]
     common.header("9 parameters, 30 periods", "models a second")
-    common.row("hpcdisp, NA", f"{keys.models / ours:.0f}")
+    common.row("hpcdisp, NA", f"{settings.models / ours:.0f}")
     for optimiser in ("na", "cpso"):
         peer = evodcinv.EarthModel()
         for h, speed in zip(thickness, vs, strict=True):

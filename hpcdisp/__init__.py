@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hpcdisp.api.inversion import invert_curve
     from hpcdisp.api.jobs import open_result, run
     from hpcdisp.api.lab import find_lab
     from hpcdisp.api.measuring import correlate, measure_array, measure_noise, measure_two_station
@@ -35,6 +36,7 @@ __all__ = [
     "dispersion_of_many",
     "eigenfunctions",
     "find_lab",
+    "invert_curve",
     "invert_damped",
     "invert_paths",
     "kernels",
@@ -50,6 +52,7 @@ __all__ = [
 
 # Loaded on first use, so that the command can set its signal handlers and thread counts before NumPy starts.
 _HOMES = {
+    "api.inversion": ["invert_curve"],
     "api.jobs": ["open_result", "run"],
     "api.result": ["Result"],
     "api.measuring": ["correlate", "measure_array", "measure_noise", "measure_two_station"],

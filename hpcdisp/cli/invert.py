@@ -16,6 +16,7 @@ from hpcdisp.cli.compute import (
     start_stage,
     title_option,
 )
+from hpcdisp.invert.methods import METHODS
 from hpcdisp.runtime.status import Status
 
 _DEPTHS = values.Parsed("top:bottom", values.depth_range)
@@ -34,7 +35,7 @@ _shared_options = stacked(
     click.option(
         "--moho",
         type=values.Parsed("km|auto|none", lambda text: text if text in ("auto", "none") else values.number(text)),
-        help="Its depth.  [default: auto]",
+        help="The depth of the Moho.  [default: auto]",
     ),
     click.option("--discontinuities", type=values.NUMBERS, help="Further depths at which smoothing is released."),
     click.option("--basis", metavar="layers|triangles|splines", help="Not for damped.  [default: the method's]"),
@@ -42,7 +43,7 @@ _shared_options = stacked(
     click.option(
         "--anisotropy/--no-anisotropy", default=None, help="[default: free if there are Love and Rayleigh waves]"
     ),
-    click.option("--fixed-anisotropy", type=_DEPTHS, multiple=True, help="Keep it between these depths."),
+    click.option("--fixed-anisotropy", type=_DEPTHS, multiple=True, help="Keep the anisotropy between these depths."),
     click.option(
         "--free-depths",
         type=values.Parsed("seafloor,crust,moho", values.words),
@@ -51,9 +52,9 @@ _shared_options = stacked(
     click.option(
         "--norm-damping", type=values.NUMBERS, help="lm: one value, or those of Vs and anisotropy.  [default: 0.25]"
     ),
-    click.option("--gradient-damping", type=values.NUMBERS, help="lm: likewise.  [default: 0.25]"),
+    click.option("--gradient-damping", type=values.NUMBERS, help="lm: the same for the gradient.  [default: 0.25]"),
     click.option(
-        "--error-correlation", type=float, metavar="OCTAVES", help="Over which the data's errors are correlated."
+        "--error-correlation", type=float, metavar="OCTAVES", help="The correlation length of the data's errors."
     ),
     click.option(
         "--set",
@@ -69,7 +70,7 @@ _shared_options = stacked(
 @click.command()
 @click.option(
     "--method",
-    metavar="damped|lm|svd|tv|na|anneal|gridsearch",
+    metavar="|".join(METHODS),
     help="Herrmann's damped least squares, Levenberg-Marquardt, truncated SVD, Tarantola-Valette, the Neighbourhood"
     " Algorithm, annealing of the crust, or a grid search.  [default: damped]",
 )
@@ -82,7 +83,7 @@ _shared_options = stacked(
 @click.option(
     "--sweep",
     type=values.Parsed("numbers|none", lambda text: [] if text == "none" else values.numbers(text)),
-    help="damped: those of the trade-off curve.  [default: 0.01 to 100 times --damping]",
+    help="damped: the dampings of the trade-off curve.  [default: 0.01 to 100 times --damping]",
 )
 @click.option("--weights", type=values.NUMBERS, help="damped: one a layer; a larger one lets it change more freely.")
 @click.option("--vp-vs", type=values.NUMBERS, help="damped: one ratio, or one a layer.  [default: the model's]")
@@ -100,8 +101,8 @@ _shared_options = stacked(
     multiple=True,
     help="A search's parameter and its range, such as vs,moho:40,3.8:4.8 or depth,seafloor,3:4. May be repeated.",
 )
-@click.option("--models", type=int, help="na, anneal: of each search.  [default: 10000, 4000]")
-@click.option("--norm", metavar="l2|l1", help="Of a search's misfit.  [default: l2]")
+@click.option("--models", type=int, help="na, anneal: the models of each search.  [default: 10000, 4000]")
+@click.option("--norm", metavar="l2|l1", help="The norm of a search's misfit.  [default: l2]")
 @_shared_options
 @run_options
 def invert(**options: Any) -> int:
@@ -114,21 +115,25 @@ def invert(**options: Any) -> int:
 
 
 @click.command()
-@click.option("--method", metavar="tv|lm|svd", help="Its prior gives the true models.  [default: tv]")
+@click.option(
+    "--method",
+    metavar="|".join(METHODS),
+    help="The method to be tested.  [default: tv]",
+)
 @click.option("--truths", type=int, help="The number of true models.  [default: 500]")
 @click.option("--realisations", type=int, help="Members of each ensemble.  [default: 100]")
 @click.option(
     "--ensembles",
     type=values.Parsed("posterior,noise,damped", values.words),
-    help="Those to be tested.  [default: posterior,noise]",
+    help="The kinds of ensemble to be tested.  [default: all that the method has]",
 )
 @_shared_options
 @run_options
 def calibrate(**options: Any) -> int:
     """Find how often the error bands hold the truth.
 
-    True models are drawn from the prior, and their synthetic data, with the periods and errors of each CURVE, are
-    inverted. The plot is written as a report beside the result.
+    True models are drawn from the method's prior, or for damped from that of tv. Their synthetic data, with the
+    periods and errors of each CURVE, are inverted. The plot is written as a report beside the result.
     """
     from hpcdisp.cli.results import report_on
 

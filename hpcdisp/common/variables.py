@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+# The units and the dimensions that most results share.
 SPEED, DENSITY = "km s-1", "g cm-3"
+DATUM, LAYER = ("datum",), ("layer",)
 
 
 @dataclass(frozen=True)

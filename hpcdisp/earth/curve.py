@@ -22,6 +22,8 @@ from hpcdisp.errors import InputError
 # The position of a name here is its code in the Fortran core.
 WAVES = ("rayleigh", "love")
 KINDS = ("phase", "group")
+# The columns that say which datum a row is.
+LABELS = ("wave", "mode", "kind", "period")
 LEAST_ERROR = 1e-12
 
 Branches = dict[tuple[str, int, str], NDArray[np.intp]]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, SettingError
 
 MOST_CELLS = 2_000_000
 _EDGE = 1e-9
@@ -45,7 +45,7 @@ def cell_centres(size: float, box: Sequence[float]) -> tuple[Floats, Floats]:
     """
     rows = round(180 / size)
     if abs(rows * size - 180) > 1e-6:
-        raise InputError(f"a cell of {size:g} degrees does not divide 180")
+        raise SettingError("cell", f"a cell of {size:g} degrees does not divide 180")
     west, east, south, north = box
     if not -90 <= south < north <= 90 or west == east or max(abs(west), abs(east)) > 360:
         raise InputError("a box is [west, east, south, north], with south below north and within ±90")
@@ -54,8 +54,8 @@ def cell_centres(size: float, box: Sequence[float]) -> tuple[Floats, Floats]:
     lat = lat[(lat >= south - _EDGE) & (lat <= north + _EDGE)]
     lon = lon[wrap(lon - west + _EDGE, 0) <= ((east - west) % 360 or 360) + 2 * _EDGE]
     if len(lat) * len(lon) > MOST_CELLS:
-        raise InputError(
-            f"that is {len(lat) * len(lon)} cells, over the limit of {MOST_CELLS}; give a box or larger ones"
+        raise SettingError(
+            "cell", f"that is {len(lat) * len(lon)} cells, over the limit of {MOST_CELLS}; give a box or larger ones"
         )
     return np.repeat(lat, len(lon)), np.tile(lon, len(lat))
 

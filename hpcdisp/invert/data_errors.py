@@ -1,7 +1,8 @@
-"""Errors of data that are correlated between the periods of a branch."""
+"""The errors of dispersion data, which may be correlated between the periods of a branch."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +11,46 @@ from hpcdisp.earth.curve import AzimuthalTerms, Curve, branches
 from hpcdisp.invert.algebra import cholesky, product
 
 
+class Correlation(NamedTuple):
+    """How the errors within a branch are correlated. The default stands for independent errors."""
+
+    # The distance in period over which the correlation falls by a factor of e.
+    octaves: float = 0.0
+    # The share of each variance that is correlated.
+    share: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
-class Noise:
-    """The Cholesky factor of the errors' correlation, and its inverse. None stands for independent errors."""
+class DataErrors:
+    """The Cholesky factor of the errors' correlation matrix, and its inverse. Both are None for independent errors."""
 
     root: Floats | None = None
     inverse: Floats | None = None
 
     @classmethod
-    def of(cls, data: Curve | AzimuthalTerms, octaves: float, share: float) -> "Noise":
-        """That share of each variance has a correlation that falls by e over this distance in period."""
+    def of(cls, data: Curve | AzimuthalTerms, correlation: Correlation) -> "DataErrors":
+        """Return the errors of these data. Different branches are independent of each other."""
+        octaves, share = correlation
         if not (octaves and share):
             return cls()
-        correlation, place = np.zeros((len(data), len(data))), np.array([math.log2(period) for period in data.period])
+        matrix, octave = np.zeros((len(data), len(data))), np.array([math.log2(period) for period in data.period])
         for rows in branches(data).values():
-            distance = np.abs(place[rows, None] - place[rows])
-            correlation[np.ix_(rows, rows)] = share * np.vectorize(math.exp)(-distance / octaves)
-        return cls(*cholesky(correlation + (1 - share) * np.eye(len(data))))
+            distance = np.abs(octave[rows, None] - octave[rows])
+            matrix[np.ix_(rows, rows)] = share * np.vectorize(math.exp)(-distance / octaves)
+        return cls(*cholesky(matrix + (1 - share) * np.eye(len(data))))
+
+    @property
+    def are_independent(self) -> bool:
+        return self.root is None
 
     def whiten(self, values: Floats) -> Floats:
-        """From values over their errors, one datum a row, to ones whose errors are independent."""
+        """Turn values that are divided by their errors, one datum a row, into ones whose errors are independent."""
         return values if self.inverse is None else product(self.inverse, values)
 
     def colour(self, values: Floats) -> Floats:
+        """Give independent standard normal numbers the correlation of the errors."""
         return values if self.root is None else product(self.root, values)
+
+    def perturb(self, curve: Curve, random: np.random.Generator) -> Floats:
+        """Return the curve's velocities plus Gaussian noise of their errors, in km/s."""
+        return curve.velocity + curve.error * self.colour(random.standard_normal(len(curve)))

@@ -11,7 +11,7 @@ from hpcdisp.errors import SettingError
 from hpcdisp.invert.algebra import cholesky, norms, product
 from hpcdisp.invert.parameterisations.basis import Basis
 
-# The foot of the upper mantle, km.
+# The depth of the foot of the upper mantle, in km.
 _UPPER_MANTLE = 660.0
 # The share of a correlated prior's variance that is uncorrelated, which keeps its matrix definite.
 _NUGGET = 1e-3
@@ -21,14 +21,20 @@ Ranges = Sequence[Sequence[float]]
 
 @dataclass(frozen=True, eq=False)
 class Prior:
+    """A Gaussian with this mean, whose covariance is root root'."""
+
     mean: Floats
     root: Floats
 
     def at(self, z: Floats) -> Floats:
+        """Return the parameters that belong to standard normal numbers."""
         return self.mean + product(self.root, z)
 
     def given(self, conditions: Iterable[tuple[Floats, float]]) -> "Prior":
-        """What is left of it when the product of each row and x must have its value. The meaning of z is kept."""
+        """Return the prior under linear conditions, each a row and the value of its product with x.
+
+        The meaning of z is kept.
+        """
         mean, root = self.mean, self.root
         least = 1e-9 * norms(root).max()
         for row, value in conditions:
@@ -37,12 +43,13 @@ class Prior:
                 along = product(root, seen / size)
                 mean = mean + along * (value - (row * mean).sum()) / size
                 root = root - along[:, None] * (seen / size)
-        # What is fixed is so exactly.
+        # Rounding must not leave a fixed parameter any freedom.
         fixed = norms(root) <= least
         return Prior(np.where(fixed & (np.abs(mean) <= least), 0, mean), np.where(fixed[:, None], 0, root))
 
 
 def join(priors: Sequence[Prior]) -> Prior:
+    """Return the prior of several independent sets of parameters, one after another."""
     edges = np.cumsum([0, *(len(prior.mean) for prior in priors)])
     root = np.zeros((edges[-1], edges[-1]))
     for prior, first, last in zip(priors, edges, edges[1:], strict=False):
@@ -50,12 +57,16 @@ def join(priors: Sequence[Prior]) -> Prior:
     return Prior(np.concatenate([prior.mean for prior in priors]), root)
 
 
-def independent(deviations: Floats) -> Prior:
-    return Prior(0 * deviations, np.diag(deviations))
+def independent(std: Floats) -> Prior:
+    """Return the prior of independent parameters with these standard deviations."""
+    return Prior(0 * std, np.diag(std))
 
 
 def damped(basis: Basis, norm: float, gradient: float) -> Prior:
-    """The penalty norm² ∫ u² dz / L + gradient² L ∫ u'² dz, for u in per cent and L a tenth of the bottom's depth."""
+    """Return the prior whose penalty is norm² ∫ u² dz / L + gradient² L ∫ u'² dz.
+
+    The change u is in per cent, and L is a tenth of the bottom's depth.
+    """
     length = basis.bottom / 10
     linked = basis.segment[:-1] == basis.segment[1:]
     # A thin box with no neighbour to hold it would be all but free.
@@ -68,23 +79,21 @@ def damped(basis: Basis, norm: float, gradient: float) -> Prior:
 
 
 def correlation_length(depth: float, lengths: Sequence[float]) -> float:
-    """From the first at the surface to the second at the foot of the upper mantle."""
+    """Return the length in km, which runs from the first at the surface to the second below the upper mantle."""
     return lengths[0] + (lengths[1] - lengths[0]) * min(depth / _UPPER_MANTLE, 1)
 
 
-def correlated(basis: Basis, deviation: float, lengths: Sequence[float]) -> Prior:
-    """A Gaussian correlation, in the form that stays a covariance when its length varies."""
+def correlated(basis: Basis, std: float, lengths: Sequence[float]) -> Prior:
+    """Return a prior with a Gaussian correlation, in the form that stays a covariance when its length varies."""
     length = np.array([correlation_length(depth, lengths) for depth in basis.centre])
     squares = length[:, None] ** 2 + length**2
     decay = np.vectorize(math.exp)(-((basis.centre[:, None] - basis.centre) ** 2) / squares)
     correlation = np.sqrt(2 * length[:, None] * length / squares) * decay * (basis.segment[:, None] == basis.segment)
-    return Prior(
-        np.zeros(len(basis)), deviation * cholesky((1 - _NUGGET) * correlation + _NUGGET * np.eye(len(basis)))[0]
-    )
+    return Prior(np.zeros(len(basis)), std * cholesky((1 - _NUGGET) * correlation + _NUGGET * np.eye(len(basis)))[0])
 
 
 def constrained(prior: Prior, basis: Basis, fixed: Ranges, tied: Ranges) -> Prior:
-    """The functions that peak in a fixed range do not change, and those in a tied one change alike."""
+    """Return the prior in which functions that peak in a fixed range are kept, and in a tied one change alike."""
     unit = np.eye(len(basis))
     rows = [row for limits in fixed for row in unit[basis.within(*limits)]]
     rows += [row for limits in tied for row in np.diff(unit[basis.within(*limits)], axis=0)]
@@ -92,6 +101,7 @@ def constrained(prior: Prior, basis: Basis, fixed: Ranges, tied: Ranges) -> Prio
 
 
 def check_ranges(name: str, basis: Basis | None, ranges: Ranges) -> None:
+    """Raise for a setting's ranges of depth that do not rise, or in which no function of the basis peaks."""
     for top, bottom in ranges:
         if not top < bottom:
             raise SettingError(name, f"{name} needs ranges of depth as (top, bottom) in km, not {[top, bottom]!r}")

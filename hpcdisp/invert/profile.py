@@ -14,7 +14,7 @@ from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
 def mantle_tops(bottom: float) -> Floats:
-    """Steps of about a 200th of the bottom's depth, which grow downward."""
+    """Return the tops of layers in km, which start at about a 200th of the bottom's depth and thicken downward."""
     power = 10.0 ** math.floor(math.log10(bottom / 200))
     step = power * max(round_number for round_number in (1, 2, 5) if round_number * power <= bottom / 199)
     multiples = np.concatenate([np.arange(40), np.arange(40, 100, 2), np.arange(100, 200, 5), np.arange(200, 500, 10)])
@@ -22,47 +22,58 @@ def mantle_tops(bottom: float) -> Floats:
 
 
 def default_tops(basis: Basis) -> Floats:
-    """The model's own layers if it has them. Else its discontinuities and the crust's knots, and regular steps."""
+    """Return the tops of a profile's layers in km.
+
+    They are the model's own if it has layers. Otherwise they are its discontinuities, the knots of its crust, and
+    regular steps in the mantle.
+    """
     model = basis.model
     if not model.gradients:
         return model.depth
     crust, steps = np.unique(model.depth[model.depth < basis.top]), mantle_tops(basis.bottom)
-    own = np.concatenate(
+    kept = np.concatenate(
         [[0, basis.top], discontinuities(model)[0], crust[model.vs[np.searchsorted(model.depth, crust)] > 0]]
     )
-    tops = np.unique(np.concatenate([own[own < basis.bottom], steps[steps > basis.top]]))
+    tops = np.unique(np.concatenate([kept[kept < basis.bottom], steps[steps > basis.top]]))
     return tops[np.diff(tops, prepend=-1) > SAME_DEPTH]
 
 
 def moved_tops(parameters: Parameters, x: Floats, tops: Floats) -> Floats:
-    """Layers move with the interfaces."""
+    """Return the tops of the layers in the model x, where they have moved with its interfaces."""
     return tops + np.interp(tops, parameters.basis.model.depth, parameters.shift(x))
 
 
+def at_depths(tops: Floats, values: Floats, depths: Floats) -> Floats:
+    """Return values [cell, layer] at depths in km, as [cell, depth]. On an interface it is the value just below."""
+    layers = np.column_stack([(tops <= depth + 1e-9).sum(axis=1) - 1 for depth in depths])
+    return np.take_along_axis(values, layers, axis=1)
+
+
 def middles(tops: Floats) -> Floats:
+    """Return the depth of each layer's middle, and for the half-space that of its top."""
     return np.append((tops[:-1] + tops[1:]) / 2, tops[-1])
 
 
 def profile_values(model: Model, frame: str, depths: Floats) -> dict[str, Floats]:
-    """vs and vp are the frame's own averages."""
-    found = sample(model, velocities(model), depths)
-    (vs, _, vp, _, _, rho), xi = describe(found, frame), describe(found, "vsv")[1]
-    return {"vp": vp, "vs": vs, "rho": rho, "vsv": found[2], "vsh": found[3], "xi": xi}
+    """Return a model's quantities at depths in km. "vs" and "vp" are the averages that the frame names."""
+    rows = sample(model, velocities(model), depths)
+    (vs, _, vp, _, _, rho), xi = describe(rows, frame), describe(rows, "vsv")[1]
+    return {"vp": vp, "vs": vs, "rho": rho, "vsv": rows[2], "vsh": rows[3], "xi": xi}
 
 
 def profile_slopes(parameters: Parameters, x: Floats, model: Model, depths: Floats) -> dict[str, Floats]:
-    """[layer, parameter], of vs and xi in layers that move with the interfaces."""
+    """Return the derivatives of "vs" and "xi" as [layer, parameter], for layers that move with the interfaces."""
     solid = model.vs > 0
     rows = np.where(solid, velocities(model), 1)
-    found = {name: np.zeros((len(depths), len(parameters))) for name in ("vs", "xi")}
+    slopes = {name: np.zeros((len(depths), len(parameters))) for name in ("vs", "xi")}
     for quantity, slope in parameters.slopes(x).items():
-        stepped, own = rows + 1j * STEP * slope, parameters.quantity == quantity
-        for name, frame, place in (("vs", parameters.frame, 0), ("xi", "vsv", 1)):
-            by_field = solid * FRAMES[frame].from_velocities(*stepped)[place].imag / STEP
-            found[name][:, own] = sample(model, by_field * parameters.loads[own], depths).T
-    return found
+        stepped, chosen = rows + 1j * STEP * slope, parameters.quantity == quantity
+        for name, frame, entry in (("vs", parameters.frame, 0), ("xi", "vsv", 1)):
+            by_field = solid * FRAMES[frame].from_velocities(*stepped)[entry].imag / STEP
+            slopes[name][:, chosen] = sample(model, by_field * parameters.loads[chosen], depths).T
+    return slopes
 
 
-def deviations(slopes: Floats, root: Floats) -> Floats:
-    """Of linear functions of parameters whose covariance has this square root."""
+def linear_std(slopes: Floats, root: Floats) -> Floats:
+    """Return the standard deviations of linear functions of parameters whose covariance has this square root."""
     return norms(product(slopes, root))

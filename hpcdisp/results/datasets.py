@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from hpcdisp.common.variables import SPEED
+from hpcdisp.earth.curve import LABELS
 from hpcdisp.earth.plane import Plane
 from hpcdisp.errors import InputError
 from hpcdisp.formats.models.model_files import format_model
 from hpcdisp.results.inversion.volume import DEPTH, LATITUDE, LONGITUDE, Volume, cf_attributes
-from hpcdisp.results.stored import LABELS, load_model
+from hpcdisp.results.stored import load_model
 from hpcdisp.results.view import view_of
 from hpcdisp.runtime.store import Group
 

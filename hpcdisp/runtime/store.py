@@ -16,7 +16,7 @@ from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 
 FORMAT = "hpcdisp result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Group:
@@ -45,6 +45,14 @@ class Group:
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self._node.variables[name].shape)
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        """Return the names of an array's dimensions."""
+        return tuple(self._node.variables[name].dimensions)
+
+    def names(self) -> list[str]:
+        """Return the names of all the arrays."""
+        return list(self._node.variables)
 
     def attribute(self, name: str, default: Any = None) -> Any:
         """Return an attribute as a Python value, or the default if there is none."""

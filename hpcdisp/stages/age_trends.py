@@ -7,24 +7,25 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from hpcdisp.common.settings import Finite
-from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.variables import DATUM, SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import CRUST_LAYERS, local_knots
 from hpcdisp.earth.curve import branches
-from hpcdisp.earth.knots import as_knots, sample
-from hpcdisp.earth.model import Model
+from hpcdisp.earth.knots import sample
 from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.interpret.anelastic import cooled_mantle
 from hpcdisp.interpret.cooling import MODELS, Cooling
 from hpcdisp.interpret.lab import PROXIES, Criteria
 from hpcdisp.interpret.plates import OCEANS
+from hpcdisp.invert.cells import CellInversion
+from hpcdisp.invert.profile import at_depths
+from hpcdisp.results.inversion.stored_cells import load_background, load_cells
 from hpcdisp.results.lab.profiles import Profiles, lab_record
-from hpcdisp.results.stored import DATUM, at_depths, load_model
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import Stage, StageSettings
-from hpcdisp.stages.cells.cell_stage import Cells, CellStage
+from hpcdisp.stages.inversion.grid_stage import Grid
 
 BIN, BASIN, COOLING, LEVEL = ("age_bin",), ("basin",), ("cooling",), ("level",)
 LEVELS = np.arange(2.5, 400, 5)
@@ -87,7 +88,7 @@ def prepare(keys: TrendKeys, group: Group, source: Group) -> None:
     group.write(Variable("level", LEVEL, "km", "depth"), LEVELS)
     if not keys.cooling:
         return
-    models, cells, mantle = keys.models(), Cells.of(source), _mantle(source)
+    models, cells, mantle = keys.models(), load_cells(source), load_background(source).knots
     oddness = (
         np.abs(ages - mean[:, None]) / np.diff(keys.age_bins)[:, None]
         + np.abs(moho - _mean(weights, moho)[:, None]) / 3
@@ -111,33 +112,26 @@ def prepare(keys: TrendKeys, group: Group, source: Group) -> None:
     group.write(Variable("thermal_vs", COOLING + BIN + LEVEL, SPEED, "Vs of the cooling model"), true)
 
 
-def _mantle(source: Group) -> Model:
-    if "reference_vs" in source:
-        return as_knots(load_model(source, "reference_"))
-    columns = (source[f"mantle_{name}"] for name in ("vp", "vs", "rho"))
-    return as_knots(Model(np.diff(source["mantle_top"]), *columns, earth=source.attribute("earth")))
-
-
 def synthetic_set(group: Group, source: Group, stage: Stage[Any], criteria: Criteria) -> TaskSet:
-    assert isinstance(stage, CellStage)
+    assert isinstance(stage, Grid)
     observed, chosen = group["synthetic_observed"], group["synthetic_cell"]
-    cells = Cells.of(source).take(np.tile(chosen, len(observed)), observed.reshape(-1, observed.shape[-1]))
-    work = _Work(stage.sets_of(source, cells)[0], chosen >= 0, criteria)
+    inversion = stage.inversion(source)
+    inversion.cells = inversion.cells.take(np.tile(chosen, len(observed)), observed.reshape(-1, observed.shape[-1]))
+    work = _Work(inversion, chosen >= 0, criteria)
     grid, sizes = {"cooling": len(observed), "age_bin": len(chosen)}, {"level": len(LEVELS), "proxy": len(PROXIES)}
     return TaskSet("synthetics", grid, _SYNTHETIC_FIELDS, sizes, work.invert)
 
 
 @dataclass(frozen=True)
 class _Work:
-    best: TaskSet
+    inversion: CellInversion
     has_cells: np.ndarray
     criteria: Criteria
 
     def invert(self, cooling: int, place: int) -> tuple[Any, Any]:
         if not self.has_cells[place]:
             return np.nan, np.nan
-        found = self.best.run(cooling * len(self.has_cells) + place)
-        record = {field.name: np.asarray(values) for field, values in zip(self.best.fields, found, strict=True)}
+        record = self.inversion.best(cooling * len(self.has_cells) + place)
         profiles = Profiles(record["depth"], record["depth"][len(CRUST_LAYERS)], {"vs": record["vs"][None]})
         return at_depths(record["depth"][None], record["vs"][None], LEVELS)[0], lab_record(
             profiles, np.nan, self.criteria

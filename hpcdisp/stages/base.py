@@ -39,10 +39,18 @@ class Stage(ABC, Generic[AnySettings]):
     """
 
     # The packages besides NumPy on which the bits of its results depend.
-    libraries: ClassVar[tuple[str, ...]] = ()
+    libraries: tuple[str, ...] = ()
     # The job sets these two before any step. `others` has the stages of the job by name.
     files: Files
     others: Mapping[str, "Stage[Any]"]
+
+    # A stage that has a default method takes any method of inversion, whose settings join its own.
+    default_method: ClassVar[str | None] = None
+
+    @classmethod
+    def settings_with(cls, of_stage: type[StageSettings], method: str) -> type[StageSettings]:
+        """Return the class that has all the settings of the stage with a method."""
+        return of_stage
 
     def __init__(self, settings: AnySettings, seed: int) -> None:
         self.settings, self.seed = settings, seed

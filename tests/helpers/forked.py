@@ -11,7 +11,12 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         *("pytest", "click", "obspy", "scipy.signal", "scipy.sparse.linalg", "scipy.spatial", "scipy.interpolate"),
-        *("hpcdisp.cli.entry", "hpcdisp.stages.jobs.runner", "hpcdisp.stages.fit.curve", "hpcdisp.report.page"),
+        *(
+            "hpcdisp.cli.entry",
+            "hpcdisp.stages.jobs.runner",
+            "hpcdisp.stages.inversion.curve_stage",
+            "hpcdisp.report.page",
+        ),
     ]
 )
 

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from hpcdisp import InputError
 from hpcdisp.invert.solvers import direct, neighbourhood
-from hpcdisp.invert.solvers.neighbourhood import Ensemble
+from hpcdisp.invert.solvers.neighbourhood import Samples
 
 
 def gaussian(dimensions, narrowest, widest):
@@ -28,11 +28,11 @@ def appraise(cost, dimensions, seed=1):
     """As the stage does by default for a linear problem. Gives the samples before and after the correction."""
     random = np.random.default_rng(seed)
     searches = [neighbourhood.search(cost, dimensions, 10_000, 20, 10, random) for _ in range(2)]
-    ensemble = Ensemble(*map(np.concatenate, zip(*searches, strict=True)))
-    starts = [10_000 * place + int(own.cost.argmin()) for place, own in enumerate(searches)]
+    ensemble = Samples(*map(np.concatenate, zip(*searches, strict=True)))
+    starts = [10_000 * number + int(search.cost.argmin()) for number, search in enumerate(searches)]
     plain = [neighbourhood.gibbs(ensemble, start, 500, random).points for start in starts * 2]
     return np.array(plain), np.array(
-        [neighbourhood.correct(cost, own, 20_000 * dimensions, random).points for own in plain]
+        [neighbourhood.correct(cost, points, 20_000 * dimensions, random).points for points in plain]
     )
 
 
@@ -66,7 +66,7 @@ def test_a_walk_fills_its_cell_evenly():
 def test_gibbs_samples_have_the_density_of_the_cells(each_instruction_set):
     random = np.random.default_rng(5)
     points = random.random((301, 3))
-    ensemble = Ensemble(points, np.where(points[:, 0] > 0.8, np.inf, gaussian(3, 0.1, 0.3)[0](points)))
+    ensemble = Samples(points, np.where(points[:, 0] > 0.8, np.inf, gaussian(3, 0.1, 0.3)[0](points)))
     samples, costs = neighbourhood.gibbs(ensemble, int(ensemble.cost.argmin()), 120_000, random)
     cells = KDTree(points).query(samples)[1]
     np.testing.assert_array_equal(costs, ensemble.cost[cells])

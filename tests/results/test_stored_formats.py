@@ -24,7 +24,7 @@ def test_a_file_of_format_version_1_opens_whole(tmp_path):
         "grid": ["profile", "fit", "map", "cells", "failures"],
     }
     exported = {(s, name): table(copy, name, s) for s, names in tables.items() for name in names}
-    assert all(len(column) for own in exported.values() for column in own.values())
+    assert all(len(column) for columns in exported.values() for column in columns.values())
     with h5py.File(VERSION_1) as file:
         assert file.attrs["format_version"] == 1
         np.testing.assert_array_equal(exported["invert", "profile"]["vs_std_km_s"], file["invert/vs_std"])
@@ -66,7 +66,7 @@ def test_inversions_and_maps_of_format_version_2_open_whole(tmp_path):
         "regions": "regions mask profile fit lab",
     }
     found = {(stage, name): table(path, name, stage) for stage, names in tables.items() for name in names.split()}
-    assert all(len(column) for own in found.values() for column in own.values())
+    assert all(len(column) for columns in found.values() for column in columns.values())
     with h5py.File(path) as file:
         assert file.attrs["format_version"] == 2
         np.testing.assert_array_equal(found["lm", "profile"]["xi"], file["lm/xi"])

@@ -81,7 +81,7 @@ def test_statistics_say_how_many_members_they_lack(tmp_path, monkeypatch):
     values[1, [4, 9]] = values[2] = np.nan
     with create_result(tmp_path / "a.h5") as root:
         root.write(Variable("member_vs", ("cell", "member", "layer"), "km s-1", "Vs"), values)
-        statistics.summarise_members(root, ("cell",))
+        statistics.summarise_members(root)
         assert root["members_lacking"].tolist() == [0, 2, 30]
         np.testing.assert_allclose(root["vs_mean"][:2], np.nanmean(values[:2], axis=1))
         np.testing.assert_allclose(root["vs_std"][:2], np.nanstd(values[:2], axis=1, ddof=1))

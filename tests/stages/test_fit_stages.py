@@ -252,9 +252,9 @@ def test_each_method_in_a_grid(maps, method):
     hpcdisp("run", "job.toml", "-o", "out.h5")
     profiles = table("out.h5", "profile")
     for lat in (-1, 1):
-        own = {name: values[profiles["lat"] == lat] for name, values in profiles.items()}
-        assert between(own, "xi", 90, 180) == pytest.approx(1.06, abs=0.015)
-        assert between(own, "vsv_km_s", 60, 200) == pytest.approx(4.45, abs=0.02)
+        cell = {name: values[profiles["lat"] == lat] for name, values in profiles.items()}
+        assert between(cell, "xi", 90, 180) == pytest.approx(1.06, abs=0.015)
+        assert between(cell, "vsv_km_s", 60, 200) == pytest.approx(4.45, abs=0.02)
     assert table("out.h5", "cells")["rms_misfit"].max() < 0.6
     exports.export(Path("out.h5"), "netcdf", None, Path("out.nc"), 10)
     assert xr.open_dataset("out.nc").xi.sel(depth=130).values == pytest.approx(1.06, abs=0.025)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from methods import method_for
 from support import FLAT, INPUTS, command, figures, hpcdisp, refusal, saved_tasks, table, wait_until
 from synthetic_earth import write_crust
 
@@ -18,9 +19,6 @@ from hpcdisp.formats.curves.curve_files import curve_columns
 from hpcdisp.formats.text.csv_tables import write_csv
 from hpcdisp.invert.parameterisations.groups import usual_groups
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
-from hpcdisp.stages.fit.keys import SvdKeys, TvKeys
-from hpcdisp.stages.fit.search_keys import NaKeys
-from hpcdisp.stages.fit.setup import Site, make_inverter
 from hpcdisp.stages.jobs.estimate import estimate
 from hpcdisp.stages.jobs.job_file import read_job
 
@@ -61,16 +59,20 @@ def test_groups_change_what_they_name():
         ("rho", [60.0, np.inf], 0.1),
         ("anisotropy", [30.0, 60.0], 0.04),
     ]
-    keys = NaKeys(
-        method="na",
+    method = method_for(
+        "na",
+        CURVE,
+        OCEAN,
+        9.9,
+        bottom=150,
         speed="vsv",
         vp_scaling=1,
         rho_scaling=0,
         parameter=[{"quantity": q, "where": w, "change": 1.0} for q, w, _ in entries],
     )
-    problem = make_inverter(keys, CURVE, None, Site(OCEAN, 9.9, 150, True)).problem
+    objective = method.objective
     x = np.array([change for *_, change in entries])
-    model = problem.parameters.model(x)
+    model = objective.parameters.model(x)
     assert model.depth[[1, 4, 6, 9]] == pytest.approx([3.496, 11.1, 30, 60])
     assert model.thickness[1:4] == pytest.approx(OCEAN.thickness[1:4] * 7.604 / 6.604, abs=1e-5)
     assert model.vs == pytest.approx([0, 2.81, 3.79, 4.13, 4.09, 3.65, 3.85, 4, 4.15, 4.15, 4.3])
@@ -78,8 +80,8 @@ def test_groups_change_what_they_name():
     assert (model.vsh[6:10] / model.vs[6:10]) ** 2 == pytest.approx([1.04, 1.04, 1.04, 1])
     assert model.rho[8:] == pytest.approx([3.29, 3.39, 3.43])
     for way in 1e-4 * np.eye(len(x)):
-        rise = np.subtract(*(dispersion(problem.parameters.model(x + side * way), PERIODS) for side in (1, -1))) / 2
-        np.testing.assert_allclose(problem.evaluate(x).jacobian @ way * 0.02, rise, atol=2e-8, rtol=1e-3)
+        rise = np.subtract(*(dispersion(objective.parameters.model(x + side * way), PERIODS) for side in (1, -1))) / 2
+        np.testing.assert_allclose(objective.evaluate(x).jacobian @ way * 0.02, rise, atol=2e-8, rtol=1e-3)
 
 
 @pytest.mark.parametrize("norm", ["l1", "l2"])
@@ -89,37 +91,44 @@ def test_the_cost_of_many_models(start, norm):
         {"quantity": "vs", "where": "mantle", "change": 0.4},
         {"quantity": "depth", "where": "moho", "change": 9.0},
     ]
-    keys = NaKeys(
-        method="na", norm=norm, parameter=parameter, error_correlation=1, error_correlated_share=0.8, longest_period=30
+    inversion = method_for(
+        "na",
+        CURVE,
+        start,
+        9.9,
+        bottom=150,
+        norm=norm,
+        parameter=parameter,
+        error_correlation=1,
+        error_correlated_share=0.8,
+        longest_period=30,
     )
-    own = make_inverter(keys, CURVE, None, Site(start, 9.9, 150, False))
     points = np.array([[0.2, 0.4], [0.9, 0.7], [0.5, 0.01]])
     octaves = np.log2(PERIODS[:5])
     root = np.linalg.cholesky(0.8 * np.exp(-np.abs(octaves[:, None] - octaves)) + 0.2 * np.eye(5))
-    models = [own.problem.parameters.model((2 * point - 1) * [0.4, 9]) for point in points[:2]]
+    models = [inversion.parameters.model((2 * point - 1) * [0.4, 9]) for point in points[:2]]
     residuals = np.linalg.solve(
         root, np.transpose([(CURVE.velocity - dispersion(m, PERIODS))[:5] / 0.02 for m in models])
     )
     expected = (residuals**2).sum(axis=0) / 2 if norm == "l2" else 2**0.5 * np.abs(residuals).sum(axis=0)
     # The last has its Moho in the water.
-    assert own.cost()(points) == pytest.approx([*expected, np.inf], rel=1e-5)
+    assert inversion.cost()(points) == pytest.approx([*expected, np.inf], rel=1e-5)
 
 
 @pytest.mark.parametrize(
-    "keys", [TvKeys(method="tv", basis="layers"), SvdKeys(method="svd", ensemble="posterior", vs_deviation=0.02)]
+    ("method", "settings"), [("tv", {"basis": "layers"}), ("svd", {"ensemble": "posterior", "vs_deviation": 0.02})]
 )
-def test_a_posterior_ensemble_with_correlated_errors(keys):
-    keys = keys.model_copy(update={"error_correlation": 2.0})
-    own = make_inverter(keys, CURVE, None, Site(OCEAN, 9.9, 150, False))
-    members = [own.member_record(seed, np.random.default_rng(seed)) for seed in range(300)]
+def test_a_posterior_ensemble_with_correlated_errors(method, settings):
+    inversion = method_for(method, CURVE, OCEAN, 9.9, bottom=150, error_correlation=2.0, **settings)
+    members = [inversion.member_record(number) for number in range(300)]
     noise = np.array([member["member_observed"] - CURVE.velocity for member in members])
     covariance = 0.02**2 * (0.9 * np.exp(-np.abs(np.subtract.outer(*[np.log2(PERIODS)] * 2)) / 2) + 0.1 * np.eye(6))
     np.testing.assert_allclose(np.cov(noise.T), covariance, atol=0.2 * 0.02**2)
-    record = own.best_record()
+    record = inversion.best_record()
     scatter = np.std([member["member_vs"] for member in members], axis=0)
     np.testing.assert_allclose(scatter, record["vs_posterior"], rtol=0.2, atol=1e-9)
-    if keys.method == "tv":
-        g, prior = own.best.state.jacobian * 0.02, own.prior.root @ own.prior.root.T
+    if method == "tv":
+        g, prior = inversion.best.state.jacobian * 0.02, inversion.prior.root @ inversion.prior.root.T
         expected = np.linalg.inv(g.T @ np.linalg.solve(covariance, g) + np.linalg.inv(prior))
         np.testing.assert_allclose(record["parameter_posterior"], np.diag(expected) ** 0.5, rtol=1e-6)
 
@@ -153,7 +162,7 @@ def test_annealing_finds_a_moho_from_8_km_off_and_hands_its_crust_on(folder):
         'name = "crust"\nmethod = "anneal"\nmodel = "start.txt"\ncurves = ["curve.csv"]',
         'method = "svd"\nstart_from = "crust"\nrealisations = 0',
     )
-    Path("job.toml").write_text("".join(f'[[stage]]\nkind = "invert"\n{keys}\n' for keys in stages))
+    Path("job.toml").write_text("".join(f'[[stage]]\nkind = "invert"\n{settings}\n' for settings in stages))
     assert "for 18 after a search of 16000 models" in hpcdisp("run", "job.toml", "-o", "out.h5").stderr
     crust, later = (xr.open_dataset("out.h5", group=name) for name in ("crust", "invert"))
     assert crust.fitted_moho == pytest.approx(43, abs=2)
@@ -227,7 +236,7 @@ def test_searches_in_every_cell_of_a_grid(folder):
             "correction = 2000\nrealisations = 20"
         ),
     )
-    Path("job.toml").write_text("".join(f"[[stage]]\n{shared}\n{keys}\n" for keys in stages))
+    Path("job.toml").write_text("".join(f"[[stage]]\n{shared}\n{settings}\n" for settings in stages))
     hpcdisp("run", "job.toml", "-o", "out.h5", ranks=2)
     moho = table("out.h5", "cells", "crust")["fitted_moho_km"]
     assert moho == pytest.approx([51, 11], abs=2)
@@ -312,7 +321,7 @@ def test_nomelt_with_the_defaults(data, folder):
     damped, found = (xr.open_dataset("out.h5", group=name) for name in ("damped", "invert"))
     assert found.misfit[-1] <= 2
     assert found.rhat < 1.1
-    at = [own.isel(layer=int(np.searchsorted(own.depth, 120))) for own in (damped, found)]
+    at = [stage.isel(layer=int(np.searchsorted(stage.depth, 120))) for stage in (damped, found)]
     assert abs(at[0].vs - at[1].vs_mean) < at[1].vs_std > 3 * at[0].vs_std
     assert "all_ensembles" in figures("out.h5")
 
@@ -353,7 +362,7 @@ def test_groups_that_overlap_are_refused(folder):
 @pytest.mark.parametrize(("moho", "bottom"), [(10, 600), (35, 200), (70, 180)])
 def test_the_usual_groups_never_thin_with_depth(moho, bottom):
     model = Model([moho, 0], [6.3, 8], [3.6, 4.5], [2.8, 3.3])
-    groups = usual_groups(model, Interfaces.of(model, moho, None), bottom, True, local=True)
+    groups = usual_groups(model, Interfaces.of(model, moho, None), bottom, True, is_cell=True)
     thickness = np.diff([group.where for group in groups if group.label.startswith("vs of mantle")]).ravel()
     assert len(thickness) == 5
     assert (np.diff(thickness) >= -1).all()

@@ -15,25 +15,29 @@ from hpcdisp.earth.model import velocities
 from hpcdisp.errors import InputError
 from hpcdisp.invert import priors
 from hpcdisp.invert.algebra import product
+from hpcdisp.invert.objective import Objective
 from hpcdisp.invert.parameterisations.basis import row_widths
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
 from hpcdisp.invert.parameterisations.parameters import Parameters
-from hpcdisp.invert.problem import Problem
 from hpcdisp.invert.solvers.least_squares import Solver
 
-# km/s: the pulls, and the deviations at the limits of resolution and of substantial sensitivity.
+# The pulls, and how far from the truth the result is at the limits of resolution and of sensitivity, in km/s.
 PULLS = (0.25, -0.25)
 RESOLVED, SENSED = 0.02, 0.05
 _ITERATIONS = 30
 
 
-def pulled(problem: Problem, longest: float, pull: float, damping: float, depths: Floats) -> Floats:
-    """[(Vsv, Vsh), depth]: the deviation from the truth, with the data up to the longest period."""
-    basis, truth, own = problem.parameters.basis, problem.origin.predicted, problem.parameters
-    if not (rows := (problem.curve.period <= longest * (1 + 1e-9)) & np.isfinite(truth)).any():
+def pulled(objective: Objective, longest: float, pull: float, damping: float, depths: Floats) -> Floats:
+    """Return the result less the truth in km/s, as [(Vsv, Vsh), depth], for the data up to the longest period."""
+    basis, truth, given = objective.parameters.basis, objective.origin.predicted, objective.parameters
+    if not (rows := (objective.curve.period <= longest * (1 + 1e-9)) & np.isfinite(truth)).any():
         raise InputError(f"no datum has a period of up to {longest:g} s")
-    parameters = Parameters.on(basis, "arithmetic", own.scaling, own.anisotropic, Interfaces.of(basis.model, None), [])
-    test = replace(problem, curve=replace(take_data(problem.curve, rows), velocity=truth[rows]), parameters=parameters)
+    parameters = Parameters.on(
+        basis, "arithmetic", given.scaling, given.anisotropic, Interfaces.of(basis.model, None), []
+    )
+    test = replace(
+        objective, curve=replace(take_data(objective.curve, rows), velocity=truth[rows]), parameters=parameters
+    )
 
     start = velocities(basis.model)[2:4]
     speed = product(basis.values, start.mean(axis=0) * row_widths(basis.model, basis.bottom)) / basis.width
@@ -46,11 +50,11 @@ def pulled(problem: Problem, longest: float, pull: float, damping: float, depths
     return sample(basis.model, velocities(fit.state.model)[2:4] - start, depths)
 
 
-def depth_limit(depths: Floats, deviation: Floats, limit: float) -> float:
-    """Where the deviation first exceeds the limit, or infinity. NaN if it does so from the top."""
-    if np.isnan(deviation).any() or deviation[0] > limit:
+def depth_limit(depths: Floats, offset: Floats, limit: float) -> float:
+    """Return the depth at which the offset first exceeds the limit, infinity if nowhere, and NaN if at the top."""
+    if np.isnan(offset).any() or offset[0] > limit:
         return np.nan
-    if not (over := deviation > limit).any():
+    if not (over := offset > limit).any():
         return np.inf
     span = slice(max(over.argmax() - 1, 0), over.argmax() + 1)
-    return float(np.interp(limit, deviation[span], depths[span]))
+    return float(np.interp(limit, offset[span], depths[span]))

@@ -13,9 +13,9 @@ from hpcdisp.earth.anisotropy import describe
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import velocities
 from hpcdisp.invert.algebra import norms
+from hpcdisp.invert.objective import Objective
 from hpcdisp.invert.parameterisations.basis import Basis, row_widths
 from hpcdisp.invert.priors import Prior
-from hpcdisp.invert.problem import Problem
 from hpcdisp.invert.solvers.least_squares import Fit, Solver
 
 # The changes that are tried, on both sides of the best fit, as shares of Vs. They close in, since valleys of any
@@ -28,18 +28,20 @@ WEAKER = 30.0
 
 @dataclass(frozen=True)
 class Window:
+    """A run of neighbouring functions of the basis."""
+
     first: int
     count: int
 
     def weights(self, basis: Basis) -> Floats:
-        """Each row's share of an integral over the window."""
+        """Return each row's share of an integral over the window."""
         return np.asarray(
             basis.values[self.first : self.first + self.count].sum(axis=0) * row_widths(basis.model, basis.bottom)
         )
 
 
 def windows(basis: Basis, prior: Prior, counts: Sequence[int], bottom: float) -> list[Window]:
-    """All runs of free functions in the mantle that cross no break, and peak above the bottom."""
+    """Return all runs of free functions in the mantle that cross no break, and peak above the bottom."""
     free = (norms(prior.root[: len(basis)]) > 0) & basis.within(basis.top, bottom)
     return [
         Window(first, count)
@@ -49,30 +51,30 @@ def windows(basis: Basis, prior: Prior, counts: Sequence[int], bottom: float) ->
     ]
 
 
-def roughness(problem: Problem, prior: Prior, solver: Solver, usual: Fit) -> float:
-    """The misfit that no model explains: that of a weakly regularised fit."""
-    observed = problem.curve.velocity
+def roughness(objective: Objective, prior: Prior, solver: Solver, usual: Fit) -> float:
+    """Return the misfit that no model explains, which is that of a weakly regularised fit."""
+    observed = objective.curve.velocity
     near = Fit(usual.state, usual.z / WEAKER, [], True, usual.jacobian)
-    weak = solver.fit(problem, observed, Prior(prior.mean, WEAKER * prior.root), near)
-    return min(fit.state.misfit(observed, problem.curve.error, usual.state.trapped) for fit in (usual, weak))
+    weak = solver.fit(objective, observed, Prior(prior.mean, WEAKER * prior.root), near)
+    return min(fit.state.misfit(observed, objective.curve.error, usual.state.trapped) for fit in (usual, weak))
 
 
 def project(
-    problem: Problem, prior: Prior, solver: Solver, best: Fit, window: Window, offset: float
+    objective: Objective, prior: Prior, solver: Solver, best: Fit, window: Window, offset: float
 ) -> tuple[float, float]:
-    """The window's mean Vs when it is held, and the least misfit with it."""
-    basis, held = problem.parameters.basis, slice(window.first, window.first + window.count)
+    """Hold the window at an offset from the best fit, and return its mean Vs in km/s and the least misfit."""
+    basis, held = objective.parameters.basis, slice(window.first, window.first + window.count)
     value = (best.state.x[held] * basis.width[held]).sum() / basis.width[held].sum() + offset
     conditions = ((row, value) for row in np.eye(len(prior.mean))[held])
-    fit = solver.fit(problem, problem.curve.velocity, prior.given(conditions), best)
-    start, weights = describe(velocities(basis.model), problem.parameters.frame)[0], window.weights(basis)
-    # Over the same data, or a trial that loses a mode would seem to fit better.
-    misfit = fit.state.misfit(problem.curve.velocity, problem.curve.error, best.state.trapped)
+    fit = solver.fit(objective, objective.curve.velocity, prior.given(conditions), best)
+    start, weights = describe(velocities(basis.model), objective.parameters.frame)[0], window.weights(basis)
+    # The misfit is over the same data, or else a trial that loses a mode would seem to fit better.
+    misfit = fit.state.misfit(objective.curve.velocity, objective.curve.error, best.state.trapped)
     return (1 + value) * (start * weights).sum() / weights.sum(), misfit
 
 
 def valley(vs: Floats, misfit: Floats, least_possible: float) -> tuple[float, float, float, float]:
-    """The Vs of the least misfit, the threshold, and where the misfit first crosses that on each side.
+    """Return the Vs of the least misfit, the threshold, and where the misfit first crosses that on each side.
 
     An end is infinite if the threshold is not reached. Failed trials are NaN, and are passed over.
     """

@@ -16,20 +16,20 @@ from hpcdisp.errors import SettingError
 
 DEEPEST_DEFAULT = 1000.0
 MOST_FUNCTIONS = 500
-# Those of the transition zone, and how far from there a model may have them.
+# The depths of the transition zone's discontinuities, and how far from there a model may have them, in km.
 _TRANSITIONS, _NEARBY = (410.0, 660.0), 30.0
 _KNOTS_A_SPLINE = 6
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What is asked for. Depths are in km."""
+    """The plan of a basis. Depths are in km."""
 
     kind: str
     bottom: float
     moho: float | None
     free_crust: bool
-    # Where the change may jump.
+    # The depths at which the change may jump.
     breaks: Sequence[float] = ()
     # Further depths at which a triangle must peak, or a box end.
     anchors: Sequence[float] = ()
@@ -41,11 +41,11 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The arrays have one entry a function, from the top down."""
+    """Functions of depth. The arrays have one entry for each function, from the top down."""
 
     # The starting model, with the knots that the functions need.
     model: Model
-    # [function, row]
+    # The value of each function in each row of the model, as [function, row].
     values: Floats
     # The depth of the peak, and the integral over depth.
     centre: Floats
@@ -60,6 +60,7 @@ class Basis:
         return len(self.centre)
 
     def within(self, top: float, bottom: float) -> Mask:
+        """Return which functions peak between two depths."""
         return (self.centre >= top) & (self.centre <= bottom)
 
 
@@ -70,12 +71,12 @@ class _Function(NamedTuple):
 
 
 def default_bottom(curve: Curve) -> float:
-    """The longest wavelength, to two digits."""
+    """Return the longest wavelength in km, to two digits."""
     return min(float(f"{(curve.period * curve.velocity).max():.2g}"), DEEPEST_DEFAULT)
 
 
 def transition_breaks(model: Model) -> list[float]:
-    """410 and 660 km, or the model's own jumps near them."""
+    """Return 410 and 660 km, or the depths of the model's own discontinuities near them."""
     depths, jumps = discontinuities(model)
     near = [np.where(np.abs(depths - depth) <= _NEARBY, jumps, 0) for depth in _TRANSITIONS]
     return [
@@ -85,6 +86,7 @@ def transition_breaks(model: Model) -> list[float]:
 
 
 def make_basis(start: Model, layout: Layout) -> Basis:
+    """Return the basis for a starting model, which gets the knots or the interfaces that the functions need."""
     floor = solid_top(start)
     top = layout.moho or floor
     bottom = layout.bottom
@@ -100,7 +102,7 @@ def make_basis(start: Model, layout: Layout) -> Basis:
 
     if layout.kind == "layers" and not start.gradients and layout.nodes is None:
         model = start
-        functions = list(_own_layers(start, [floor if layout.free_crust else top, *ends[:-1]], bottom))
+        functions = list(_layer_boxes(start, [floor if layout.free_crust else top, *ends[:-1]], bottom))
     else:
         nodes = _spline_knots(layout, ends) if layout.kind == "splines" else _nodes(layout, ends)
         if layout.kind == "layers":
@@ -114,9 +116,9 @@ def make_basis(start: Model, layout: Layout) -> Basis:
         functions = [_Function(_box(at, a, b), (a + b) / 2, -1 - n) for n, (a, b) in enumerate(pairwise(crust))]
         shape = {"layers": _boxes, "triangles": _triangles, "splines": _splines}[layout.kind]
         for segment, part in enumerate(nodes):
-            functions += [_Function(*found, segment) for found in shape(at, part)]
+            functions += [_Function(*function, segment) for function in shape(at, part)]
         if layout.kind != "layers":
-            # Without the last, the change dies out at the bottom.
+            # Without the last function, the change dies out at the bottom.
             functions.pop()
     functions = [function for function in functions if function.values.any()]
     if not 0 < len(functions) <= MOST_FUNCTIONS:
@@ -126,7 +128,10 @@ def make_basis(start: Model, layout: Layout) -> Basis:
 
 
 def row_widths(model: Model, bottom: float) -> Floats:
-    """Each row's share of an integral over depth. A half-space counts to the bottom, and for at least a tenth of it."""
+    """Return each row's weight in an integral over depth, in km.
+
+    A half-space counts down to the bottom, and for at least a tenth of the bottom's depth.
+    """
     if model.gradients:
         return (model.thickness + np.roll(model.thickness, 1)) / 2
     return np.append(model.thickness[:-1], max(bottom - model.depth[-1], bottom / 10))
@@ -137,25 +142,25 @@ def _distinct(depths: Sequence[float], top: float, bottom: float) -> list[float]
     return [top, *inner[np.diff(inner, prepend=top) > 10 * SAME_DEPTH].tolist(), bottom] if bottom > top else []
 
 
-def _own_layers(model: Model, tops: Sequence[float], bottom: float) -> Iterator[_Function]:
+def _layer_boxes(model: Model, tops: Sequence[float], bottom: float) -> Iterator[_Function]:
     at, present = row_depths(model), np.append(model.thickness[:-1] > 0, True)
     for row in np.flatnonzero(present & (model.vs > 0) & (at > tops[0]) & (model.depth < bottom)):
         yield _Function(1.0 * (np.arange(len(model)) == row), at[row], int((at[row] > np.array(tops)).sum()))
 
 
 def _nodes(layout: Layout, ends: Sequence[float]) -> list[Floats]:
-    """Those of each segment, with both its ends."""
+    """Return the nodes of each segment, with both of its ends."""
     spacing = layout.spacing or (lambda depth: 0.015 * ends[-1] + 0.12 * depth)
-    found = []
+    segments = []
     for top, bottom in pairwise(ends):
         held = _distinct([*layout.anchors, *(layout.nodes or [])], top, bottom)
         spread = (_spread(a, b, spacing)[1:] for a, b in pairwise(held))
-        found.append(np.concatenate([[top], *spread]) if layout.nodes is None else np.array(held))
-    return found
+        segments.append(np.concatenate([[top], *spread]) if layout.nodes is None else np.array(held))
+    return segments
 
 
 def _spline_knots(layout: Layout, ends: Sequence[float]) -> list[Floats]:
-    """Cubics on n intervals are n + 3 splines, of which the last is dropped."""
+    """Return the splines' knots. Cubics on n intervals are n + 3 splines, of which the last is dropped."""
     if len(ends) > 2:
         raise SettingError("discontinuities", "discontinuities: splines run from the Moho to the bottom with no break")
     if layout.nodes is not None:
@@ -164,7 +169,7 @@ def _spline_knots(layout: Layout, ends: Sequence[float]) -> list[Floats]:
 
 
 def _spread(top: float, bottom: float, spacing: Callable[[float], float], count: int | None = None) -> Floats:
-    """Depths from one to the other, apart by about the spacing, or in proportion to it."""
+    """Return depths from top to bottom that are about the spacing apart, or with a count in proportion to it."""
     fine = np.linspace(top, bottom, 101)
     steps = np.append(0, np.cumsum([(b - a) / spacing((a + b) / 2) for a, b in pairwise(fine)]))
     count = count or min(max(round(steps[-1]), 1), 2 * MOST_FUNCTIONS)
@@ -181,7 +186,7 @@ def _boxes(at: Floats, nodes: Floats) -> Iterator[tuple[Floats, float]]:
 
 
 def _triangles(at: Floats, nodes: Floats) -> Iterator[tuple[Floats, float]]:
-    """A half triangle has its centre just on its own side of the break."""
+    """Yield each triangle with its centre. A half triangle has its centre just on its own side of the break."""
     centres = nodes.clip(nodes[0] + SAME_DEPTH, nodes[-1] - SAME_DEPTH)
     for peak, centre in zip(np.eye(len(nodes)), centres, strict=True):
         yield np.interp(at, nodes, peak).round(5) * _box(at, nodes[0], nodes[-1]), centre

@@ -25,9 +25,11 @@ Where = str | float | tuple[float | str, float]
 
 @dataclass(frozen=True)
 class Group:
+    """One parameter: a quantity, and the part of the model or the interface in which it changes."""
+
     quantity: str
     where: Where
-    # Of the change from the start, or of the value itself if `absolute`.
+    # The limits are those of the change from the starting model, or of the value itself if they are `absolute`.
     limits: tuple[float, float]
     absolute: bool = False
     steps: int = STEPS
@@ -47,9 +49,9 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """One entry a parameter.
+    """The ranges of the parameters, with one entry for each.
 
-    The limits are of the change from `start`, which is a group's mean in the starting model.
+    The limits are those of the change from `start`, which is a group's mean in the starting model.
     """
 
     label: list[str]
@@ -59,26 +61,33 @@ class Limits:
     steps: list[int]
 
 
-def regions(own: Interfaces) -> dict[str, tuple[float, float]]:
-    """A crystalline crust of more than three layers is parted at those nearest to its thirds."""
-    inner = np.array([depth for depth in own.within if depth > own.basement + SAME_DEPTH])
-    thirds = np.linspace(own.basement, own.moho, 4)[1:3]
+def _parts(interfaces: Interfaces) -> dict[str, tuple[float, float]]:
+    """Return the top and the foot of each named part of a model, in km.
+
+    A crystalline crust of more than three layers is parted at the interfaces nearest to its thirds.
+    """
+    inner = np.array([depth for depth in interfaces.within if depth > interfaces.basement + SAME_DEPTH])
+    thirds = np.linspace(interfaces.basement, interfaces.moho, 4)[1:3]
     if len(inner) > 2:
         thirds = inner[np.abs(inner[:, None] - thirds).argmin(axis=0)]
     elif len(inner):
         thirds = inner[[0, -1]]
-    found = {"water": (0.0, own.seafloor), "sediment": (own.seafloor, own.basement), "crust": (own.basement, own.moho)}
-    found |= dict(zip(_CRUSTS, pairwise([own.basement, *thirds.tolist(), own.moho]), strict=True))
-    return found | {"mantle": (own.moho, np.inf)}
+    parts = {
+        "water": (0.0, interfaces.seafloor),
+        "sediment": (interfaces.seafloor, interfaces.basement),
+        "crust": (interfaces.basement, interfaces.moho),
+    }
+    parts |= dict(zip(_CRUSTS, pairwise([interfaces.basement, *thirds.tolist(), interfaces.moho]), strict=True))
+    return parts | {"mantle": (interfaces.moho, np.inf)}
 
 
-def crustal_groups(own: Interfaces) -> list[Group]:
-    """Those of Burgos et al. (2014): the Vs and the foot of each crystalline layer."""
-    if own.moho <= own.basement:
+def crustal_groups(interfaces: Interfaces) -> list[Group]:
+    """Return the groups of Burgos et al. (2014): the Vs and the foot of each crystalline layer."""
+    if interfaces.moho <= interfaces.basement:
         raise SettingError(
             "moho", "moho: the model has no crust over a mantle; give the Moho's depth, or each `parameter`"
         )
-    thickness = [bottom - top for top, bottom in map(regions(own).__getitem__, _CRUSTS)]
+    thickness = [bottom - top for top, bottom in map(_parts(interfaces).__getitem__, _CRUSTS)]
     reaches = [0.3 * min(pair) for pair in pairwise(thickness)] + [0.45 * sum(thickness)]
     depths = (
         Group("depth", where, (-reach, reach)) for where, reach in zip((*_CRUSTS[:2], "moho"), reaches, strict=True)
@@ -86,19 +95,21 @@ def crustal_groups(own: Interfaces) -> list[Group]:
     return [*(Group("vs", where, (-0.4, 0.4)) for where in _CRUSTS), *depths]
 
 
-def usual_groups(model: Model, own: Interfaces, bottom: float, anisotropic: bool, *, local: bool) -> list[Group]:
-    """Those of `local` models are the same in number and in name, whatever the crust."""
-    crust = own.moho - own.basement
+def usual_groups(
+    model: Model, interfaces: Interfaces, bottom: float, anisotropic: bool, *, is_cell: bool
+) -> list[Group]:
+    """Return the default groups. Those of a grid's cell are the same in number and in name, whatever its crust."""
+    crust = interfaces.moho - interfaces.basement
     thickness = np.maximum(bottom * np.diff([0, *_FEET]), 0.6 * crust)
-    edges = [own.moho, *(float(f"{foot:.3g}") for foot in own.moho + np.cumsum(thickness)), np.inf]
-    groups = [Group("depth", "seafloor", (-0.03 * own.seafloor, 0.03 * own.seafloor))]
-    for where in ("sediment", *(["crust"] if local or crust < 15 else _CRUSTS)):
-        reach = min(0.5, 0.6 * _mean(model, model.vs, *regions(own)[where]))
+    edges = [interfaces.moho, *(float(f"{foot:.3g}") for foot in interfaces.moho + np.cumsum(thickness)), np.inf]
+    groups = [Group("depth", "seafloor", (-0.03 * interfaces.seafloor, 0.03 * interfaces.seafloor))]
+    for where in ("sediment", *(["crust"] if is_cell or crust < 15 else _CRUSTS)):
+        reach = min(0.5, 0.6 * _mean(model, model.vs, *_parts(interfaces)[where]))
         groups.append(Group("vs", where, (-reach, reach)))
     groups.append(Group("depth", "moho", (-0.25 * crust, 0.25 * crust)))
     for number, span in enumerate(pairwise(edges), 1):
         reach = 0.5 if crust else 0.35 * _mean(model, model.vs, *span)
-        groups.append(Group("vs", span, (-reach, reach), name=f"mantle {number}" if local else None))
+        groups.append(Group("vs", span, (-reach, reach), name=f"mantle {number}" if is_cell else None))
     if anisotropic:
         spans: dict[str, Where] = {
             "crust": "crust",
@@ -106,37 +117,39 @@ def usual_groups(model: Model, own: Interfaces, bottom: float, anisotropic: bool
             "mantle 3-4": (edges[2], edges[4]),
         }
         groups += [
-            Group("anisotropy", span, (-0.15, 0.15), name=name if local else None) for name, span in spans.items()
+            Group("anisotropy", span, (-0.15, 0.15), name=name if is_cell else None) for name, span in spans.items()
         ]
     return groups
 
 
 def make_groups(
     start: Model,
-    own: Interfaces,
+    interfaces: Interfaces,
     groups: Sequence[Group],
     frame: str,
     scaling: Scaling,
     bottom: float,
     fixed: Sequence[Sequence[float]],
 ) -> tuple[Parameters, Limits]:
-    """A group of which the model has nothing gets no load."""
-    spans = [_span(group, own, start) for group in groups]
+    """Return the parameters of these groups and their limits. A group that the model lacks is fixed."""
+    spans = [_span(group, interfaces, start) for group in groups]
     edges = np.array([edge for span in spans for edge in span if 0 < edge < np.inf])
     model = with_interfaces(
         start, edges[edges < start.depth[outer_rows(start) - 1]] if outer_rows(start) < len(start) else edges
     )
     # A Moho that moves takes from the group below it alone.
-    own = replace(own, pinned=float(edges[edges > own.moho + SAME_DEPTH].min(initial=own.pinned)))
+    interfaces = replace(
+        interfaces, pinned=float(edges[edges > interfaces.moho + SAME_DEPTH].min(initial=interfaces.pinned))
+    )
     free = ~np.any([_rows(model, *limits) for limits in fixed], axis=0) if fixed else np.ones(len(model), dtype=bool)
     loads, values = np.zeros((len(groups), len(model))), np.zeros(len(groups))
-    for place, (group, (top, foot)) in enumerate(zip(groups, spans, strict=True)):
+    for number, (group, (top, foot)) in enumerate(zip(groups, spans, strict=True)):
         if group.quantity == "depth":
-            values[place] = top
-            loads[place] = own.shift(model, top) if top > 0 and group.limits[0] < group.limits[1] else 0
+            values[number] = top
+            loads[number] = interfaces.shift(model, top) if top > 0 and group.limits[0] < group.limits[1] else 0
         else:
             rows = _rows(model, top, foot) & free & ((model.vs > 0) != (group.where == "water"))
-            values[place], loads[place] = _load(model, group, rows, frame, bottom)
+            values[number], loads[number] = _load(model, group, rows, frame, bottom)
     _refuse_overlaps(groups, spans, loads)
     low, high = (
         np.array([group.limits for group in groups]).T - values * [group.absolute for group in groups]
@@ -147,7 +160,7 @@ def make_groups(
         np.empty(0),
         np.empty(0),
         np.empty(0, dtype=np.int64),
-        own.moho,
+        interfaces.moho,
         max(bottom, 1.2 * edges.max(initial=0)),
     )
     centre = np.array([(top + min(foot, max(basis.bottom, top))) / 2 for top, foot in spans])
@@ -156,18 +169,24 @@ def make_groups(
 
 
 def _refuse_overlaps(groups: Sequence[Group], spans: Sequence[tuple[float, float]], loads: Floats) -> None:
-    """Two that set the same thing would each be reported with a value that the model does not have."""
+    """Raise for two groups that set the same thing, since each would be reported with a value the model lacks."""
     for a, b in combinations(range(len(groups)), 2):
         alike = groups[a].quantity == groups[b].quantity or {groups[a].quantity, groups[b].quantity} == {"vp", "vp_vs"}
         if alike and (loads[a] * loads[b]).any() and (groups[a].quantity != "depth" or spans[a] == spans[b]):
             raise SettingError("parameter", f"parameter: {groups[a].label} and {groups[b].label} overlap")
 
 
-def _span(group: Group, own: Interfaces, model: Model) -> tuple[float, float]:
-    where, named = group.where, regions(own)
+def _span(group: Group, interfaces: Interfaces, model: Model) -> tuple[float, float]:
+    where, named = group.where, _parts(interfaces)
     if group.quantity == "depth":
-        depths = {"seafloor": own.seafloor, "basement": own.basement, "moho": own.moho * (own.moho > own.seafloor)}
-        depths |= {name: named[name][1] * (own.basement < named[name][1] < own.moho) for name in _CRUSTS[:2]}
+        depths = {
+            "seafloor": interfaces.seafloor,
+            "basement": interfaces.basement,
+            "moho": interfaces.moho * (interfaces.moho > interfaces.seafloor),
+        }
+        depths |= {
+            name: named[name][1] * (interfaces.basement < named[name][1] < interfaces.moho) for name in _CRUSTS[:2]
+        }
         if isinstance(where, float):
             nearest = min(discontinuities(model)[0].tolist(), key=lambda depth: abs(depth - where), default=0.0)
             if not abs(nearest - where) <= 0.01 * nearest:
@@ -181,7 +200,7 @@ def _span(group: Group, own: Interfaces, model: Model) -> tuple[float, float]:
             )
         return depths[str(where)], depths[str(where)]
     if isinstance(where, tuple):
-        return own.moho if where[0] == "moho" else float(where[0]), where[1]
+        return interfaces.moho if where[0] == "moho" else float(where[0]), where[1]
     if where not in named:
         raise SettingError(
             "parameter",
@@ -204,7 +223,7 @@ def _mean(model: Model, values: Floats, top: float, bottom: float) -> float:
 
 
 def _load(model: Model, group: Group, rows: np.ndarray, frame: str, bottom: float) -> tuple[float, Floats]:
-    """The group's mean, and the load by which each row changes as much. Sediments change in proportion."""
+    """Return the group's mean, and the load by which each row changes as much. Sediments change in proportion."""
     if not rows.any():
         return 0.0, np.zeros(len(model))
     vs, anisotropy, vp, _, _, rho = describe(velocities(model), frame)

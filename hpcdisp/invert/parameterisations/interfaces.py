@@ -10,7 +10,7 @@ from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths
 from hpcdisp.earth.model import Model, solid_top
 from hpcdisp.errors import SettingError
 
-# The mantle within this distance of a Moho that moves is stretched, km.
+# The mantle within this distance of a Moho that moves is stretched, in km.
 _STRETCHED = 60.0
 # What is slower than this, in km/s, is sediment or ice.
 _CRYSTALLINE = 2.6
@@ -18,17 +18,18 @@ _CRYSTALLINE = 2.6
 
 @dataclass(frozen=True)
 class Interfaces:
-    """Depths in km. Where there is no Moho, all three are the top of the solid."""
+    """The depths of a model's interfaces in km. Where there is no Moho, all three are the top of the solid."""
 
     seafloor: float
     basement: float
     moho: float
-    # Those in between, and the depth from which the mantle stays in place.
+    # The interfaces between the seafloor and the Moho, and the depth from which the mantle stays in place.
     within: tuple[float, ...]
     pinned: float
 
     @classmethod
     def of(cls, model: Model, moho: float | None, basement: float | None = None) -> "Interfaces":
+        """Return the interfaces of a model. Unless it is given, the basement is where the rock becomes fast."""
         floor, depth, jumps = solid_top(model), model.depth, discontinuities(model)[0]
         moho = moho or floor
         within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
@@ -39,14 +40,14 @@ class Interfaces:
         return cls(floor, basement, moho, within, float(pinned))
 
     def named(self, names: Sequence[str]) -> list[float]:
-        """Of "seafloor", "crust", which is every interface within it, and "moho"."""
+        """Return the depths of "seafloor", of "moho", and of "crust", which is every interface within it."""
         if {"crust", "moho"} & set(names) and self.moho <= self.seafloor:
             raise SettingError("free_depths", "free_depths: the model has no Moho; give its depth as `moho`")
-        own = {"seafloor": [self.seafloor] * (self.seafloor > 0), "crust": list(self.within), "moho": [self.moho]}
-        return [depth for name, found in own.items() if name in names for depth in found]
+        depths = {"seafloor": [self.seafloor] * (self.seafloor > 0), "crust": list(self.within), "moho": [self.moho]}
+        return [depth for name in depths if name in names for depth in depths[name]]
 
     def shift(self, model: Model, depth: float) -> Floats:
-        """How far each row moves with the interface at this depth.
+        """Return how far each row moves when the interface at this depth moves by 1.
 
         The seafloor and the basement carry the crust, and the Moho stretches its crystalline part. Any other interface
         takes from one of its two layers what it gives to the other.
@@ -57,8 +58,8 @@ class Interfaces:
             depth,
             jumps[jumps > depth + near].min(initial=np.inf),
         )
-        for own, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, 0)):
-            if abs(depth - own) < near and above < own:
+        for interface, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, 0)):
+            if abs(depth - interface) < near and above < interface:
                 top, carried, foot = above, self.moho, self.pinned
         foot = max(min(foot, model.depth[-1]), carried + 2 * near)
         return np.asarray(np.interp(model.depth, [top, depth - SAME_DEPTH, carried + SAME_DEPTH, foot], [0, 1, 1, 0]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -15,6 +15,7 @@ from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE, ICE_DENSITY, find_moho
 from hpcdisp.errors import InputError, SettingError, suggestion, warn
+from hpcdisp.invert.problem import Moho
 
 DENSITY_RULES = ("brocher", "fixed")
 MOST_INVERTED = 5000
@@ -22,12 +23,10 @@ HEAVIEST_WEIGHT = 1e6
 # A discontinuity is the interface within this share of its depth, which allows for rounded depths.
 DEPTH_TOLERANCE = 0.01
 
-Moho = float | Literal["auto", "none"]
-
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """The arrays have one entry a layer of `start`."""
+    """A starting model with the role of each of its layers. The arrays have one entry for each layer."""
 
     start: Model
     free: NDArray[np.bool_]
@@ -37,20 +36,24 @@ class Layers:
     density_follows: NDArray[np.bool_]
 
     def model(self, vp: Floats, vs: Floats, rho: Floats) -> Model:
-        """The starting model with these values. Its anisotropy is kept."""
-        start = self.start
-        changes: dict[str, Any] = {"vp": vp, "vs": vs, "rho": rho}
-        if start.vph is not None:
-            changes["vph"] = start.vph * (vp / start.vp)
-        if start.vsh is not None:
-            changes["vsh"] = start.vsh * np.divide(vs, start.vs, out=np.ones(len(vs)), where=start.vs > 0)
-        return replace(start, **changes)
+        """Return the starting model with these values, and with its own anisotropy."""
+        return with_speeds(self.start, vp, vs, rho)
 
     def roughness(self, vs: Floats) -> float:
-        """The norm that the damping penalises, of the whole change from the starting model, in km/s."""
+        """Return the norm that the damping penalises, for the whole change from the starting model, in km/s."""
         change, weight = (vs - self.start.vs)[self.free], self.weight[self.free]
         steps = change - np.append(change[1:], 0.0) * self.tied[self.free]
         return math.hypot(*(steps[weight > 0] / weight[weight > 0]))
+
+
+def with_speeds(start: Model, vp: Floats, vs: Floats, rho: Floats) -> Model:
+    """Return a model with these vertical speeds and densities, and its horizontal speeds changed in proportion."""
+    changes: dict[str, Any] = {"vp": vp, "vs": vs, "rho": rho}
+    if start.vph is not None:
+        changes["vph"] = start.vph * (vp / start.vp)
+    if start.vsh is not None:
+        changes["vsh"] = start.vsh * np.divide(vs, start.vs, out=np.ones(len(vs)), where=start.vs > 0)
+    return replace(start, **changes)
 
 
 def parameterise(
@@ -63,7 +66,7 @@ def parameterise(
     vp_vs: ArrayLike | None = None,
     density: str = "brocher",
 ) -> Layers:
-    """The arguments are those of `invert_damped`."""
+    """Return the layers of a model for the damped method. The arguments are those of `invert_damped`."""
     if density not in DENSITY_RULES:
         raise InputError(f"unknown density rule {density!r}; {suggestion(str(density), DENSITY_RULES)}")
     model = as_layers(model)
@@ -104,7 +107,7 @@ def parameterise(
 
 
 def warn_of_density(layers: Layers) -> None:
-    """Say so where the law replaces a starting density by a quite different one."""
+    """Warn if Brocher's law replaces a starting density by a quite different one."""
     rho, law = layers.start.rho, polyval(layers.start.vp, BROCHER_DENSITY)
     if (far := layers.density_follows & (np.abs(law / rho - 1) > 0.15)).any():
         first = int(far.argmax())
@@ -115,6 +118,7 @@ def warn_of_density(layers: Layers) -> None:
 
 
 def moho_depth(model: Model, moho: Moho) -> float | None:
+    """Return the depth in km of the interface that the setting `moho` stands for, or None if there is none."""
     if isinstance(moho, Real):
         return _interface(model, "moho", float(moho))
     if moho not in ("auto", "none"):
@@ -132,7 +136,7 @@ def _per_layer(name: str, values: ArrayLike, model: Model) -> Floats:
 
 
 def _within(model: Model, ranges: Sequence[Sequence[float]]) -> NDArray[np.bool_]:
-    """The layers whose middle lies in one of the depth ranges. The half-space counts if the range reaches into it."""
+    """Return which layers have their middle in a range of depth. The half-space counts if a range reaches into it."""
     middle = model.depth + model.thickness / 2
     middle[-1] += 1e-6
     inside = np.zeros(len(model), dtype=bool)

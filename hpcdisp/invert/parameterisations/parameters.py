@@ -18,7 +18,7 @@ from hpcdisp.invert.parameterisations.interfaces import Interfaces
 
 @dataclass(frozen=True)
 class Scaling:
-    """What follows the S speed and its anisotropy."""
+    """The laws by which the other quantities follow the S speed and its anisotropy."""
 
     # d ln Vp / d ln Vs, or "equal" for the same change in km/s.
     vp: float | Literal["equal"]
@@ -31,20 +31,20 @@ class Scaling:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """Each adds its load, times its value, to one quantity's change in each row.
+    """The parameters of a change to a model. Each adds its load, times its value, to one quantity in each row.
 
-    That of "vs" is relative, and that of "anisotropy" relative for xi and absolute for R. "vp" and "rho" come on top of
-    the scaling laws, and "vp_vs" in their place. "depth" is in km downward.
+    The change of "vs" is relative, and that of "anisotropy" is relative for xi and absolute for R. "vp" and "rho" come
+    on top of the scaling laws, and "vp_vs" in their place. "depth" is in km downward.
     """
 
     basis: Basis
-    # "arithmetic", "voigt" or "vsv"
+    # Which average of Vsv and Vsh is "vs": "arithmetic", "voigt" or "vsv".
     frame: str
     scaling: Scaling
     quantity: NDArray[np.str_]
     # The depth at which each acts most.
     centre: Floats
-    # [parameter, row]
+    # The change of each row for a value of 1, as [parameter, row].
     loads: Floats
 
     @classmethod
@@ -57,7 +57,7 @@ class Parameters:
         interfaces: Interfaces,
         free: Sequence[float],
     ) -> "Parameters":
-        """First Vs on each function, then the anisotropy if it is free, and last the free interfaces."""
+        """Return parameters on a basis: Vs on each function, the anisotropy if it is free, and the free interfaces."""
         copies = 1 + anisotropic
         quantity = np.repeat(["vs", "anisotropy", "depth"], [len(basis), anisotropic * len(basis), len(free)])
         loads = np.vstack([*[basis.values] * copies, *(interfaces.shift(basis.model, depth) for depth in free)])
@@ -68,10 +68,10 @@ class Parameters:
 
     @property
     def anisotropic(self) -> bool:
-        return "anisotropy" in self._own
+        return "anisotropy" in self._by_quantity
 
     def model(self, x: Floats) -> Model:
-        """Raises an InputError if that is no physical model."""
+        """Return the model that x stands for, or raise an InputError if it is not physical."""
         start = self.basis.model
         thickness, vpv, vph, vsv, vsh, eta, rho = self.columns(x)
         if self.anisotropic or is_anisotropic(start):
@@ -79,31 +79,38 @@ class Parameters:
         return replace(start, thickness=thickness, vp=vpv, vs=vsv, rho=rho)
 
     def columns(self, x: Floats) -> Floats:
-        """[(thickness, vpv, vph, vsv, vsh, eta, rho), row], or with a last axis for the columns of x. Not checked."""
+        """Return the model as [(thickness, vpv, vph, vsv, vsh, eta, rho), row], without checking it.
+
+        If x is [parameter, model], the result has a last axis for the models.
+        """
         fields = self._fields(x.reshape(len(x), -1))
         thickness = np.repeat(self.basis.model.thickness[:, None], x.size // len(x), axis=1)
         if "depth" in fields:
             thickness[:-1] += np.diff(fields.pop("depth"), axis=0)
-        found = np.concatenate([thickness[None], np.broadcast_to(self._velocities(fields), (6, *thickness.shape))])
-        return found if x.ndim > 1 else found[..., 0]
+        columns = np.concatenate([thickness[None], np.broadcast_to(self._velocities(fields), (6, *thickness.shape))])
+        return columns if x.ndim > 1 else columns[..., 0]
 
     def shift(self, x: Floats) -> Floats:
-        """How far each row has moved down."""
+        """Return how far each row has moved down, in km."""
         return product(self.loads.T, x * (self.quantity == "depth"))
 
     def jacobian(self, x: Floats, kernels: Floats) -> Floats:
-        """[datum, parameter] from the kernels [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row]."""
+        """Return the Jacobian [datum, parameter] from kernels [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row]."""
         by_fields = {name: (kernels[1:] * slope[:, None]).sum(axis=0) for name, slope in self.slopes(x).items()}
-        found = np.empty((kernels.shape[1], len(self)))
-        for name, (places, loads) in self._own.items():
-            found[:, places] = product(by_fields.get(name, kernels[0]), loads)
-        return found
+        jacobian = np.empty((kernels.shape[1], len(self)))
+        for name, (numbers, loads) in self._by_quantity.items():
+            jacobian[:, numbers] = product(by_fields.get(name, kernels[0]), loads)
+        return jacobian
 
     def slopes(self, x: Floats) -> dict[str, Floats]:
-        """[velocity, row]: the derivatives for a row's change of each quantity but the depth."""
+        """Return the derivatives [velocity, row] with respect to a row's change of each quantity but the depth."""
         fields = {name: values + 0j for name, values in self._fields(x[:, None]).items() if name != "depth"}
         stepped = {name: fields | {name: fields[name] + 1j * STEP * self._reached[name]} for name in fields}
         return {name: self._velocities(each)[..., 0].imag / STEP for name, each in stepped.items()}
+
+    def moho(self, x: Floats) -> float:
+        """Return the depth of the Moho in km."""
+        return self.basis.top + float((self.moho_slope * x).sum())
 
     @cached_property
     def moho_slope(self) -> Floats:
@@ -112,19 +119,21 @@ class Parameters:
         return np.asarray(self.loads[:, row] * (self.quantity == "depth"))
 
     def _fields(self, x: Floats) -> dict[str, Column]:
-        """[row, model]"""
-        return {name: product(loads, x[places]) for name, (places, loads) in self._own.items()}
+        """Return each quantity's change as [row, model]."""
+        return {name: product(loads, x[numbers]) for name, (numbers, loads) in self._by_quantity.items()}
 
     def _velocities(self, fields: Mapping[str, Column]) -> Column:
-        """[velocity, row, model]. Only sums, products and roots, which no processor rounds in a way of its own."""
+        """Return [velocity, row, model], using only sums, products and roots, which all processors round alike."""
         if not fields:
             return self._start
-        (vs, own, vp, phi, eta, rho), law = self._described, self.scaling
+        (vs, radial, vp, phi, eta, rho), law = self._described, self.scaling
         zero = 0 * next(iter(fields.values()))
         speed, anisotropy = fields.get("vs", zero), fields.get("anisotropy", zero)
         # R is half of ln xi.
-        own, of_xi = (
-            (own + anisotropy, 2 * anisotropy) if self.frame == "arithmetic" else (own * (1 + anisotropy), anisotropy)
+        radial, of_xi = (
+            (radial + anisotropy, 2 * anisotropy)
+            if self.frame == "arithmetic"
+            else (radial * (1 + anisotropy), anisotropy)
         )
         scaled = vp + vs * speed if law.vp == "equal" else vp * (1 + law.vp * speed)
         changed = np.any([values != 0 for values in fields.values()], axis=0)
@@ -135,7 +144,7 @@ class Parameters:
         rho = rho * (1 + law.rho * speed * np.logical_not(self._reached.get("rho", False))) + fields.get("rho", 0)
         values = (
             vs * (1 + speed),
-            own,
+            radial,
             scaled + fields.get("vp", 0),
             phi * (1 + law.phi * of_xi),
             eta * (1 + law.eta * of_xi),
@@ -145,14 +154,14 @@ class Parameters:
             return np.where(changed, FRAMES[self.frame].to_velocities(*values), self._start)
 
     @cached_property
-    def _own(self) -> dict[str, tuple[NDArray[np.intp], Floats]]:
+    def _by_quantity(self) -> dict[str, tuple[NDArray[np.intp], Floats]]:
         """Each quantity's parameters, and their loads as [row, parameter]."""
-        places = {name: np.flatnonzero(self.quantity == name) for name in dict.fromkeys(self.quantity.tolist())}
-        return {name: (own, self.loads[own].T) for name, own in places.items()}
+        numbers = {name: np.flatnonzero(self.quantity == name) for name in dict.fromkeys(self.quantity.tolist())}
+        return {name: (chosen, self.loads[chosen].T) for name, chosen in numbers.items()}
 
     @cached_property
     def _reached(self) -> dict[str, Column]:
-        return {name: np.asarray(loads.any(axis=1, keepdims=True)) for name, (_, loads) in self._own.items()}
+        return {name: np.asarray(loads.any(axis=1, keepdims=True)) for name, (_, loads) in self._by_quantity.items()}
 
     @cached_property
     def _start(self) -> Floats:

@@ -13,9 +13,9 @@ from hpcdisp.earth.model import are_valid_layers
 from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import is_layered, predict_layers
 from hpcdisp.invert.algebra import product
-from hpcdisp.invert.problem import Problem, State
+from hpcdisp.invert.objective import Objective, State
 
-# Takes points of the unit cube, one a row, and gives minus the logarithm of each one's likelihood, or infinity.
+# A cost takes points of the unit cube, one a row, and gives minus the logarithm of each one's likelihood.
 Cost = Callable[[Floats], Floats]
 
 # The share of an annealing's steps that it tries to have accepted.
@@ -24,11 +24,16 @@ _ACCEPTED = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """The parameters at a point of the unit cube are low + spans point."""
+    """The range that is searched. The parameters at a point of the unit cube are low + spans @ point."""
 
     low: Floats
-    # [parameter, axis]. Tied parameters share an axis, and a fixed one has none.
+    # The spans are [parameter, axis]. Tied parameters share an axis, and a fixed one has none.
     spans: Floats
+
+    @classmethod
+    def between(cls, low: Floats, high: Floats) -> "Box":
+        """Return the box with an axis for each parameter whose limits differ."""
+        return cls(low, np.diag(high - low)[:, high > low])
 
     @property
     def dimensions(self) -> int:
@@ -39,58 +44,61 @@ class Box:
         return np.asarray(self.low + self.spans.sum(axis=1))
 
     def at(self, points: Floats) -> Floats:
-        """[parameter, point]"""
+        """Return the parameters at points [point, axis], as [parameter, point]."""
         return self.low[:, None] + product(self.spans, points.T)
 
-    def place(self, x: Floats) -> Floats:
-        """The nearest point of the cube."""
+    def nearest_point(self, x: Floats) -> Floats:
+        """Return the point of the cube that is nearest to these parameters."""
         return np.asarray((product(self.spans.T, x - self.low) / (self.spans**2).sum(axis=0)).clip(0, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """A `Cost`: for Gaussian errors, or with "l1" for two-sided exponential ones of the same deviation."""
+    """The `Cost` for Gaussian errors, or with "l1" for two-sided exponential ones of the same variance.
 
-    problem: Problem
+    It is infinite for a model that is not physical.
+    """
+
+    objective: Objective
     box: Box
     observed: Floats
     norm: str
-    # Where the problem is linearised, if it is.
+    # The state at which the forward problem is linearised, or None for the exact one.
     linear: State | None = None
 
     def __call__(self, points: Floats) -> Floats:
         residual = self._residuals(self.box.at(points))
-        found = (residual**2).sum(axis=0) / 2 if self.norm == "l2" else math.sqrt(2) * np.abs(residual).sum(axis=0)
-        return np.where(np.isnan(found), np.inf, found)
+        cost = (residual**2).sum(axis=0) / 2 if self.norm == "l2" else math.sqrt(2) * np.abs(residual).sum(axis=0)
+        return np.where(np.isnan(cost), np.inf, cost)
 
     def _residuals(self, x: Floats) -> Floats:
-        """[datum, model], whitened. A datum whose mode is not trapped stands at the cut-off."""
+        """Return the whitened residuals as [datum, model]. A mode that is not trapped stands at the cut-off."""
         if self.linear is not None:
             at_zero, jacobian = self._linearised
             return at_zero[:, None] - product(jacobian, x)
-        problem = self._fitted
-        curve, parameters = problem.curve, problem.parameters
+        objective = self._fitted
+        curve, parameters = objective.curve, objective.parameters
         predicted = np.full((len(curve), x.shape[1]), np.nan)
         if is_layered(parameters.basis.model) and not parameters.anisotropic:
             tables = parameters.columns(x)[[0, 1, 3, 6]]
             valid = are_valid_layers(tables)
-            found = predict_layers(tables[..., valid], parameters.basis.model.earth, curve.period, branches(curve))
-            predicted[:, valid] = np.where(np.isnan(found), tables[2, -1, valid], found)
+            velocity = predict_layers(tables[..., valid], parameters.basis.model.earth, curve.period, branches(curve))
+            predicted[:, valid] = np.where(np.isnan(velocity), tables[2, -1, valid], velocity)
         else:
-            for place, own in enumerate(x.T):
-                if state := problem.evaluate(own, problem.origin, jacobian=False):
-                    predicted[:, place] = state.continued
-        return problem.whiten((self.observed[self.problem.rows, None] - predicted) / curve.error[:, None])
+            for number, point in enumerate(x.T):
+                if state := objective.evaluate(point, objective.origin, jacobian=False):
+                    predicted[:, number] = state.continued
+        return objective.whiten((self.observed[self.objective.rows, None] - predicted) / curve.error[:, None])
 
     @cached_property
-    def _fitted(self) -> Problem:
-        return self.problem.fitted_part()
+    def _fitted(self) -> Objective:
+        return self.objective.fitted_part()
 
     @cached_property
     def _linearised(self) -> tuple[Floats, Floats]:
         assert self.linear is not None
-        jacobian = self.problem.whiten(self.linear.jacobian)
-        return self.problem.residual(self.linear, self.observed) + product(jacobian, self.linear.x), jacobian
+        jacobian = self.objective.whiten(self.linear.jacobian)
+        return self.objective.residual(self.linear, self.observed) + product(jacobian, self.linear.x), jacobian
 
 
 def require_finite(cost: Floats) -> None:
@@ -99,12 +107,12 @@ def require_finite(cost: Floats) -> None:
 
 
 def grid_nodes(steps: Sequence[int], numbers: np.ndarray) -> Floats:
-    """The points of a regular grid that spans the cube, by their numbers. The last axis runs fastest."""
+    """Return the points of a regular grid that spans the cube, by their numbers. The last axis runs fastest."""
     return np.asarray(np.column_stack(np.unravel_index(numbers, steps)) / (np.array(steps) - 1))
 
 
 def sample_grid(steps: Sequence[int], cost: Floats, count: int, random: np.random.Generator) -> Floats:
-    """From the density that is level around each node."""
+    """Draw samples from the density that is level around each node of the grid."""
     require_finite(cost)
     near = np.flatnonzero(cost < cost.min() + 40)
     nodes, half = grid_nodes(steps, near), 0.5 / (np.array(steps) - 1)
@@ -117,7 +125,7 @@ def sample_grid(steps: Sequence[int], cost: Floats, count: int, random: np.rando
 def anneal(
     cost: Cost, start: Floats, models: int, temperature: float, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Simulated annealing as in Burgos et al. (2014), from a point. Gives each model that was tried, and its cost.
+    """Anneal from a point as Burgos et al. (2014) do, and return each model that was tried with its cost.
 
     Step k of n is accepted with the probability exp(-rise of chi² / T), where T = temperature (1 - k / n). Every other
     step goes along the difference of two earlier states, which follows a narrow valley better than a random one.
@@ -129,7 +137,7 @@ def anneal(
         first, second = states[random.integers(k // 2, k, 2)]
         kind = int(k % 2 == 0 and (first != second).any())
         step = sizes[kind] * (first - second if kind else random.standard_normal(len(start)))
-        # Reflected at the faces.
+        # The step is reflected at the faces of the cube.
         points[k] = 1 - np.abs((points[current] + step) % 2 - 1)
         costs[k] = cost(points[k : k + 1])[0]
         allowed = temperature * (1 - k / models) * random.standard_exponential()

@@ -1,7 +1,7 @@
 """Herrmann's damped, differentially smoothed, error-weighted inversion. For isotropic layers it runs in Fortran."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.errors import InputError, warn
 from hpcdisp.forward import core
 from hpcdisp.forward.prediction import is_layered
-from hpcdisp.invert.parameterisations.layers import Layers, Moho, parameterise, warn_of_density
-from hpcdisp.invert.problem import describe_missing, traps_nothing
-from hpcdisp.invert.solvers import herrmann_elements as damped_elements
+from hpcdisp.invert.data_errors import DataErrors
+from hpcdisp.invert.objective import describe_missing, traps_nothing
+from hpcdisp.invert.parameterisations.layers import Layers, parameterise, warn_of_density
+from hpcdisp.invert.problem import Moho
+from hpcdisp.invert.solvers import herrmann_general
 
 DAMPING, ITERATIONS = 2.0, 20
 LEAST_DAMPING, MOST_DAMPING = 1e-8, 1e8
@@ -27,32 +29,53 @@ MOST_ITERATIONS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The result of `invert_damped`. Layers that were not free have zeros in the errors and the resolution."""
+    """The result of `invert_damped`.
+
+    Layers that were not free have zeros in the errors and in the resolution.
+
+    Attributes:
+        model: The final model.
+        predicted: Its velocity in km/s for each datum, which is NaN where the mode is not trapped.
+        misfit: The normalised RMS misfit of the starting model, and that after each iteration.
+        step: The share of the full step that each iteration took. It is 0 once no step lowers the misfit.
+        missing: The number of data whose mode is not trapped, at the start and after each iteration.
+        vs_error: The standard deviation of Vs in km/s that the data's errors cause, linearised through all iterations.
+        resolution: The resolution matrix as [estimated layer, true layer], linearised through all iterations.
+        step_vs_error: The same standard deviation for a single step at the final model, which is what surf96 prints.
+        step_resolution: The resolution matrix of that single step.
+
+    Examples:
+        >>> import hpcdisp
+        >>> start = hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+        >>> inversion = hpcdisp.invert_damped(hpcdisp.Curve([10, 20, 40], [3.2, 3.5, 3.9], 0.02), start)
+        >>> inversion.resolution.shape
+        (2, 2)
+    """
 
     model: Model
-    predicted: Floats  # km/s, one value a datum; NaN where its mode is not trapped
-    # One value for the starting model and one for each iteration:
-    misfit: Floats  # RMS of the residuals over their errors
-    step: Floats  # the share of the full step that was taken; 0 once no step lowers the misfit
-    missing: NDArray[np.intc]  # the number of data whose mode is not trapped
-    # Linearised through all the iterations:
-    vs_error: Floats  # km/s, the deviation of Vs that the data's errors cause
-    resolution: Floats  # [estimated layer, true layer]
-    # The same for a single step at the final model, which is what surf96 prints:
+    predicted: Floats
+    misfit: Floats
+    step: Floats
+    missing: NDArray[np.intc]
+    vs_error: Floats
+    resolution: Floats
     step_vs_error: Floats
     step_resolution: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class DampedProblem:
+    """A curve, the layers that are to fit it, and the correlation of its errors."""
+
     curve: Curve
     layers: Layers
+    errors: DataErrors = field(default_factory=DataErrors)
 
     def __post_init__(self) -> None:
         check_kernel_size(len(self.layers.start), len(self.curve))
 
     def core_arguments(self, observed: Floats) -> tuple[Any, ...]:
-        """The problem as the Fortran core takes it, with these velocities in place of the curve's."""
+        """Return the problem as the Fortran core takes it, with these velocities in place of the curve's."""
         table, codes, *rest = self._constant_arguments
         return (table, codes, np.array([self.curve.period, observed, self.curve.error]).T, *rest)
 
@@ -74,7 +97,7 @@ class DampedProblem:
 
 
 class Solution(NamedTuple):
-    """What the core returns."""
+    """The final model as [layer, (thickness, vp, vs, rho)], and the other arrays that the core returns."""
 
     table: Floats
     predicted: Floats
@@ -99,20 +122,35 @@ def invert_damped(
     density: str = "brocher",
     earth: str | None = None,
 ) -> Inversion:
-    """Fit a curve by changing the Vs of a starting model's solid layers.
+    """Fit a curve by changing the Vs of a starting model's solid layers, with Herrmann's damped least squares.
 
-    damping: on the scale of surf96. It limits each step, so the number of iterations is part of the result.
-    weights: one a layer. A larger weight lets a layer's change differ more from that of the layer below.
-    fixed: ranges of depth, (top, bottom) in km. Layers with their middle in one are not changed.
-    moho: the depth at which smoothing is released, "auto" (where Vp first reaches 7.6 km/s) or "none".
-    discontinuities: further depths at which it is released.
-    vp_vs: one ratio, or one a layer. The default keeps each layer's own.
-    density: "brocher" (from Vp, in rock that starts with 1.5 to 8.5 km/s) or "fixed".
-    earth: "flat", "flattened" or "spherical". The default is the model's own.
+    This is one inversion, with linear errors. `invert_curve` adds realisations, tables, figures and other methods.
+    The model's anisotropy and Q are kept. Knots become layers, one for each interval above the core. A warning names
+    the data whose mode is not trapped in the final model.
 
-    The model's anisotropy and Q are kept. Knots become layers, one for each interval above the core.
+    Args:
+        curve: The data.
+        model: The starting model.
+        damping: The damping on the scale of surf96. It limits each step, and not the whole change.
+        iterations: The number of steps, which is therefore part of the regularisation.
+        weights: One weight for each layer. A larger one lets a layer's change differ more from that of the next.
+        fixed: Ranges of depth as (top, bottom) in km. The layers that have their middle in one are not changed.
+        moho: The depth in km at which smoothing is released, "auto" for where Vp first reaches 7.6 km/s, or "none".
+        discontinuities: Further depths in km at which smoothing is released.
+        vp_vs: One ratio of Vp to Vs, or one for each layer. By default each layer keeps its own.
+        density: "brocher" makes the density follow Vp in rock that starts with 1.5 to 8.5 km/s. "fixed" keeps it.
+        earth: "flat", "flattened" or "spherical". The default is the model's own.
 
-    Warns of data whose mode is not trapped in the final model.
+    Returns:
+        The final model with its misfit, its linear errors and its resolution.
+
+    Examples:
+        >>> import hpcdisp
+        >>> true = hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+        >>> synthetic = hpcdisp.Curve([10, 20, 40], hpcdisp.dispersion(true, [10, 20, 40]), 0.02)
+        >>> start = hpcdisp.Model([30, 0], [5.95, 7.74], [3.4, 4.3], [2.8, 3.3])
+        >>> hpcdisp.invert_damped(synthetic, start, density="fixed").model.vs.round(2).tolist()
+        [3.6, 4.5]
     """
     if not (isinstance(curve, Curve) and isinstance(model, Model)):
         raise TypeError("invert_damped takes a hpcdisp.Curve and then a hpcdisp.Model")
@@ -139,21 +177,21 @@ def invert_damped(
 def solve(
     problem: DampedProblem, observed: Floats, damping: float, iterations: int, *, appraise: bool = False
 ) -> Solution:
-    appraised = int(problem.layers.free.sum()) if appraise else 0
-    if is_layered(problem.layers.start):
-        solution = Solution(
-            *core.routines().invert_damped(*problem.core_arguments(observed), damping, iterations, appraised)
-        )
+    """Fit these velocities in km/s. The resolution and the errors are found only if the solution is to be appraised."""
+    curve, layers, errors = problem.curve, problem.layers, problem.errors
+    if is_layered(layers.start) and errors.are_independent:
+        appraised = int(layers.free.sum()) if appraise else 0
+        arrays = core.routines().invert_damped(*problem.core_arguments(observed), damping, iterations, appraised)
     else:
-        solution = Solution(
-            *damped_elements.invert(problem.curve, problem.layers, observed, damping, iterations, appraise)
-        )
+        arrays = herrmann_general.invert(curve, layers, errors, observed, damping, iterations, appraise)
+    solution = Solution(*arrays)
     if solution.missing[0] == len(observed):
         raise traps_nothing(problem.layers.start)
     return solution
 
 
 def solve_and_appraise(problem: DampedProblem, damping: float, iterations: int) -> Inversion:
+    """Fit the curve's own velocities, with the resolution and the errors on all layers."""
     solution = solve(problem, problem.curve.velocity, damping, iterations, appraise=True)
     free = problem.layers.free
     resolution, error = np.zeros((len(free), len(free), 2)), np.zeros((len(free), 2))

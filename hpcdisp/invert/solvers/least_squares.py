@@ -8,8 +8,8 @@ import numpy as np
 from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import InputError
 from hpcdisp.invert.algebra import cholesky, norms, product, singular
+from hpcdisp.invert.objective import Objective, State
 from hpcdisp.invert.priors import Prior
-from hpcdisp.invert.problem import Problem, State
 
 # The search ends when a full step would lower the sum of squares by less than this, plus this share of it.
 _ENOUGH, _SHARE = 1e-3, 1e-6
@@ -17,9 +17,9 @@ _MOST_TRIALS = 12
 
 
 class Inverse(NamedTuple):
-    """Of a linear problem."""
+    """The inverse of a linear problem."""
 
-    # [parameter, datum]: the change for a change of one error.
+    # The change of the parameters for a change of one standard error in each datum, as [parameter, datum].
     gain: Floats
     # A square root of the posterior covariance.
     posterior: Floats
@@ -27,9 +27,11 @@ class Inverse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A solution, with z as its place in the prior."""
+
     state: State
     z: Floats
-    # Each state on the way, from the first.
+    # Each state on the way to it, from the first.
     path: list[State]
     converged: bool
     # The whitened Jacobian by which the result is appraised.
@@ -38,22 +40,25 @@ class Fit:
 
 @dataclass(frozen=True)
 class Solver:
+    """Levenberg-Marquardt, or with a cutoff the truncated SVD."""
+
     iterations: int
-    # With one, the directions whose singular value is less stay at the prior's mean, and the others are not damped.
+    # The directions whose singular value is less than this stay at the prior's mean, and the others are not damped.
     cutoff: float | None = None
 
-    def fit(self, problem: Problem, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
-        """The solution of a like problem, with the same meaning of z, saves steps."""
+    def fit(self, objective: Objective, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
+        """Fit these velocities. A solution `near` it, in which z has the same meaning, saves steps."""
         if self.cutoff is not None:
-            return self._truncated(problem, observed, prior)
-        return self._marquardt(problem, observed, prior, *_first_state(self, problem, observed, prior, near))
+            return self._truncated(objective, observed, prior)
+        return self._marquardt(objective, observed, prior, *_first_state(self, objective, observed, prior, near))
 
     def inverse(self, jacobian: Floats, prior: Prior) -> Inverse:
+        """Return the inverse of the linear problem with this whitened Jacobian."""
         gain, posterior = self.whitened_inverse(product(jacobian, prior.root))
         return Inverse(product(prior.root, gain), product(prior.root, posterior))
 
     def whitened_inverse(self, a: Floats) -> Inverse:
-        """For z, of which a is the Jacobian."""
+        """Return the inverse for z, of which `a` is the Jacobian."""
         if self.cutoff is None:
             posterior = seen = _whitener(a, 1).T
         else:
@@ -63,30 +68,30 @@ class Solver:
             seen = posterior * kept
         return Inverse(product(seen, product(a, seen).T), posterior)
 
-    def jump(self, problem: Problem, observed: Floats, prior: Prior, state: State) -> Floats:
-        """The z that solves the problem as linearised at a state."""
-        jacobian = problem.whiten(state.jacobian)
-        target = problem.residual(state, observed) + product(jacobian, state.x - prior.mean)
+    def jump(self, objective: Objective, observed: Floats, prior: Prior, state: State) -> Floats:
+        """Return the z that solves the problem as it is linearised at a state."""
+        jacobian = objective.whiten(state.jacobian)
+        target = objective.residual(state, observed) + product(jacobian, state.x - prior.mean)
         return product(self.whitened_inverse(product(jacobian, prior.root)).gain, target)
 
-    def _truncated(self, problem: Problem, observed: Floats, prior: Prior) -> Fit:
-        path, z = [problem.origin], np.zeros(len(prior.mean))
+    def _truncated(self, objective: Objective, observed: Floats, prior: Prior) -> Fit:
+        path, z = [objective.origin], np.zeros(len(prior.mean))
         for left in reversed(range(self.iterations)):
-            step = self.jump(problem, observed, prior, path[-1]) - z
-            if (state := problem.evaluate(prior.at(z + step), path[-1], jacobian=left > 0)) is None:
+            step = self.jump(objective, observed, prior, path[-1]) - z
+            if (state := objective.evaluate(prior.at(z + step), path[-1], jacobian=left > 0)) is None:
                 raise InputError(
                     "the linear step leads to no physical model; start nearer to the data, or raise `cutoff`"
                 )
             path.append(state)
             z = z + step
-        return Fit(path[-1], z, path, True, problem.whiten(path[max(len(path) - 2, 0)].jacobian))
+        return Fit(path[-1], z, path, True, objective.whiten(path[max(len(path) - 2, 0)].jacobian))
 
-    def _marquardt(self, problem: Problem, observed: Floats, prior: Prior, z: Floats, state: State) -> Fit:
+    def _marquardt(self, objective: Objective, observed: Floats, prior: Prior, z: Floats, state: State) -> Fit:
         path, counted, restraint = [state], state.trapped, 0.0
         while True:
             a, residual = (
-                product(problem.whiten(state.jacobian), prior.root),
-                problem.residual(state, observed, counted),
+                product(objective.whiten(state.jacobian), prior.root),
+                objective.residual(state, observed, counted),
             )
             cost, downhill = (residual**2).sum() + (z**2).sum(), product(a.T, residual) - z
             converged = norms(product(_whitener(a, 1), downhill)) ** 2 < _ENOUGH + _SHARE * cost
@@ -95,8 +100,8 @@ class Solver:
             for _ in range(_MOST_TRIALS):
                 whiten = _whitener(a, 1 + restraint)
                 moved = z + product(whiten.T, product(whiten, downhill))
-                trial = problem.evaluate(prior.at(moved), state)
-                if trial and (problem.residual(trial, observed, counted) ** 2).sum() + (moved**2).sum() < cost:
+                trial = objective.evaluate(prior.at(moved), state)
+                if trial and (objective.residual(trial, observed, counted) ** 2).sum() + (moved**2).sum() < cost:
                     break
                 restraint = max(6 * restraint, 1, 1e-5 * (a**2).sum())
             else:
@@ -105,30 +110,30 @@ class Solver:
                 break
             state, z, counted, restraint = trial, moved, counted | trial.trapped, restraint / 4
             path.append(state)
-        return Fit(state, z, path, bool(converged), problem.whiten(state.jacobian))
+        return Fit(state, z, path, bool(converged), objective.whiten(state.jacobian))
 
 
 def _whitener(a: Floats, shift: float) -> Floats:
-    """W with W'W the inverse of a'a + shift. Rounding must not make that sum indefinite."""
+    """Return W with W'W the inverse of a'a + shift. Rounding must not make that sum indefinite."""
     normal = product(a.T, a)
     return cholesky(normal + np.diag(np.maximum(shift, 1e-13 * np.diag(normal))))[1]
 
 
 def _first_state(
-    solver: Solver, problem: Problem, observed: Floats, prior: Prior, near: Fit | None
+    solver: Solver, objective: Objective, observed: Floats, prior: Prior, near: Fit | None
 ) -> tuple[Floats, State]:
-    """The better of a linear step from the like solution and that solution itself, as far as they are physical."""
+    """Return the better of a linear step from the near solution and that solution itself, if they are physical."""
     if near is None and not prior.mean.any():
-        return np.zeros(len(prior.mean)), problem.origin
-    known = problem.origin if near is None else near.state
-    jump, found = solver.jump(problem, observed, prior, known), []
-    expected = problem.residual(known, observed) - product(problem.whiten(known.jacobian), prior.at(jump) - known.x)
+        return np.zeros(len(prior.mean)), objective.origin
+    known = objective.origin if near is None else near.state
+    jump, candidates = solver.jump(objective, observed, prior, known), []
+    expected = objective.residual(known, observed) - product(objective.whiten(known.jacobian), prior.at(jump) - known.x)
     for z in (jump, 0 * jump if near is None else near.z):
-        if (state := problem.evaluate(prior.at(z), known)) and state.trapped.any():
-            squares = (problem.residual(state, observed, known.trapped) ** 2).sum()
-            found.append((squares + (z**2).sum(), z, state))
+        if (state := objective.evaluate(prior.at(z), known)) and state.trapped.any():
+            squares = (objective.residual(state, observed, known.trapped) ** 2).sum()
+            candidates.append((squares + (z**2).sum(), z, state))
             if squares < 2 * (expected**2).sum() + len(observed):
                 break
-    if not found:
+    if not candidates:
         raise InputError("the search has no physical model to start from")
-    return min(found, key=lambda entry: entry[0])[1:]
+    return min(candidates, key=lambda entry: entry[0])[1:]

@@ -13,23 +13,23 @@ from hpcdisp.forward import core
 from hpcdisp.invert.algebra import norms
 from hpcdisp.invert.solvers.direct import Cost, require_finite
 
-# New points that are looked at in every step, before all are put in order again.
+# The number of new points that are looked at in every step before all are sorted again.
 _UNSORTED = 1000
-# One for the slice, and the most places that a step tries.
+# The uniform numbers of a Gibbs step: one for the slice, and one for each place that it may try.
 _UNIFORMS = 1 + 40
-# Samples of a Gibbs walk that are dropped at its start.
+# The number of samples of a Gibbs walk that are dropped at its start.
 _BURNT = 30
-# Generations between two cullings of the chains that are stuck.
+# The number of generations between two cullings of the chains that are stuck.
 _CULLING = 20
 
 
-class Ensemble(NamedTuple):
+class Samples(NamedTuple):
     points: Floats
     cost: Floats
 
 
-def search(cost: Cost, dimensions: int, models: int, batch: int, cells: int, random: np.random.Generator) -> Ensemble:
-    """After a uniform start, each batch is drawn in the cells of the best models so far."""
+def search(cost: Cost, dimensions: int, models: int, batch: int, cells: int, random: np.random.Generator) -> Samples:
+    """Return the models of one search. After a uniform start, each batch is drawn in the cells of the best so far."""
     count = min(max(batch, 10 * dimensions, cells), models)
     points, costs = np.empty((models, dimensions)), np.empty(models)
     points[:count] = random.random((count, dimensions))
@@ -44,24 +44,24 @@ def search(cost: Cost, dimensions: int, models: int, batch: int, cells: int, ran
             ordered[:count], radius[:count] = points[order], distance[order]
         new = slice(count, min(count + batch, models))
         uniforms = random.random((new.stop - count, dimensions))
-        found = core.routines().walk_in_cells(ordered, radius, gap, count, in_order, pivot, points[best].T, uniforms.T)
-        points[new] = ordered[new] = found.T
+        drawn = core.routines().walk_in_cells(ordered, radius, gap, count, in_order, pivot, points[best].T, uniforms.T)
+        points[new] = ordered[new] = drawn.T
         costs[new] = cost(points[new])
         rivals = np.concatenate([best, np.arange(count, new.stop)])
         best, count = rivals[np.argsort(costs[rivals], kind="stable")[:cells]], new.stop
     require_finite(costs)
-    return Ensemble(points, costs)
+    return Samples(points, costs)
 
 
-def gibbs(ensemble: Ensemble, start: int, steps: int, random: np.random.Generator) -> Ensemble:
-    """Samples of the density that is level in each model's Voronoi cell, with the cost of their cells."""
-    uniforms = random.random((_BURNT + steps, ensemble.points.shape[1], _UNIFORMS))
-    samples, cells = core.routines().walk_over_cells(ensemble.points, ensemble.cost, start + 1, uniforms.T)
-    return Ensemble(samples.T[_BURNT:], ensemble.cost[cells[_BURNT:] - 1])
+def gibbs(trials: Samples, start: int, steps: int, random: np.random.Generator) -> Samples:
+    """Return samples of the density that is level in each model's Voronoi cell, with the cost of their cells."""
+    uniforms = random.random((_BURNT + steps, trials.points.shape[1], _UNIFORMS))
+    samples, cells = core.routines().walk_over_cells(trials.points, trials.cost, start + 1, uniforms.T)
+    return Samples(samples.T[_BURNT:], trials.cost[cells[_BURNT:] - 1])
 
 
-def correct(cost: Cost, samples: Floats, models: int, random: np.random.Generator) -> Ensemble:
-    """As many samples of the true density, by Metropolis chains that start from these and try about that many models.
+def correct(cost: Cost, samples: Floats, models: int, random: np.random.Generator) -> Samples:
+    """Turn samples of the cells' density into as many of the true one, by Metropolis chains of about that many models.
 
     A cell is large, so the cells' density is too wide, and the more so the more dimensions and trade-offs there are.
     Half of the chains move at a time, each along the difference of two of the others (ter Braak 2006), which suits any
@@ -78,7 +78,7 @@ def correct(cost: Cost, samples: Floats, models: int, random: np.random.Generato
             order = np.argsort(costs, kind="stable")
             stuck = order[~(costs[order] < costs[order[half // 2]] + dimensions + 10)][-half:]
             points[stuck], costs[stuck] = points[order[: len(stuck)]], costs[order[: len(stuck)]]
-        for own, others in (np.arange(2 * half).reshape(2, -1)[::way] for way in (1, -1)):
+        for moving, others in (np.arange(2 * half).reshape(2, -1)[::way] for way in (1, -1)):
             first = random.integers(half, size=half)
             second = (first + random.integers(1, half, half)) % half
             # A whole difference leads from one peak to another.
@@ -86,21 +86,21 @@ def correct(cost: Cost, samples: Floats, models: int, random: np.random.Generato
             step = np.where(random.random(half) < 0.1, 1, usual)[:, None] * (
                 points[others[first]] - points[others[second]]
             )
-            tried = (points[own] + step + 1e-5 * random.standard_normal(step.shape)) % 1
-            found = cost(tried)
-            taken = found <= costs[own] + random.standard_exponential(half)
-            points[own[taken]], costs[own[taken]] = tried[taken], found[taken]
+            tried = (points[moving] + step + 1e-5 * random.standard_normal(step.shape)) % 1
+            tried_costs = cost(tried)
+            taken = tried_costs <= costs[moving] + random.standard_exponential(half)
+            points[moving[taken]], costs[moving[taken]] = tried[taken], tried_costs[taken]
         if generation >= generations // 2 and (generations - 1 - generation) % every == 0:
             kept.append(np.column_stack([points, costs]))
-    found = np.concatenate(kept)
-    require_finite(found[:, -1])
-    found = found[np.isfinite(found[:, -1])]
-    found = found[np.sort(random.choice(len(found), count, replace=count > len(found)))]
-    return Ensemble(found[:, :-1], found[:, -1])
+    pool = np.concatenate(kept)
+    require_finite(pool[:, -1])
+    pool = pool[np.isfinite(pool[:, -1])]
+    pool = pool[np.sort(random.choice(len(pool), count, replace=count > len(pool)))]
+    return Samples(pool[:, :-1], pool[:, -1])
 
 
 def convergence(walks: Floats) -> tuple[Floats, Floats]:
-    """From [walk, sample, parameter]: Gelman and Rubin's R over the walks' halves, and the error of the mean."""
+    """Return Gelman and Rubin's R-hat over the halves of walks [walk, sample, axis], and the error of the mean."""
     halves = walks[:, : walks.shape[1] // 2 * 2].reshape(2 * len(walks), -1, walks.shape[2])
     within, between = halves.var(axis=1).mean(axis=0), halves.mean(axis=1).var(axis=0, ddof=1)
     return np.sqrt(1 + np.divide(between, within, out=0 * within, where=within > 0)), np.sqrt(between / len(halves))

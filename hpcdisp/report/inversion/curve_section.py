@@ -1,7 +1,5 @@
 """The section of one curve's inversion. It serves every method, since each figure follows from the stored arrays."""
 
-from typing import Any
-
 import numpy as np
 
 from hpcdisp.earth.curve import branch_name, branches
@@ -11,9 +9,9 @@ from hpcdisp.report.inversion.profile_figures import profile_plate
 from hpcdisp.report.inversion.resolution_figures import kernels_plate, resolution_plates
 from hpcdisp.report.inversion.search_figures import search_plates
 from hpcdisp.report.plates import ReportedStage, Section
+from hpcdisp.results.inversion.summary import describe_method
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.records import count_failures
-from hpcdisp.runtime.store import Group
 
 
 def inversion_section(stage: ReportedStage) -> Section:
@@ -45,7 +43,3 @@ def method_facts(stage: ReportedStage) -> dict[str, str]:
     period = stage.group.attribute("reference_period_s")
     physics = f"{stage.group.attribute('earth')} Earth" + (f", velocities at {period:g} s" if period else "")
     return {"Method": f"{describe_method(stage.group, stage.settings)}, {physics}"}
-
-
-def describe_method(group: Group, settings: dict[str, Any]) -> str:
-    return str(group.attribute("method", "damped"))

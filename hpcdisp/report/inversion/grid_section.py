@@ -21,7 +21,7 @@ from hpcdisp.report.basemap import (
 from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import MISFIT_LABEL, depth_axis, new_figure
-from hpcdisp.results.inversion.fit_tables import deviation_name
+from hpcdisp.results.inversion.ensembles import std_name
 from hpcdisp.results.inversion.volume import Track, Volume
 
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
@@ -105,7 +105,7 @@ def _letter(number: int) -> str:
 
 def _misfit(volume: Volume, depth: float) -> Figure:
     figure, (left, right) = map_panels(volume, 2)
-    name = deviation_name(volume.group)
+    name = std_name(volume.group)
     draw_map(left, volume, volume.misfit, "(a) Misfit", MISFIT_LABEL, "viridis")
     # A layer that was fixed has no error, which is not the same as a small one.
     errors = np.where(volume.at_depth("vs_error", depth) > 0, volume.at_depth(name, depth), np.nan)

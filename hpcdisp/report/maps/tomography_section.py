@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcdisp.earth.checks import Integers
+from hpcdisp.earth.curve import LABELS
 from hpcdisp.earth.geography import unit_vectors
 from hpcdisp.invert.azimuthal import strength_and_axis
 from hpcdisp.report import style
 from hpcdisp.report.basemap import VELOCITY_COLOURS, colour_limits, draw_fast_axes, draw_map, map_panels
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import new_figure
-from hpcdisp.results.stored import LABELS
 from hpcdisp.results.tomography.map_tables import Raster
 from hpcdisp.runtime.store import Group
 from hpcdisp.tomography.map_appraisal import checkerboard

@@ -1,97 +1,143 @@
-"""A finished inversion of one curve in words, for the log and the report."""
+"""A finished inversion in words, for the log, the report and a result in Python."""
 
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hpcdisp.common.words import counted
-from hpcdisp.earth.checks import Mask
-from hpcdisp.errors import warn
-from hpcdisp.invert.problem import describe_missing
-from hpcdisp.results.inversion.statistics import summarise_members
+from hpcdisp.earth.geography import western_edge, wrap
+from hpcdisp.invert import diagnostics
+from hpcdisp.invert.diagnostics import PLAUSIBLE_VS, POOR_FIT
+from hpcdisp.invert.objective import describe_missing
+from hpcdisp.results.inversion.ensembles import cell_blocks, load_ensemble, method_of
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.ensemble import POOR_FIT, POOR_RHAT
 
 
-def summarise_inversion(group: Group) -> list[str]:
-    """Also adds the statistics of the realisations."""
-    for remark in remarks_on_fit(group):
-        warn(remark)
-    lines = [] if count_failures(group, "best") else [f"RMS misfit: {describe_misfit(group)}"]
-    if lines and "gc" in group:
-        lines.append(f"RMS misfit of the azimuthal terms: {azimuthal_misfit(group):.2f} errors")
-    if lines and "parameter_label" in group:
-        lines += describe_parameters(group)
-    if "member_vs" in group:
-        summarise_members(group)
+def describe_method(group: Group, settings: Mapping[str, Any]) -> str:
+    """Return the method's title and its main settings, which are given as the result's job has them."""
+    method = method_of(group)
+    return f"{method.title} {method.settings_class.model_construct(**settings).describe()}".strip()
+
+
+def summarise_curve(group: Group) -> list[str]:
+    """Return the lines that sum up the inversion of one curve."""
+    lines, ensemble = [], load_ensemble(group)
+    if not count_failures(group, "best"):
+        lines.append(f"normalised RMS misfit: {describe_misfit(group)}")
+        if "gc" in ensemble:
+            lines.append(f"normalised RMS misfit of the azimuthal terms: {diagnostics.azimuthal_misfit(ensemble):.2f}")
+        lines += method_of(group).summary(ensemble)
+    if "member_vs" in ensemble:
         lines.append(f"{group['members_used']} realisations in the statistics, {group['members_lacking']} lacking")
         if group["members_used"] > 1:
-            lines[-1] += f"; Vs deviates by up to {group['vs_std'].max():.3f} km/s"
+            lines[-1] += f"; the standard deviation of Vs is up to {group['vs_std'].max():.3f} km/s"
     return lines
 
 
 def describe_misfit(group: Group) -> str:
+    """Return the normalised RMS misfit before and after the inversion of one curve, and the effort that it took."""
     count = group["fitted"].sum() if "fitted" in group else group.shape("period")[0]
-    misfit, used, effort = (
-        group["misfit"],
-        count - group["missing"],
-        counted(int(np.count_nonzero(group["step"])), "iteration"),
-    )
+    misfit, used = group["misfit"], count - group["missing"]
+    effort = counted(int(np.count_nonzero(group["step"])), "iteration")
     if "trial_cost" in group:
         effort = f"a search of {np.count_nonzero(~np.isnan(group['trial_cost']))} models"
-    return f"{misfit[0]:.2f} errors for {used[0]} data at the start, {misfit[-1]:.2f} for {used[-1]} after {effort}"
-
-
-def describe_parameters(group: Group) -> list[str]:
-    """Each one's range, its best value, and its posterior mean and deviation if it has them."""
-    start, low, high, value = (group[f"parameter_{name}"] for name in ("start", "low", "high", "value"))
-    lines = []
-    for place in np.flatnonzero(high > low):
-        own = [f"{start[place] + change[place]:.4g}" for change in (low, high, value)]
-        lines.append(f"{group['parameter_label'][place]}, from {own[0]} to {own[1]}: best {own[2]}")
-        if "parameter_mean" in group:
-            mean, deviation = start[place] + group["parameter_mean"][place], group["parameter_posterior"][place]
-            lines[-1] += f", posterior {mean:.4g} ± {deviation:.2g}"
-    return lines
-
-
-def at_a_limit(group: Group, where: Any = ...) -> Mask:
-    """The parameters that the data push against a limit. One that they hardly feel may lie there by chance."""
-    low, high, value = (group.read(f"parameter_{name}", where) for name in ("low", "high", "value"))
-    pressed = np.minimum(value - low, high - value) < 0.01 * (high - low)
-    if "parameter_posterior" in group:
-        return np.asarray(pressed & (group.read("parameter_posterior", where) < 0.15 * (high - low)))
-    if "parameter_covariance" in group:
-        variance = np.diagonal(group.read("parameter_covariance", where), axis1=-2, axis2=-1)
-        return np.asarray(pressed & (variance < (0.15 * (high - low)) ** 2))
-    return np.asarray(pressed)
-
-
-def azimuthal_misfit(group: Group) -> float:
-    residual = (group["azimuthal_observed"] - group["azimuthal_predicted"]) / group["azimuthal_error"]
-    return float(np.sqrt(np.mean(residual[np.isfinite(residual)] ** 2)))
+    return f"{misfit[0]:.2f} for {used[0]} data at the start, {misfit[-1]:.2f} for {used[-1]} after {effort}"
 
 
 def remarks_on_fit(group: Group) -> list[str]:
-    """What a reader of the result must know."""
+    """Return what a reader of the inversion of one curve must know."""
     if count_failures(group, "best"):
         return []
-    remarks = [describe_missing(load_curve(group), group["predicted"])]
-    if group["misfit"][-1] > POOR_FIT:
+    ensemble = load_ensemble(group)
+    remarks = [describe_missing(load_curve(group), ensemble["predicted"])]
+    if diagnostics.fits_poorly(ensemble):
         remarks.append(
             "the model misses the data by far more than their errors, so the errors of Vs, which come from those,"
             f" mean little{'; ' if group.attribute('advice') else ''}{group.attribute('advice', '')}"
         )
-    if "rhat" in group and group["rhat"] > POOR_RHAT:
+    if diagnostics.has_not_mixed(ensemble):
         remarks.append(
-            f"the walks disagree (R = {group['rhat']:.2f}), so the posterior is not to be trusted; raise `correction`"
+            f"the walks disagree (R-hat = {group['rhat']:.2f}), so the posterior is not to be trusted;"
+            " raise `correction`"
         )
-    if "parameter_low" in group and (pressed := list(group["parameter_label"][at_a_limit(group)])):
-        remarks.append(f"the best model lies at the end of the range of {', '.join(pressed)}")
-    if "converged" in group and not group["converged"]:
+    if (pressed := diagnostics.at_a_limit(ensemble)).any():
+        remarks.append(f"the best model lies at the end of the range of {', '.join(group['parameter_label'][pressed])}")
+    if diagnostics.ran_out_of_iterations(ensemble):
         remarks.append("the search had not ended when its iterations ran out; raise `iterations`")
-    if "gc" in group and (lost := int(np.isnan(group["azimuthal_predicted"][0]).sum())):
+    if "gc" in ensemble and (lost := int(np.isnan(ensemble["azimuthal_predicted"][0]).sum())):
         remarks.append(f"{lost} of the azimuthal data have no trapped mode in the model and are not fitted")
-    return [remark for remark in remarks if remark]
+    return [remark for remark in remarks if remark] + method_of(group).remarks(ensemble)
+
+
+def remarks_on_grid(group: Group) -> list[str]:
+    """Return what a reader of a grid or of regions must know, with the number of cells that each remark concerns."""
+    counts = Counter[str]()
+    for ensemble in (load_ensemble(group, cells) for cells in cell_blocks(group)):
+        flags = {
+            "some maps have no value": np.isnan(ensemble["observed"]).any(axis=1),
+            "some data have no trapped mode, and are not fitted": ensemble["missing"][:, -1] > 0,
+            f"the normalised RMS misfit is over {POOR_FIT:g}": diagnostics.fits_poorly(ensemble),
+            "the search had not ended when its iterations ran out": diagnostics.ran_out_of_iterations(ensemble),
+            "the walks disagree, so the posterior is not to be trusted (`correction`)": (
+                diagnostics.has_not_mixed(ensemble)
+            ),
+            "the best model lies at the end of a parameter's range": diagnostics.at_a_limit(ensemble).any(axis=-1),
+            f"Vs in the upper mantle is outside {PLAUSIBLE_VS[0]} to {PLAUSIBLE_VS[1]} km/s, as happens where the crust"
+            " is wrong or fixed (`free_crust`)": diagnostics.has_implausible_mantle(ensemble),
+        }
+        counts.update({text: int(np.count_nonzero(flagged)) for text, flagged in flags.items()})
+    return [f"in {counted(count, group.dims('lat')[0])} {text}" for text, count in counts.items() if count]
+
+
+def describe_grid(group: Group) -> dict[str, str]:
+    """Return the facts of a grid by their headings, or those of regions by their names."""
+    if "region_name" in group:
+        return _describe_regions(group)
+    misfits, residuals = [], []
+    for ensemble in (load_ensemble(group, cells) for cells in cell_blocks(group)):
+        fitted = ~np.isnan(misfit := ensemble["misfit"][:, -1])
+        misfits.append(misfit[fitted])
+        residuals.append(np.nanmean(diagnostics.relative_residuals(ensemble)[fitted] ** 2, axis=1) ** 0.5)
+    lat, lon, misfit = group["lat"], group["lon"], np.concatenate(misfits)
+    skipped = group.shape("skipped_lat")[0] if "skipped_lat" in group else 0
+    west = western_edge(lon)
+    east = lon[wrap(lon - west + 1e-9, 0).argmax()]
+    facts = {
+        "Cells": f"{len(lat)}, of which {count_failures(group, 'best')} failed; {skipped} more have too few data",
+        "Extent": f"centres from longitude {west:g} eastward to {east:g},"
+        f" and from latitude {lat.min():g} to {lat.max():g}",
+    }
+    if len(misfit):
+        relative = 100 * np.median(np.concatenate(residuals))
+        facts["Median normalised RMS misfit"] = f"{np.median(misfit):.2f}, which is {relative:.2f} % of the velocity"
+    if "members_used" in group:
+        used, lacking = group["members_used"].sum(), group["members_lacking"].sum()
+        facts["Realisations"] = f"{used} in the statistics, {lacking} lacking"
+    return facts
+
+
+def _describe_regions(group: Group) -> dict[str, str]:
+    worst = np.fmax.reduce(np.abs(diagnostics.relative_residuals(load_ensemble(group))), axis=1)
+    ages = [f", {age:.0f} Myr old" if age >= 0 else "" for age in (group["age"] if "age" in group else np.nan * worst)]
+    return {
+        name: f"{100 * area:.0f} % of the area{age}; fitted within {100 * residual:.2f} %"
+        for name, area, age, residual in zip(group["region_name"], group["region_area"], ages, worst, strict=True)
+    }
+
+
+def describe_coverage(group: Group) -> dict[str, str]:
+    """Return how often the bands of each ensemble of a calibration hold the truth."""
+    if "mean_coverage" not in group:
+        return {}
+    return {
+        f"{ensemble} ensemble of {quantity}": (
+            f"the 68 and 95 % bands hold the truth in {shares[0]:.0f} and {shares[1]:.0f} % of cases"
+        )
+        for ensemble, coverage in zip(group["ensemble"], group["mean_coverage"], strict=True)
+        for quantity, shares in zip(group["quantity"], coverage, strict=True)
+        if np.isfinite(shares).all()
+    }

@@ -1,34 +1,58 @@
 """The views of the stages that invert, and of those that give them a curve."""
 
+from collections.abc import Mapping
+
+from hpcdisp.invert import azimuthal
 from hpcdisp.results import common_tables
 from hpcdisp.results.common_tables import FAILURES, MODEL_FILES
-from hpcdisp.results.inversion import fit_tables, grid_tables, search_tables, tables
+from hpcdisp.results.inversion import summary
+from hpcdisp.results.inversion.ensemble_tables import CELLS, COVERAGE, MAP, ensemble_tables, of_cells, of_curve
+from hpcdisp.results.inversion.ensembles import method_of
 from hpcdisp.results.lab import lab_tables
 from hpcdisp.results.view import Table, View
 from hpcdisp.runtime.store import Group
 
 _FILES = ("surf96", *MODEL_FILES)
-_LAB = {"lab": Table(lab_tables.lab_of_profiles), "failures": FAILURES}
-
-
-def _of(module: object, names: str) -> dict[str, Table]:
-    return {name: Table(getattr(module, name)) for name in names.split()}
+_DATA = {"curve": common_tables.CURVE}
+_LAST = {"lab": Table(lab_tables.lab_of_profiles), "failures": FAILURES}
 
 
 def _curve_tables(group: Group) -> dict[str, Table]:
-    found = {"curve": common_tables.CURVE} | _of(tables, "profile fit members iterations") | _LAB
-    if "parameter_depth" not in group:
-        return found | _of(tables, "tradeoff resolution")
-    found |= _of(fit_tables, "parameters resolution azimuthal projection depth_limits")
-    return found | _of(search_tables, "parameters marginals covariance samples" * ("parameter_label" in group))
+    of_method = {name: of_curve(table) for name, table in method_of(group).tables.items()}
+    return ensemble_tables(group, of_curve) | of_method | _DATA | _LAST
 
 
-SYNTHETIC = View(lambda _: {"curve": common_tables.CURVE} | _of(fit_tables, "azimuthal"), files=_FILES)
-AVERAGE = View(lambda _: {"curve": common_tables.CURVE}, files=_FILES)
-CURVE = View(_curve_tables, files=_FILES)
-GRID = View(
-    lambda _: _of(grid_tables, "profile fit azimuthal parameters cells") | {"map": Table(grid_tables.maps)} | _LAB,
-    files=("netcdf",),
+def _cell_tables(group: Group) -> dict[str, Table]:
+    of_method = {name: of_cells(table) for name, table in method_of(group).tables.items() if table.rows_of_cells}
+    return ensemble_tables(group, of_cells) | of_method | _LAST
+
+
+def _lines(facts: Mapping[str, str]) -> list[str]:
+    return [f"{name}: {text}" for name, text in facts.items()]
+
+
+SYNTHETIC = View(
+    lambda _: _DATA | {"azimuthal": of_curve(azimuthal.TABLE)},
+    lambda group: [f"{group.shape('period')[0]} synthetic velocities"],
+    files=_FILES,
 )
-REGIONS = View(lambda _: _of(lab_tables, "regions mask") | _of(grid_tables, "profile fit") | _LAB)
-CALIBRATION = View(lambda _: _of(search_tables, "coverage") | {"failures": FAILURES})
+AVERAGE = View(
+    lambda _: _DATA,
+    lambda group: [f"the means of {group.shape('period')[0]} maps over {group.attribute('cells')} cells"],
+    files=_FILES,
+)
+CURVE = View(_curve_tables, summary.summarise_curve, summary.remarks_on_fit, _FILES)
+GRID = View(
+    lambda group: {"cells": CELLS, "map": MAP} | _cell_tables(group),
+    lambda group: _lines(summary.describe_grid(group)),
+    summary.remarks_on_grid,
+    ("netcdf",),
+)
+REGIONS = View(
+    lambda group: {"regions": Table(lab_tables.regions), "mask": Table(lab_tables.mask)} | _cell_tables(group),
+    GRID.summary,
+    GRID.remarks,
+)
+CALIBRATION = View(
+    lambda _: {"coverage": COVERAGE, "failures": FAILURES}, lambda group: _lines(summary.describe_coverage(group))
+)

@@ -14,8 +14,8 @@ from hpcdisp.earth.geography import latitude_longitude, unit_vectors
 from hpcdisp.earth.model import EARTH_RADIUS
 from hpcdisp.earth.plane import Plane
 from hpcdisp.errors import InputError
-from hpcdisp.results.inversion.fit_tables import deviation_name
-from hpcdisp.results.stored import at_depths
+from hpcdisp.invert.profile import at_depths
+from hpcdisp.results.inversion.ensembles import std_name
 from hpcdisp.runtime.store import Group
 
 DEPTH = Variable("depth", ("depth",), "km", "depth below the sea or land surface")
@@ -160,7 +160,7 @@ class Volume(Plane):
         }
 
     def _uncertainty(self, quantity: str, units: str, label: str) -> tuple[str, str, str]:
-        name = deviation_name(self.group, quantity)
+        name = std_name(self.group, quantity)
         return name, units, _UNCERTAINTIES[name.rpartition("_")[2]].format(label)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.variables import DATUM, SPEED, Variable
 from hpcdisp.common.words import listing
 from hpcdisp.earth.checks import Mask
 from hpcdisp.earth.curve import Curve, branch_name, branches, join_curves
@@ -13,7 +13,7 @@ from hpcdisp.measure.averaging import Averages
 from hpcdisp.measure.measure_settings import MeasureSettings
 from hpcdisp.measure.overrides import Override, Overrides
 from hpcdisp.measure.reasons import MEANINGS
-from hpcdisp.results.stored import DATUM, holds_curve, load_curve, store_curve
+from hpcdisp.results.stored import holds_curve, load_curve, store_curve
 from hpcdisp.runtime.store import Group
 
 PERIOD, TRACED = ("pick_period",), ("traced_period",)

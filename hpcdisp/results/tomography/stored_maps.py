@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hpcdisp.common.variables import SPEED, Variable
+from hpcdisp.common.variables import DATUM, SPEED, Variable
 from hpcdisp.earth.checks import Floats, Mask
+from hpcdisp.earth.curve import LABELS
 from hpcdisp.earth.geography import latitude_longitude
 from hpcdisp.earth.maps import Map
 from hpcdisp.earth.paths import Label, Paths, merge_maps
 from hpcdisp.results.measuring.pair_paths import measured_paths
 from hpcdisp.results.result_files import stages_in
-from hpcdisp.results.stored import DATUM, LABELS, store_branches
+from hpcdisp.results.stored import store_branches
 from hpcdisp.runtime.store import Group
 from hpcdisp.tomography.mapping import FittedMap, MapSettings
 from hpcdisp.tomography.mesh import Cap, Mesh

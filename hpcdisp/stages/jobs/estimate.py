@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hpcdisp.results.inversion.statistics import HELD_VALUES, PERCENTILES
+from hpcdisp.invert.ensemble import PERCENTILES
+from hpcdisp.results.inversion.statistics import HELD_VALUES
 from hpcdisp.runtime.journal import FLUSH_BYTES
 from hpcdisp.runtime.records import store_records
 from hpcdisp.runtime.scheduler import CHUNK_BYTES
@@ -25,7 +26,7 @@ _PLACES, _RUN = 12, 8
 _SECONDS_A_SET = 5.0
 # An earlier stage is computed in full, for the next one's sake, only if it is as cheap as this.
 _CHEAP_SECONDS = 30.0
-# What the MPI library adds to a rank.
+# The memory that the MPI library adds to a rank.
 _MPI_BYTES = 40e6
 
 
@@ -35,7 +36,7 @@ class SetEstimate:
     tasks: int
     seconds: float
     sampled: int
-    # Labels and reasons.
+    # The label of each task that failed, and the reason.
     failures: list[tuple[str, str]]
 
 
@@ -46,7 +47,7 @@ class Estimate:
     # Stages that could not be tried without the results of an earlier one.
     untried: list[str] = field(default_factory=list)
     result_bytes: float = 0
-    # That of the root, which needs the most.
+    # The memory of the root rank, which needs the most.
     memory_bytes: float = 0
 
     @property
@@ -55,44 +56,44 @@ class Estimate:
 
 
 def estimate(job: Job, data: Path | None) -> Estimate:
-    """Reads and checks every input, as a run would."""
-    found = Estimate(read_inputs(job, data))
+    """Read and check every input as a run would, and try some tasks of each stage."""
+    cost = Estimate(read_inputs(job, data))
     stages = list(job.stages.items())
     with tempfile.TemporaryDirectory() as folder:
         with create_result(Path(folder) / "trial.h5") as root:
             earlier: list[Group] = []
-            for place, (name, stage) in enumerate(stages):
-                if stage.needs_earlier_stage() and len(earlier) < place:
-                    found.untried.append(name)
+            for position, (name, stage) in enumerate(stages):
+                if stage.needs_earlier_stage() and len(earlier) < position:
+                    cost.untried.append(name)
                     continue
                 group = root.add_group(name)
                 with job.within(name):
                     stage.prepare(group, earlier)
                 group.annotate(kind=stage.settings.kind)
-                needed = any(later.needs_earlier_stage() for _, later in stages[place + 1 :])
-                if _try_stage(stage, group, found, needed):
+                needed = any(later.needs_earlier_stage() for _, later in stages[position + 1 :])
+                if _try_stage(stage, group, cost, needed):
                     earlier.append(group)
-        record_bytes = found.result_bytes
-        found.result_bytes += (Path(folder) / "trial.h5").stat().st_size
-    found.memory_bytes = (
+        record_bytes = cost.result_bytes
+        cost.result_bytes += (Path(folder) / "trial.h5").stat().st_size
+    cost.memory_bytes = (
         _peak_memory() + _MPI_BYTES + min(3 * record_bytes, 4 * (FLUSH_BYTES + CHUNK_BYTES) + 8 * HELD_VALUES)
     )
-    return found
+    return cost
 
 
-def _try_stage(stage: Stage[Any], group: Group, found: Estimate, needed: bool) -> bool:
-    """Returns whether the stage was computed in full, as it is if it is needed and cheap."""
+def _try_stage(stage: Stage[Any], group: Group, cost: Estimate, needed: bool) -> bool:
+    """Return whether the stage was computed in full, as it is if it is needed and cheap."""
     seconds = 0.0
     for tasks in stage.task_sets(group):
-        found.sets.append(_try(group.name, tasks))
-        seconds += found.sets[-1].seconds
+        cost.sets.append(_try(group.name, tasks))
+        seconds += cost.sets[-1].seconds
         if (needed or tasks.preliminary) and seconds < _CHEAP_SECONDS:
             chunks = [run_chunk(tasks, range(len(tasks)))]
             store_records(group, tasks, chunks, len(chunks[0].failures))
             continue
-        found.result_bytes += _stored_bytes(tasks)
+        cost.result_bytes += _stored_bytes(tasks)
         if tasks.preliminary:
-            found.untried.append(f"{group.name} after its {tasks.name}")
+            cost.untried.append(f"{group.name} after its {tasks.name}")
             return False
     if needed and seconds < _CHEAP_SECONDS:
         stage.combine(group)
@@ -124,7 +125,7 @@ def _stored_bytes(tasks: TaskSet) -> float:
 
 
 def _peak_memory() -> int:
-    """In bytes. On Linux, getrusage would count the program that started this one too."""
+    """Return the peak memory in bytes. On Linux, getrusage would count the program that started this one too."""
     if (status := Path("/proc/self/status")).exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
         return 1024 * int(peak[1])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

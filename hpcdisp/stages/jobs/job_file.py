@@ -14,9 +14,10 @@ from hpcdisp.common.settings import Settings
 from hpcdisp.errors import InputError, SettingError, suggestion
 from hpcdisp.formats.text.decoding import read_text
 from hpcdisp.formats.text.toml_lines import Key, find_line
+from hpcdisp.invert.methods import METHODS
 from hpcdisp.runtime.resources import Resources
-from hpcdisp.stages.base import Stage
-from hpcdisp.stages.jobs.kinds import KINDS, WITH_METHODS, Kind, methods_of, plain_kind
+from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.jobs.kinds import KINDS, load_kind
 
 
 class _Outline(Settings):
@@ -46,6 +47,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Job:
+    """A checked job, with its stages by name in the order in which they run."""
+
     title: str
     seed: int
     resources: Resources
@@ -53,7 +56,7 @@ class Job:
     source: Source
 
     def resolved(self) -> dict[str, Any]:
-        """Every setting that bears on the result, defaults included. `build_job` takes it back."""
+        """Return every setting that bears on the result, defaults included, in the form that `build_job` takes."""
         stages = [{**stage.settings.model_dump(), "name": name} for name, stage in self.stages.items()]
         return {"title": self.title, "seed": self.seed, "stage": stages}
 
@@ -67,6 +70,7 @@ class Job:
 
 
 def read_job(path: Path) -> Job:
+    """Read and check a job file."""
     file = read_text(path)
     try:
         document = tomllib.loads("\n".join(file.lines))
@@ -78,6 +82,7 @@ def read_job(path: Path) -> Job:
 
 
 def build_job(document: Mapping[str, Any], source: Source) -> Job:
+    """Check the tables of a job, and make its stages."""
     if isinstance(document.get("stage"), dict):
         raise source.error(("stage",), "a stage begins with [[stage]], in double brackets")
     outline = _validate(_Outline, document, (), source)
@@ -87,33 +92,32 @@ def build_job(document: Mapping[str, Any], source: Source) -> Job:
         if not isinstance(kind, str) or kind not in KINDS:
             cause = "the stage has no kind" if kind is None else f"unknown kind of stage {kind!r}"
             raise source.error(("stage", index, "kind"), f"{cause}; {suggestion(str(kind), KINDS)}")
-        keys, stage = _classes(kind, table, ("stage", index), source)
-        settings = _validate(keys, table, ("stage", index), source)
+        settings_class, stage = load_kind(kind)
+        if stage.default_method:
+            settings_class = _with_method(settings_class, stage, table, ("stage", index), source)
+        settings = _validate(settings_class, table, ("stage", index), source)
         name = settings.name or kind.replace("-", "_")
         if name in stages:
             raise source.error(("stage", index, "name"), f"two stages are called {name!r}; give one another name")
         stages[name] = stage(settings, outline.seed)
-    for each in stages.values():
-        each.others = stages
+    for built in stages.values():
+        built.others = stages
     return Job(outline.title, outline.seed, outline.resources, stages, source)
 
 
-def _classes(kind: str, table: Mapping[str, Any], at: Key, source: Source) -> Kind:
-    plain = plain_kind(kind)
-    is_damped = table.get("method", "damped") == "damped"
-    if plain and (kind not in WITH_METHODS or (is_damped and table.keys() <= plain[0].model_fields.keys())):
-        return plain
-    methods = methods_of(kind)
-    name = table.get("method", next(iter(methods)))
-    if not isinstance(name, str) or name not in methods:
-        raise source.error((*at, "method"), f"unknown method {name!r}; {suggestion(str(name), methods)}")
-    for key in table:
-        owners = [method for method, (keys, _) in methods.items() if key in keys.model_fields]
-        if owners and name not in owners:
-            raise source.error(
-                (*at, key), f"{source.spelling(key)} is for the method {' or '.join(owners)}, not {name}"
-            )
-    return methods[name]
+def _with_method(
+    of_stage: type[StageSettings], stage: type[Stage[Any]], table: Mapping[str, Any], at: Key, source: Source
+) -> type[StageSettings]:
+    """Return the settings of a stage with the method that its table names. Refuse a key of another method."""
+    name = table.get("method", stage.default_method)
+    if not isinstance(name, str) or name not in METHODS:
+        raise source.error((*at, "method"), f"unknown method {name!r}; {suggestion(str(name), METHODS)}")
+    joined = stage.settings_with(of_stage, name)
+    for key in (key for key in table if key not in joined.model_fields):
+        if owners := [other for other in METHODS if key in stage.settings_with(of_stage, other).model_fields]:
+            cause = f"{source.spelling(key)} is for the method {' or '.join(owners)}, not {name}"
+            raise source.error((*at, key), cause)
+    return joined
 
 
 def _validate(model: type[BaseModel], table: Mapping[str, Any], at: Key, source: Source) -> Any:
@@ -144,7 +148,7 @@ def _validate(model: type[BaseModel], table: Mapping[str, Any], at: Key, source:
 
 
 def _path_in(table: Any, location: Key) -> Key:
-    """The parts of pydantic's location that are keys and indices of the table, without its names for types."""
+    """Return the parts of pydantic's location that are keys and indices of the table, without its names for types."""
     path = []
     for part in location:
         entries = dict(enumerate(table)) if isinstance(table, list) else table
@@ -155,7 +159,7 @@ def _path_in(table: Any, location: Key) -> Key:
 
 
 def _keys_beside(model: type[BaseModel], key: Key) -> list[str]:
-    """The keys that the table which holds `key` may have."""
+    """Return the keys that the table which holds `key` may have."""
     if len(key) == 1:
         return list(model.model_fields)
     schema = model.model_json_schema()

@@ -16,6 +16,7 @@ from hpcdisp.stages.jobs.job_file import Job
 
 
 def software(job: Job) -> dict[str, str]:
+    """Return the versions and the build of the software on which the bits of a job depend."""
     return _versions(_libraries(job))
 
 
@@ -48,6 +49,7 @@ def agree_on_core(world: World, job: Job, earlier: str | None) -> None:
 
 
 def identity(job: Job, checksums: Mapping[str, str]) -> Identity:
+    """Return all that must be the same for a run to resume the saved work of another."""
     resolved = job.resolved()
     entries: dict[str, Any] = {"title": job.title, "seed": job.seed, "the chain of stages": list(job.stages)}
     for stage in resolved["stage"]:
@@ -57,7 +59,7 @@ def identity(job: Job, checksums: Mapping[str, str]) -> Identity:
 
 
 def store_provenance(root: Group, job: Job, checksums: Mapping[str, str]) -> None:
-    """With no date, host or number of ranks, so that the same job gives the same file."""
+    """Store what made the result. It has no date, host or number of ranks, so the same job gives the same file."""
     root.annotate(
         title=job.title,
         comment=f"Each stage is a group: xarray.open_dataset(path, group={list(job.stages)[-1]!r})",

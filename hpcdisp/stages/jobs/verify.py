@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 from hpcdisp.runtime.records import stored_record
-from hpcdisp.runtime.store import Group, open_result
+from hpcdisp.runtime.store import FORMAT_VERSION, Group, open_result
 from hpcdisp.runtime.tasks import TaskSet, run_chunk, sample
 from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.jobs.job_file import Job, Source, build_job
@@ -31,7 +31,7 @@ class Finding:
 
 
 def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
-    """With the software that made the result, every bit must agree. With other software, all but the rounding."""
+    """Yield what is found. Every bit must agree if the software is the same, and else all but the rounding."""
     with open_result(result) as root:
         if core.requested() is None and root.attribute("instruction_set") in core.supported():
             core.select(root.attribute("instruction_set"))
@@ -39,6 +39,7 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
         others = {name: value for name, value in software(job).items() if root.attribute(name) != value}
         for name, value in others.items():
             yield Finding(f"{name} was {root.attribute(name)} and is {value} here, so the last bits may differ")
+        is_older = root.attribute("format_version") < FORMAT_VERSION
         found = _checksums(job, files, root.json("input_sha256"))
         for name, expected in root.json("input_sha256").items():
             if name in found:
@@ -53,14 +54,16 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
                 if missing := [source for source in stage.bulk_inputs() if source not in found]:
                     yield Finding(f"{name}: its tasks are not repeated, since they need {missing[0]}")
                 else:
-                    yield from (_repeat(group, tasks, count, bool(others)) for tasks in stage.task_sets(group))
+                    yield from (
+                        _repeat(group, tasks, count, bool(others), is_older) for tasks in stage.task_sets(group)
+                    )
                 stage.combine(group)
             if group.differences:
                 yield _judge(f"{name} statistics", group.differences, bool(others))
 
 
 def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
-    """Of the inputs that can be found. Which files of a folder count is for the stage that reads it to say."""
+    """Return the checksums of the inputs that can be found. The stage that reads a folder says which files count."""
     for stage in job.stages.values():
         stage.files = files
         if stage.bulk_inputs():
@@ -73,11 +76,13 @@ def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
     return files.checksums
 
 
-def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool) -> Finding:
+def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool, is_older: bool) -> Finding:
     chosen, differences = sample(len(tasks), count), {}
+    # A result of an earlier format lacks the arrays that were added since.
+    present = replace(tasks, fields=tuple(field for field in tasks.fields if field.name in group or not is_older))
     for task in chosen:
         ours = run_chunk(tasks, range(task, task + 1)).records[0]
-        for name, stored in stored_record(group, tasks, task).items():
+        for name, stored in stored_record(group, present, task).items():
             differences[f"{name} of {tasks.label(task)}"] = _difference(ours[name], stored)
     return _judge(f"{group.name} {tasks.name}, {len(chosen)} of {len(tasks)} tasks", differences, lenient)
 

@@ -14,8 +14,8 @@ from hpcdisp.results.result_files import is_result, stages_in
 from hpcdisp.results.stored import holds_curve, load_curve, store_curve
 from hpcdisp.runtime.store import Group
 from hpcdisp.stages.base import Stage, StageSettings, named_stage
+from hpcdisp.stages.curve_inputs import CurveFile
 from hpcdisp.stages.inputs import Files
-from hpcdisp.stages.sources import CurveFile
 
 
 class MergeSettings(StageSettings):

@@ -26,9 +26,9 @@ from hpcdisp.results.result_files import is_result
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import Stage, StageSettings
+from hpcdisp.stages.curve_inputs import CurveFile
 from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure import record_inputs as inputs
-from hpcdisp.stages.sources import CurveFile
 
 _FEED_BYTES = 1 << 17
 

@@ -26,8 +26,8 @@ from hpcdisp.results.measuring.stored_stacks import find_stack
 from hpcdisp.runtime.store import Group, open_result
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import StageSettings
+from hpcdisp.stages.curve_inputs import CurveFile
 from hpcdisp.stages.inputs import Files
-from hpcdisp.stages.sources import CurveFile
 
 
 class RecordSettings(StageSettings):

@@ -17,10 +17,10 @@ from hpcdisp.results.measuring.stored_picks import overrides_for, store_averages
 from hpcdisp.results.measuring.stored_stations import load_events, load_pairs, load_stations, store_pairs
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.curve_inputs import CurveFile
 from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.measure.earthquake_stage import EarthquakeInputSettings, EarthquakeStage
 from hpcdisp.stages.measure.record_inputs import Feeder, read_guides
-from hpcdisp.stages.sources import CurveFile
 
 
 class TwoStationSettings(StationPairSettings, EarthquakeInputSettings):

@@ -14,11 +14,11 @@ from hpcdisp.results.stored import load_model, store_model
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import Stage
+from hpcdisp.stages.curve_inputs import PhysicsSettings
 from hpcdisp.stages.inputs import Files
-from hpcdisp.stages.physics import PhysicsKeys
 
 
-class WaveformsSettings(synthetic.SyntheticArraySettings, PhysicsKeys):
+class WaveformsSettings(synthetic.SyntheticArraySettings, PhysicsSettings):
     kind: Literal["waveforms"]
     model: str
 
@@ -27,7 +27,7 @@ class Waveforms(Stage[WaveformsSettings]):
     libraries = ("scipy",)
 
     def read(self, files: Files) -> None:
-        self._model = self.settings.read_model(files.use(self.settings.model))
+        self._model = self.settings.load_model(files, self.settings.model)
         self.settings.check(self._model)
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:

@@ -1,0 +1,56 @@
+"""Signs that an ensemble is not to be trusted. Each test takes that of one curve, or those of many cells at once."""
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Mask
+from hpcdisp.earth.crust import CRUST_LAYERS
+from hpcdisp.invert.ensemble import Ensemble
+
+# A normalised RMS misfit and a Gelman-Rubin R-hat above these earn a warning.
+POOR_FIT, POOR_RHAT = 3.0, 1.1
+# No rock of the mantle above this depth, in km, has a Vs outside this range, in km/s.
+PLAUSIBLE_DEPTH, PLAUSIBLE_VS = 200.0, (3.6, 5.1)
+
+
+def fits_poorly(ensemble: Ensemble) -> Mask:
+    return np.asarray(ensemble["misfit"][..., -1] > POOR_FIT)
+
+
+def ran_out_of_iterations(ensemble: Ensemble) -> Mask:
+    return np.asarray("converged" in ensemble and ensemble["converged"] == 0)
+
+
+def has_not_mixed(ensemble: Ensemble) -> Mask:
+    """Return whether independent chains disagree about the posterior."""
+    return np.asarray("rhat" in ensemble and ensemble["rhat"] > POOR_RHAT)
+
+
+def at_a_limit(ensemble: Ensemble) -> Mask:
+    """Return which parameters the data push against a limit. One that they hardly feel may lie there by chance."""
+    if "parameter_low" not in ensemble:
+        return np.zeros(0, dtype=bool)
+    low, high, value = (ensemble[f"parameter_{name}"] for name in ("low", "high", "value"))
+    pressed = np.minimum(value - low, high - value) < 0.01 * (high - low)
+    if "parameter_posterior" in ensemble:
+        return np.asarray(pressed & (ensemble["parameter_posterior"] < 0.15 * (high - low)))
+    if "parameter_covariance" in ensemble:
+        variance = np.diagonal(ensemble["parameter_covariance"], axis1=-2, axis2=-1)
+        return np.asarray(pressed & (variance < (0.15 * (high - low)) ** 2))
+    return np.asarray(pressed)
+
+
+def has_implausible_mantle(ensemble: Ensemble) -> Mask:
+    """Return for each cell whether its upper mantle has a Vs that no rock has."""
+    depth, vs = (ensemble[name][..., len(CRUST_LAYERS) :] for name in ("depth", "vs"))
+    return np.asarray(((depth < PLAUSIBLE_DEPTH) & ((vs < PLAUSIBLE_VS[0]) | (vs > PLAUSIBLE_VS[1]))).any(axis=-1))
+
+
+def relative_residuals(ensemble: Ensemble) -> Floats:
+    """Return the predicted less the observed velocities, as shares of the observed ones."""
+    return np.asarray(ensemble["predicted"] / ensemble["observed"] - 1)
+
+
+def azimuthal_misfit(ensemble: Ensemble) -> float:
+    """Return the normalised RMS misfit of one curve's azimuthal terms."""
+    residual = (ensemble["azimuthal_observed"] - ensemble["azimuthal_predicted"]) / ensemble["azimuthal_error"]
+    return float(np.sqrt(np.mean(residual[np.isfinite(residual)] ** 2)))

@@ -1,0 +1,70 @@
+"""The methods that find the most probable model under a Gaussian prior, by iterated least squares."""
+
+import copy
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from hpcdisp.errors import InputError
+from hpcdisp.invert.families.basis_settings import BasisSettings, Share
+from hpcdisp.invert.families.parametric import Member, ParametricMethod
+from hpcdisp.invert.solvers.least_squares import Solver
+
+Iterations = Annotated[int, Field(ge=0, le=1000)]
+EnsembleKind = Literal["noise", "posterior"]
+
+_REDRAWS = 3
+
+
+class GaussianSettings(BasisSettings):
+    iterations: Iterations = 30
+    # Whether a realisation draws only the data's noise, or its prior model too.
+    ensemble: EnsembleKind = "noise"
+
+    def ensemble_kinds(self) -> tuple[str, ...]:
+        return (self.ensemble, "posterior" if self.ensemble == "noise" else "noise")
+
+
+class PriorStdSettings(GaussianSettings):
+    """The prior standard deviations of Vs, of the radial anisotropy and of G/L, each as a share."""
+
+    vs_deviation: Share = 0.05
+    anisotropy_deviation: Share = 0.05
+    g_deviation: Share = 0.02
+
+    def prior_std(self, quantity: str) -> float:
+        return float(getattr(self, f"{quantity}_deviation"))
+
+
+AnySettings = TypeVar("AnySettings", bound=GaussianSettings)
+
+
+class GaussianMethod(ParametricMethod[AnySettings]):
+    """A subclass needs only its `regularisation`."""
+
+    @property
+    def solver(self) -> Solver:
+        return Solver(self.settings.iterations)
+
+    def draw_member(self, number: int, random: np.random.Generator) -> Member:
+        """Fit the data plus noise. For the posterior, the prior's mean is drawn too ("randomise, then optimise")."""
+        posterior = self.settings.ensemble == "posterior"
+
+        def draw() -> Member:
+            observed = self.problem.curve.velocity + self.objective.noise(random)
+            prior = replace(self.prior, mean=self.draw_from_prior(random)) if posterior else self.prior
+            return Member(self.solver.fit(self.objective, observed, prior, self.best).state, observed)
+
+        # A Gaussian prior reaches into what is not physical, where the posterior has nothing.
+        for _ in range(_REDRAWS * posterior):
+            with suppress(InputError):
+                return draw()
+        return draw()
+
+    def with_ensemble(self, kind: str) -> Self:
+        other = copy.copy(self)
+        other.settings = self.settings.model_copy(update={"ensemble": kind})
+        return other

@@ -1,0 +1,327 @@
+"""The methods that change a starting model by a vector of parameters, and have a prior for those."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from hpcdisp.common.variables import DATUM, LAYER, SPEED, Variable
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.knots import SAME_DEPTH, as_layers, sample
+from hpcdisp.earth.model import Model, solid_top
+from hpcdisp.errors import SettingError, warn
+from hpcdisp.invert import azimuthal, priors
+from hpcdisp.invert.algebra import norms, product
+from hpcdisp.invert.azimuthal import AzimuthalFit, g_kernels
+from hpcdisp.invert.background import Reference, SmoothBackground
+from hpcdisp.invert.ensemble import PARAMETER, Ensemble
+from hpcdisp.invert.families.basis_settings import BasisSettings
+from hpcdisp.invert.method import Method, MethodTable, Randomness, Record
+from hpcdisp.invert.objective import Objective, State
+from hpcdisp.invert.parameterisations.basis import Basis, make_basis
+from hpcdisp.invert.parameterisations.interfaces import Interfaces
+from hpcdisp.invert.parameterisations.layers import moho_depth
+from hpcdisp.invert.parameterisations.parameters import Parameters
+from hpcdisp.invert.priors import Prior
+from hpcdisp.invert.profile import default_tops, linear_std, middles, moved_tops, profile_slopes, profile_values
+from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
+
+# The default bottom of a grid is twice this thickness of crust, in km, or the longest wavelength if that is more.
+_THICKEST_CRUST = 80.0
+
+_BEST = (
+    Variable("start_predicted", DATUM, SPEED, "velocity of the starting model"),
+    Variable("converged", (), "", "1 unless the iterations ran out", "i1"),
+    Variable("resolved", (), "1", "trace of the resolution matrix: the number of parameters that the data determine"),
+    Variable("vs_posterior", LAYER, SPEED, "linear posterior standard deviation of Vs"),
+    Variable("vsv", LAYER, SPEED, "Vsv of the model that fits the unperturbed data"),
+    Variable("vsh", LAYER, SPEED, "Vsh of that model"),
+    Variable("xi", LAYER, "1", "(Vsh / Vsv)^2 of that model"),
+    Variable("start_xi", LAYER, "1", "xi of the starting model"),
+)
+_ANISOTROPY = (
+    Variable("xi_error", LAYER, "1", "linear error of xi"),
+    Variable("xi_posterior", LAYER, "1", "linear posterior standard deviation of xi"),
+)
+_MOHO = (
+    Variable("fitted_moho", (), "km", "depth of the Moho in the model that fits the unperturbed data"),
+    Variable("moho_error", (), "km", "linear error of the Moho's depth"),
+    Variable("moho_posterior", (), "km", "linear posterior standard deviation of the Moho's depth"),
+)
+PARAMETER_VALUE = Variable("parameter_value", PARAMETER, "", "change from the starting model")
+_PARAMETERS = (
+    PARAMETER_VALUE,
+    Variable("parameter_error", PARAMETER, "", "linear error of the change"),
+    Variable("parameter_posterior", PARAMETER, "", "linear posterior standard deviation of the change"),
+    Variable("parameter_resolution", (*PARAMETER, "true_parameter"), "", "resolution matrix of the parameters"),
+)
+_MEMBER_XI = (Variable("member_xi", LAYER, "1", "xi of a realisation"),)
+_MEMBER_MOHO = (Variable("member_moho", (), "km", "depth of a realisation's Moho"),)
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One member of an ensemble, and the velocities in km/s that it was fitted to."""
+
+    state: State
+    observed: Floats
+
+
+def _parameter_table(ensemble: Ensemble) -> dict[str, Any]:
+    names = {"quantity": "quantity", "depth_km": "depth", "change": "value", "prior": "prior", "linear_error": "error"}
+    columns = {column: ensemble[f"parameter_{name}"] for column, name in (names | {"posterior": "posterior"}).items()}
+    return columns | {"resolution": np.diag(ensemble["parameter_resolution"])}
+
+
+def _resolution_table(ensemble: Ensemble) -> dict[str, Any]:
+    labels = {"quantity": ensemble["parameter_quantity"], "depth_km": ensemble["parameter_depth"]}
+    columns = {name: np.repeat(values, len(values)) for name, values in labels.items()}
+    columns |= {f"true_{name}": np.tile(values, len(values)) for name, values in labels.items()}
+    return columns | {"resolution": ensemble["parameter_resolution"].ravel()}
+
+
+AnySettings = TypeVar("AnySettings", bound=BasisSettings)
+
+
+class ParametricMethod(Method[AnySettings]):
+    """A subclass gives its `solver`, its `regularisation` and its members, and this class turns them into profiles."""
+
+    libraries = ("scipy",)
+    tables = {
+        "parameters": MethodTable(_parameter_table),
+        "resolution": MethodTable(_resolution_table),
+        "azimuthal": azimuthal.TABLE,
+    }
+
+    @property
+    @abstractmethod
+    def solver(self) -> Solver:
+        """The least-squares solver, which also gives the linear errors."""
+
+    @abstractmethod
+    def regularisation(self, basis: Basis, quantity: str) -> Prior:
+        """Return the prior of "vs", "anisotropy" or "g" on a basis, before any of it is fixed or tied."""
+
+    @abstractmethod
+    def draw_member(self, number: int, random: np.random.Generator) -> Member:
+        """Return one member of the ensemble, or raise an InputError if it is not physical."""
+
+    @classmethod
+    def background(cls, settings: AnySettings, reference: Reference) -> SmoothBackground:
+        # The velocity is not that of any cell, so that a cell's result does not depend on the region.
+        usual = Curve(reference.periods, [4.5] * len(reference.periods), 1)
+        return SmoothBackground.of(reference, settings.depth_of_bottom(usual, _THICKEST_CRUST))
+
+    # The problem as the parameters see it.
+
+    @cached_property
+    def moho(self) -> float | None:
+        site = self.problem.site
+        return site.moho if site else moho_depth(self.problem.start, self.problem.moho)
+
+    @cached_property
+    def bottom(self) -> float:
+        """The depth in km down to which the model may change."""
+        site = self.problem.site
+        return site.bottom if site else self.settings.depth_of_bottom(self.problem.curve, self.moho or 0)
+
+    @cached_property
+    def frees_anisotropy(self) -> bool:
+        site = self.problem.site
+        return self.settings.frees_anisotropy(site.waves if site else self.problem.curve.wave.tolist())
+
+    @cached_property
+    def given_model(self) -> Model:
+        """The problem's starting model. A cell's is cut into the profile's layers where the fast solver takes those."""
+        start, site = self.problem.start, self.problem.site
+        if site and self.settings.basis in (None, "layers") and start.earth != "spherical":
+            return as_layers(start, site.tops[np.diff(site.tops, prepend=-1) > SAME_DEPTH])
+        return start
+
+    def interfaces_of(self, model: Model) -> Interfaces:
+        return Interfaces.of(model, self.moho, self.problem.site.basement if self.problem.site else None)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        settings = self.settings
+        basis = make_basis(self.given_model, settings.layout(self.given_model, self.moho, self.bottom))
+        interfaces = self.interfaces_of(basis.model)
+        free = interfaces.named(settings.free_depths)
+        return Parameters.on(basis, settings.speed, settings.scaling(), self.frees_anisotropy, interfaces, free)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.problem.curve, self.parameters, self.problem.correlation)
+
+    @property
+    def start(self) -> Model:
+        return self.parameters.model(np.zeros(len(self.parameters)))
+
+    @cached_property
+    def tops(self) -> Floats:
+        return self.problem.site.tops if self.problem.site else default_tops(self.parameters.basis)
+
+    @cached_property
+    def prior(self) -> Prior:
+        return self.basis_prior()
+
+    def basis_prior(self) -> Prior:
+        """Return the prior of all the parameters on a basis: Vs, the anisotropy, and the depths of interfaces."""
+        parameters, settings = self.parameters, self.settings
+        floor, depths = solid_top(parameters.basis.model), parameters.centre[parameters.quantity == "depth"]
+        std = np.where(depths > floor, settings.depth_deviation * (depths - floor), settings.seafloor_deviation * floor)
+        parts = [self._prior_of(quantity) for quantity in ("vs", "anisotropy")[: 1 + parameters.anisotropic]]
+        return priors.join([*parts, priors.independent(std)])
+
+    def draw_from_prior(self, random: np.random.Generator) -> Floats:
+        """Return parameters that are drawn from the prior, with no regard to the data."""
+        return self.prior.at(random.standard_normal(len(self.prior.mean)))
+
+    def _prior_of(self, quantity: str) -> Prior:
+        """Return the prior of one quantity with its fixed and tied ranges. G takes those of the anisotropy."""
+        settings, basis, site = self.settings, self.parameters.basis, self.problem.site
+        ranges = "vs" if quantity == "vs" else "anisotropy"
+        held = [[0, site.basement]] if site and site.basement else []
+        fixed = [*held, *settings.fixed, *getattr(settings, f"fixed_{ranges}")]
+        tied = getattr(settings, f"tied_{ranges}")
+        return priors.constrained(self.regularisation(basis, quantity), basis, fixed, tied)
+
+    def check(self) -> None:
+        # A range or a node that is of no use in this cell may be of use in another.
+        basis, is_cell = self.parameters.basis, self.problem.site is not None
+        for name, ranges in self.settings.ranges().items():
+            priors.check_ranges(name, None if is_cell or not len(basis) else basis, ranges)
+        idle = [node for node in self.settings.nodes or [] if not basis.top - 1e-5 <= node <= basis.bottom]
+        if idle and not is_cell:
+            warn(f"the basis runs from {basis.top:g} to {basis.bottom:g} km, so the node at {idle[0]:g} km is not used")
+        if not self.prior.root.any():
+            raise SettingError("fixed", "fixed: everything is fixed, so there is nothing to invert for")
+        model, terms = self.objective.origin.model, self.problem.terms
+        if terms is not None and not is_cell and np.isnan(g_kernels(model, terms, 0, 0)).all():
+            raise SettingError("azimuthal", "azimuthal: the starting model traps none of these modes")
+
+    def with_data(self, velocity: Floats, randomness: Randomness) -> Self:
+        other = super().with_data(velocity, randomness)
+        other.parameters = self.parameters
+        return other
+
+    # The solution.
+
+    @cached_property
+    def best(self) -> Fit:
+        """The fit to the unperturbed data."""
+        return self.solver.fit(self.objective, self.problem.curve.velocity, self.prior)
+
+    @property
+    def best_model(self) -> Model:
+        return self.best.state.model
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        """The inverse of the problem as it is linearised at the best model."""
+        return self.solver.inverse(self.best.jacobian, self.prior)
+
+    @cached_property
+    def depths(self) -> Floats:
+        """The middles of the best model's layers, in km, at which all profiles are sampled."""
+        depths = middles(moved_tops(self.parameters, self.best.state.x, self.tops))
+        # The last lies well within the half-space, whose top may move.
+        depths[-1] *= 1 if self.parameters.basis.model.gradients else 1.25
+        return depths
+
+    @cached_property
+    def _azimuthal_fit(self) -> AzimuthalFit:
+        assert self.problem.terms is not None
+        settings, basis = self.settings, self.parameters.basis
+        kernels = g_kernels(self.best_model, self.problem.terms, settings.b_scaling, settings.h_scaling)
+        on_layers = sample(self.best_model, basis.values, self.depths).T
+        return AzimuthalFit.of(
+            self.problem, product(kernels, basis.values.T), on_layers, self.solver, self._prior_of("g")
+        )
+
+    # What is stored.
+
+    def history(self) -> int:
+        """Return the number of states that are stored from the way to the best model."""
+        return self.solver.iterations + 1
+
+    def sizes(self) -> dict[str, int]:
+        sizes = {"iteration": self.history(), "term": 2, "azimuthal": len(self.problem.terms or ())}
+        return super().sizes() | sizes | dict.fromkeys(("parameter", "true_parameter"), len(self.parameters))
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"bottom_km": self.parameters.basis.bottom}
+
+    def constants(self) -> dict[Variable, Any]:
+        if self.problem.site:
+            return {}
+        return {
+            Variable(
+                "parameter_quantity", PARAMETER, "", "what the parameter changes", "str"
+            ): self.parameters.quantity,
+            Variable("parameter_depth", PARAMETER, "km", "depth of the function's peak"): self.parameters.centre,
+            Variable("parameter_prior", PARAMETER, "", "prior standard deviation, 0 if fixed"): norms(self.prior.root),
+        }
+
+    def best_variables(self) -> tuple[Variable, ...]:
+        variables = super().best_variables() + _BEST + self._optional(_ANISOTROPY, _MOHO, azimuthal.BEST_VARIABLES)
+        return variables + _PARAMETERS * (self.problem.site is None)
+
+    def member_variables(self) -> tuple[Variable, ...]:
+        return super().member_variables() + self._optional(_MEMBER_XI, _MEMBER_MOHO, azimuthal.MEMBER_VARIABLES)
+
+    def _optional(self, *variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
+        """Return those of radial anisotropy, of the Moho and of azimuthal anisotropy, as far as each is free."""
+        radial, moho, azimuth = variables
+        anisotropic = self.frees_anisotropy if self.problem.site else self.parameters.anisotropic
+        return (
+            radial * anisotropic + moho * self.settings.moves_interfaces() + azimuth * (self.problem.terms is not None)
+        )
+
+    def best_record(self) -> Record:
+        fit, objective, parameters = self.best, self.objective, self.parameters
+        tops = moved_tops(parameters, fit.state.x, self.tops)
+        start = profile_values(parameters.basis.model, parameters.frame, self.depths)
+        path = fit.path + fit.path[-1:] * (self.history() - len(fit.path))
+        resolution = product(self.inverse.gain, fit.jacobian)
+        record: Record = {
+            **profile_values(fit.state.model, parameters.frame, self.depths),
+            "depth": tops,
+            "thickness": np.append(np.diff(tops), 0),
+            "start_vs": start["vs"],
+            "start_xi": start["xi"],
+            "predicted": fit.state.predicted,
+            "start_predicted": objective.origin.predicted,
+            "misfit": [objective.misfit(state, objective.curve.velocity) for state in path],
+            "step": [0 < iteration < len(fit.path) for iteration in range(len(path))],
+            "missing": [(~state.trapped & objective.rows).sum() for state in path],
+            "converged": fit.converged,
+            "resolved": np.trace(resolution),
+            "parameter_value": fit.state.x,
+            "parameter_resolution": resolution,
+            "fitted_moho": parameters.moho(fit.state.x),
+        }
+        slopes = profile_slopes(parameters, fit.state.x, fit.state.model, self.depths)
+        slopes |= {"parameter": np.eye(len(parameters)), "moho": parameters.moho_slope[None]}
+        for name, slope in slopes.items():
+            record[f"{name}_error"] = linear_std(slope, self.inverse.gain)
+            record[f"{name}_posterior"] = linear_std(slope, self.inverse.posterior)
+        record |= {name: record[name][0] for name in ("moho_error", "moho_posterior")}
+        return record if self.problem.terms is None else record | self._azimuthal_fit.best_record()
+
+    def member_model(self, number: int) -> Model:
+        return self.draw_member(number, self.randomness.member(number)).state.model
+
+    def member_record(self, number: int) -> Record:
+        """Sample a member at the depths of the best model's layers, so that another Moho shows in the scatter."""
+        member = self.draw_member(number, random := self.randomness.member(number))
+        state, observed = member.state, member.observed
+        record: Record = profile_values(state.model, self.parameters.frame, self.depths)
+        record |= {"observed": observed, "predicted": state.predicted, "misfit": self.objective.misfit(state, observed)}
+        record |= {"moho": self.parameters.moho(state.x), "parameters": state.x}
+        if self.problem.terms is not None:
+            record |= self._azimuthal_fit.draw(random, self.settings.ensemble_kinds()[0] == "posterior")
+        return {f"member_{name}": values for name, values in record.items()}

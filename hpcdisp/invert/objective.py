@@ -1,0 +1,144 @@
+"""The data as a function of the parameters: predictions, their derivatives, residuals and misfits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Mask
+from hpcdisp.earth.curve import Branches, Curve, branch_name, branches, take_data
+from hpcdisp.earth.model import Model, outer_rows
+from hpcdisp.errors import InputError
+from hpcdisp.forward.prediction import predict
+from hpcdisp.invert.algebra import product
+from hpcdisp.invert.data_errors import Correlation, DataErrors
+from hpcdisp.invert.parameterisations.parameters import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A point `x` in the space of parameters, with its model and what that predicts."""
+
+    x: Floats
+    model: Model
+    # The velocities in km/s, which are NaN where a datum's mode is not trapped.
+    predicted: Floats
+    # Their derivatives as [datum, parameter], divided by the datum's error. It is empty unless it was asked for.
+    jacobian: Floats
+    # The phase velocities, from which the roots of a similar model are sought.
+    phase: Floats
+
+    @cached_property
+    def continued(self) -> Floats:
+        """The predicted velocities, with the cut-off velocity in place of the modes that are not trapped."""
+        return np.where(self.trapped, self.predicted, self.model.vs[outer_rows(self.model) - 1])
+
+    @cached_property
+    def trapped(self) -> Mask:
+        return np.isfinite(self.predicted)
+
+    def residual(self, observed: Floats, error: Floats, counted: Mask | None = None) -> Floats:
+        """Return the residuals divided by their errors.
+
+        A datum whose mode is not trapped has none, unless it is `counted`. Its prediction is then the cut-off
+        velocity, so that a model cannot improve its fit by losing a mode.
+        """
+        return np.where(self.trapped if counted is None else counted, (observed - self.continued) / error, 0)
+
+    def misfit(self, observed: Floats, error: Floats, counted: Mask | None = None) -> float:
+        """Return the normalised RMS misfit of the counted data, which by default are those whose mode is trapped."""
+        count = (self.trapped if counted is None else counted).sum()
+        return float(np.sqrt((self.residual(observed, error, counted) ** 2).sum() / count)) if count else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A curve, and the parameters of the model that is to fit it."""
+
+    curve: Curve
+    parameters: Parameters
+    correlation: Correlation = Correlation()  # noqa: RUF009 (it is frozen)
+    # Longer periods, in s, are predicted but not fitted.
+    longest: float = np.inf
+
+    @cached_property
+    def rows(self) -> Mask:
+        """Which of the data are fitted."""
+        return self.curve.period <= self.longest
+
+    def fitted_part(self) -> "Objective":
+        """Return the same without the data that are not fitted."""
+        return self if self.rows.all() else replace(self, curve=take_data(self.curve, self.rows))
+
+    def whiten(self, values: Floats) -> Floats:
+        """Take the rows of the fitted data from values over their errors, and make their errors independent."""
+        return self._errors.whiten(values[self.rows])
+
+    def residual(self, state: State, observed: Floats, counted: Mask | None = None) -> Floats:
+        """Return the whitened residuals of the fitted data."""
+        return self.whiten(state.residual(observed, self.curve.error, counted))
+
+    def misfit(self, state: State, observed: Floats) -> float:
+        """Return the normalised RMS misfit of the fitted data. It takes no account of their correlation."""
+        return state.misfit(observed, self.curve.error, state.trapped & self.rows)
+
+    def noise(self, random: np.random.Generator) -> Floats:
+        """Draw Gaussian noise of the data's errors, in km/s."""
+        normal = random.standard_normal(len(self.curve))
+        normal[self.rows] = self._errors.colour(normal[self.rows])
+        return self.curve.error * normal
+
+    def evaluate(self, x: Floats, near: State | None = None, *, jacobian: bool = True) -> State | None:
+        """Return the state at x, or None if its model is not physical. A state `near` it saves time."""
+        try:
+            return self._evaluate(x, near, jacobian)
+        except InputError:
+            return None
+
+    @cached_property
+    def origin(self) -> State:
+        """The state of the starting model."""
+        state = self._evaluate(np.zeros(len(self.parameters)), None, True)
+        if not state.trapped.any():
+            raise traps_nothing(state.model)
+        return state
+
+    @cached_property
+    def _errors(self) -> DataErrors:
+        return DataErrors.of(self.fitted_part().curve, self.correlation)
+
+    @cached_property
+    def _branches(self) -> Branches:
+        return branches(self.curve)
+
+    def _evaluate(self, x: Floats, near: State | None, jacobian: bool) -> State:
+        curve, model, guesses = self.curve, self.parameters.model(x), None
+        if near is not None and near.jacobian.size:
+            change = product(near.jacobian, x - near.x) * curve.error / near.predicted
+            guesses = near.phase * (1 + np.where(curve.kind == "phase", change.clip(-0.1, 0.1), 0))
+        velocity, phase, kernels = predict(model, curve.period, self._branches, kernels=jacobian, guesses=guesses)
+        slopes = self.parameters.jacobian(x, kernels) / curve.error[:, None] if jacobian else kernels
+        return State(x, model, velocity, slopes, phase)
+
+
+def traps_nothing(start: Model) -> InputError:
+    """Return the error for a starting model in which none of the data's modes exists."""
+    return InputError(
+        "the starting model traps none of the data's modes; a mode must be slower than the half-space's Vs"
+        f" ({start.vs[outer_rows(start) - 1]:g} km/s), so the model needs a faster half-space, deeper down"
+    )
+
+
+def describe_missing(curve: Curve, predicted: Floats) -> str | None:
+    """Say which data have no trapped mode, or return None if all have one."""
+    parts = []
+    for branch, rows in branches(curve).items():
+        periods = curve.period[rows][np.isnan(predicted[rows])]
+        if len(periods) > 6:
+            parts.append(f"{branch_name(*branch)}, at {len(periods)} periods from {periods[0]:g} to {periods[-1]:g} s")
+        elif len(periods):
+            parts.append(f"{branch_name(*branch)}, at {', '.join(f'{period:g}' for period in periods)} s")
+    if not parts:
+        return None
+    count = np.isnan(predicted).sum()
+    return f"{count} of {len(curve)} data have no trapped mode in the model and are not fitted: {'; '.join(parts)}"

@@ -1,0 +1,83 @@
+"""Herrmann's inversion for any model and for correlated errors.
+
+The steps are those of the Fortran core, which takes only isotropic layers and independent errors.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import Curve, branches
+from hpcdisp.earth.model import core_table, velocities
+from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
+from hpcdisp.errors import InputError
+from hpcdisp.forward.prediction import predict
+from hpcdisp.invert.algebra import cholesky, norms, product
+from hpcdisp.invert.data_errors import DataErrors
+from hpcdisp.invert.objective import State
+from hpcdisp.invert.parameterisations.layers import Layers
+
+_MOST_HALVINGS = 12
+
+
+def invert(
+    curve: Curve, layers: Layers, errors: DataErrors, observed: Floats, damping: float, iterations: int, appraise: bool
+) -> tuple[Any, ...]:
+    """Return the fields of a `Solution`."""
+
+    def whitened_residual(state: State) -> Floats:
+        return errors.whiten(state.residual(observed, curve.error, counted))
+
+    state = _evaluate(curve, layers, layers.start.vs[layers.free], None)
+    counted, states, steps = state.trapped, [state], np.zeros(iterations + 1)
+    # The change in Vs for a change of 1 in each whitened datum.
+    gain = np.zeros((len(state.x), len(curve)))
+    for iteration in range(1, 1 + iterations * counted.any()):
+        jacobian, residual = errors.whiten(state.jacobian), whitened_residual(state)
+        inverse = _inverse(jacobian, layers, damping)
+        for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
+            try:
+                trial = _evaluate(curve, layers, state.x + length * product(inverse, residual), state.phase)
+            except InputError:
+                continue
+            if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
+                break
+        else:
+            break
+        if appraise:
+            gain += length * (inverse - product(inverse, product(jacobian, gain)))
+        state, counted, steps[iteration] = trial, counted | trial.trapped, length
+        states.append(state)
+    states += [state] * (iterations + 1 - len(states))
+    misfit = np.array([each.misfit(observed, curve.error) for each in states])
+    missing = np.array([(~each.trapped).sum() for each in states], dtype=np.intc)
+    jacobian = errors.whiten(state.jacobian)
+    gains = [gain, _inverse(jacobian, layers, damping)] if appraise else [gain[:0, :]] * 2
+    resolution = np.stack([product(matrix, jacobian) for matrix in gains], axis=-1)
+    return core_table(state.model), state.predicted, misfit, steps, missing, resolution, norms(np.stack(gains, axis=1))
+
+
+def _evaluate(curve: Curve, layers: Layers, x: Floats, guesses: Floats | None) -> State:
+    start, free = layers.start, layers.free
+    vp, vs = start.vp.copy(), start.vs.copy()
+    vp[free], vs[free] = start.vp[free] / start.vs[free] * x, x
+    within = vp.clip(*BROCHER_RANGE)
+    model = layers.model(vp, vs, np.where(layers.density_follows, polyval(within, BROCHER_DENSITY), start.rho))
+    prediction = predict(model, curve.period, branches(curve), kernels=True, guesses=guesses)
+    by_log = velocities(model) * [[1], [1], [1], [1], [0], [0]]
+    by_log[5] = vp * polyval(within, polyder(BROCHER_DENSITY)) * (layers.density_follows & (vp == within))
+    jacobian = (prediction.kernels[1:] * by_log[:, None]).sum(axis=0)[:, free] / x / curve.error[:, None]
+    return State(x, model, prediction.velocity, jacobian, prediction.phase)
+
+
+def _inverse(jacobian: Floats, layers: Layers, damping: float) -> Floats:
+    """Return the step in Vs for a whitened residual of 1, as [layer, datum]."""
+    # The inverse of S adds up the differences from a layer down to the end of its run of tied ones.
+    run = np.append(0, np.cumsum(~layers.tied[layers.free][:-1]))
+    root = np.triu(run[:, None] == run) * layers.weight[layers.free]
+    b = product(jacobian, root)
+    shift = max(damping * (b**2).sum() / 100, 1e-100)
+    whiten = cholesky(product(b, b.T) + shift * np.eye(len(b)))[1]
+    return product(root, product(product(whiten, b).T, whiten))

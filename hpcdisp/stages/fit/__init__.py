@@ -1,1 +1,0 @@
-"""The methods that work on a basis of functions, for one curve and for a grid of them."""

@@ -1,0 +1,1 @@
+"""The stages that invert, and those that make a curve for them."""

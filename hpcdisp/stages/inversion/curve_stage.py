@@ -1,0 +1,114 @@
+"""The stage `invert`: one curve, from files or from an earlier stage, goes through any method."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+from hpcdisp.common.settings import Finite
+from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves, join_terms
+from hpcdisp.earth.model import Model
+from hpcdisp.errors import SettingError, about_setting, warn
+from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
+from hpcdisp.invert.method import Method, MethodSettings, Randomness
+from hpcdisp.invert.problem import Problem
+from hpcdisp.results import stored
+from hpcdisp.results.inversion.ensembles import load_ensemble
+from hpcdisp.results.inversion.statistics import summarise_members
+from hpcdisp.runtime.store import Group
+from hpcdisp.runtime.tasks import TaskSet
+from hpcdisp.stages.base import named_stage
+from hpcdisp.stages.curve_inputs import CurveFile, PhysicsSettings
+from hpcdisp.stages.inputs import Files
+from hpcdisp.stages.inversion.method_stage import MethodStage, task_sets
+
+
+class InvertSettings(PhysicsSettings):
+    kind: Literal["invert"]
+    # The data are files, or the curve of an earlier stage. The default is the latest stage that has a curve.
+    curves: list[str | CurveFile] = []
+    curve_from: str | None = None
+    # The files of 2ψ terms. The default is the terms of the stage that gives the curve.
+    azimuthal: list[str] | None = None
+    # The starting model is a file, or that of an earlier stage. The default is that of the latest stage `average`.
+    model: str | None = None
+    start_from: str | None = None
+    moho: Finite | Literal["auto", "none"] = "auto"
+
+
+class Invert(MethodStage[InvertSettings]):
+    @classmethod
+    def settings_of_method(cls, method: type[Method[Any]]) -> type[MethodSettings]:
+        return method.curve_settings or method.settings_class
+
+    def needs_earlier_stage(self) -> bool:
+        return not (self.settings.curves and self.settings.model)
+
+    def read(self, files: Files) -> None:
+        settings = self.settings
+        if settings.model and settings.start_from:
+            raise SettingError("start_from", "the stage has both `model` and `start_from`")
+        if settings.curves and settings.curve_from:
+            raise SettingError("curve_from", "the stage has both `curves` and `curve_from`")
+        if settings.azimuthal and not self.method_settings.fits_azimuthal_terms():
+            raise SettingError("azimuthal", "azimuthal terms need a `basis`, as the methods lm, svd and tv have")
+        sources = [CurveFile(file=entry) if isinstance(entry, str) else entry for entry in settings.curves]
+        self._curves = [files.load(source.file, source.read) for source in sources]
+        self._terms = [files.load(name, read_azimuthal) for name in settings.azimuthal or []]
+        self._model = settings.load_model(files, settings.model) if settings.model else None
+
+    def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
+        stored.store_curve(group, self._curve(group, earlier), self._azimuthal_terms(group))
+        stored.store_model(group, self._start(group, earlier), "the starting model", "initial_")
+        method = self.method(group)
+        with about_setting("model"):
+            method.check()
+        group.annotate(coordinates="wave mode kind period depth", **method.settings.attributes(), **method.attributes())
+        stored.store_arrays(group, method.constants())
+
+    def method(self, group: Group) -> Method[Any]:
+        """Return the method for the problem that the group holds."""
+        curve, start, settings = stored.load_curve(group), stored.load_start(group), self.method_settings
+        problem = Problem(curve, start, settings.correlation_of_errors, self.settings.moho, stored.load_terms(group))
+        return self.method_class(settings, problem, Randomness(self.seed))
+
+    def task_sets(self, group: Group) -> Iterator[TaskSet]:
+        method = self.method(group)
+        for tasks in task_sets(method.preliminary_parts(), method.sizes(), preliminary=True):
+            yield tasks
+            method.explored |= {variable.name: group[variable.name] for variable in tasks.fields}
+        yield from task_sets(method.parts(), method.sizes() | {"model_row": len(method.start)})
+
+    def combine(self, group: Group) -> None:
+        summarise_members(group)
+        stored.store_arrays(group, self.method(group).derived(load_ensemble(group)))
+
+    def _curve(self, group: Group, earlier: Sequence[Group]) -> Curve:
+        if self._curves:
+            return join_curves(self._curves)
+        offers = [stage for stage in earlier if stored.holds_curve(stage) or "pick_period" in stage]
+        if (source := named_stage("curve_from", self.settings.curve_from, offers, "a curve")) is None:
+            raise SettingError("curves", "the stage has no curves, and no earlier stage gives one")
+        if not stored.holds_curve(source):
+            cause = f"the stage {source.name} measured nothing; run the job without this one to see why"
+            raise SettingError("curves", cause)
+        group.annotate(source=source.name, synthetic=source.attribute("synthetic", 0))
+        return stored.load_curve(source)
+
+    def _azimuthal_terms(self, group: Group) -> AzimuthalTerms | None:
+        if self.settings.azimuthal is not None or not group.attribute("source"):
+            return join_terms(self._terms) if self._terms else None
+        terms = stored.load_terms(group.sibling(group.attribute("source")))
+        if terms is not None and not self.method_settings.fits_azimuthal_terms():
+            warn(f"the stage {group.name} has no `basis`, so it leaves out the azimuthal terms of its data")
+            return None
+        return terms
+
+    def _start(self, group: Group, earlier: Sequence[Group]) -> Model:
+        if self._model is not None:
+            return self._model
+        name = self.settings.start_from
+        offers = [stage for stage in earlier if "vs" in stage and len(stage.shape("vs")) == 1]
+        offers = [stage for stage in offers if name or stage.attribute("kind") == "average"]
+        if (source := named_stage("start_from", name, offers, "a model")) is None:
+            raise SettingError("model", "the key 'model' is missing")
+        group.annotate(model_source=source.name)
+        return self.settings.physics(stored.load_model(source))
