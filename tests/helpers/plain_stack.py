@@ -8,7 +8,7 @@ from hpcdisp.measure.filters import gaussian_band
 
 
 def plain_maxima(traces, start, distance, weights, periods, velocities, alpha, group_velocity):
-    """Return the maxima [period, 4, (c, g, height)] of traces sampled at 1 s.
+    """Return the four largest maxima [period, 4, (c, g, height)] of traces that are sampled at 1 s.
 
     The stations are shifted and summed once for all periods. That is as quick as the equations allow.
     """
@@ -18,14 +18,14 @@ def plain_maxima(traces, start, distance, weights, periods, velocities, alpha, g
     beams = np.array([weights @ (spectra * np.exp(2j * np.pi * np.outer(offsets / c, frequency))) for c in velocities])
     group = distance.min() / (start + np.arange(size))
     inside = (group >= group_velocity[0]) & (group <= group_velocity[1])
-    found = np.full((len(periods), 4, 3), np.nan)
-    for slot, period in zip(found, periods, strict=True):
+    maxima = np.full((len(periods), 4, 3), np.nan)
+    for slot, period in zip(maxima, periods, strict=True):
         envelope = np.abs(np.fft.ifft(beams * np.exp(-alpha * (frequency * period - 1) ** 2), size)[:, inside]) * size
         peaks = envelope == scipy.ndimage.maximum_filter(envelope, 3)
-        rows, times = (places + 1 for places in np.nonzero(peaks[1:-1, 1:-1]))
+        rows, times = (indices + 1 for indices in np.nonzero(peaks[1:-1, 1:-1]))
         best = np.argsort(-envelope[rows, times])[:4]
         slot[: len(best)] = np.column_stack([velocities[rows], group[inside][times], envelope[rows, times]])[best]
-    return found
+    return maxima
 
 
 def gather_of(traces, start, distance, periods, alpha):

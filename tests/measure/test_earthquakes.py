@@ -10,8 +10,7 @@ import pytest
 import seismograms as made
 from fdsn_mock import fdsn_server
 from geographiclib.geodesic import Geodesic
-from obspy.core.event import Catalog, Event, Magnitude, Origin
-from obspy.core.inventory import Channel, Inventory, Network, Response, Station
+from obspy.core.inventory import Response
 from seismograms import PERIODS, SOURCES, STATIONS, Result, event_name, record, write_events, write_sac
 from support import export, hpcdisp, refusal
 
@@ -124,14 +123,14 @@ def test_selection(tmp_path, clean, settings, left_out):
     rows = zip("abc", SOURCES, (10, 80, ""), (6, 7, 6.5), strict=True)
     lines = [f"{name},{made.origin(n)},{lat},{lon},{z},{m}" for n, (name, (lat, lon), z, m) in enumerate(rows)]
     (tmp_path / "list.csv").write_text("\n".join(["id,time,lat,lon,depth,mag", *lines]))
-    found = array(tmp_path, clean, events=str(tmp_path / "list.csv"), **settings).rejected("event")
-    assert found.keys() == left_out.keys()
-    assert all(f"the {word} is outside" in found[name] for name, word in left_out.items())
+    rejected = array(tmp_path, clean, events=str(tmp_path / "list.csv"), **settings).rejected("event")
+    assert rejected.keys() == left_out.keys()
+    assert all(f"the {word} is outside" in rejected[name] for name, word in left_out.items())
 
 
 def test_half_wavelength_rule(tmp_path, clean):
     picks = array(tmp_path, clean, wavelengths=2.0).table("picks", event=float(event_name(0)))
-    extent = np.ptp([made.km(SOURCES[0], place) for place in STATIONS.values()])
+    extent = np.ptp([made.km(SOURCES[0], position) for position in STATIONS.values()])
     short = extent < 2 * made.phase_velocity(PERIODS) * PERIODS
     assert 0 < short.sum() < len(short)
     assert (picks["verdict"] == "the distance is too few wavelengths").tolist() == short.tolist()
@@ -170,33 +169,9 @@ def test_two_station_paths(tmp_path, clean):
     assert result.miss() < 0.005
 
 
-def seismometer(corner):
-    """A velocity sensor with that corner period: its response as ObsPy's, and as a function of frequency."""
-    poles = [2 * np.pi / corner * np.exp(1j * angle) for angle in (2.36, -2.36)]
-    response = Response.from_paz([0j, 0j], poles, 1e9, input_units="M/S", output_units="COUNTS")
-    return response, lambda f: 1e9 * (2j * np.pi * f) ** 3 / np.prod([2j * np.pi * f - pole for pole in poles], axis=0)
-
-
 @pytest.fixture(scope="module")
 def centre():
-    """What a data centre holds: three kinds of sensor, three rates, one pointing down, and horizontal channels."""
-    sites, stream = [], obspy.Stream()
-    for n, (name, place) in enumerate(STATIONS.items()):
-        (response, factor), step, dip = seismometer((30, 120, 360)[n % 3]), (2, 1, 0.4)[n // 3], 90 if n == 4 else -90
-        channels = [
-            Channel(code, "", *place, 0, 0, dip=d, sample_rate=1 / step, response=response)
-            for code, d in (("LHZ", dip), ("LHN", 0))
-        ]
-        sites.append(Station(name, *place, 0, channels=channels, start_date=obspy.UTCDateTime(2000, 1, 1)))
-        for event in range(2):
-            trace = record(name, event, step, factor)
-            trace.data = (-np.sign(dip) * trace.data / 1e4).astype("i4")
-            stream.extend([trace, obspy.Trace(trace.data[::-1].copy(), {**trace.stats, "channel": "LHN"})])
-    origins = [
-        Origin(time=made.origin(n), latitude=lat, longitude=lon, depth=2e4) for n, (lat, lon) in enumerate(SOURCES[:2])
-    ]
-    catalog = Catalog([Event(origins=[origin], magnitudes=[Magnitude(mag=6.5)]) for origin in origins])
-    return Inventory([Network("XX", sites)], source="test"), catalog, stream
+    return made.data_centre()
 
 
 def test_day_files_with_responses_and_mixed_rates(tmp_path, centre):
@@ -331,7 +306,7 @@ def test_periods_outside_the_records_band_do_not_pass(tmp_path):
 
 
 def test_metadata_as_archives_have_it(tmp_path, centre):
-    """Gzipped behind a link, with a hidden copy, a change of epoch in a wave train, and a later move."""
+    """The StationXML is gzipped behind a link, with a hidden copy, a new epoch in a wave train, and a later move."""
     inventory, catalog, stream = centre[0].copy(), *centre[1:]
     site = inventory[0][0]
     first, second, moved = site[0], site[0].copy(), site.copy()

@@ -92,7 +92,7 @@ def test_switzerland(data, tmp_path):
 
 @pytest.mark.parametrize("settings", [{}, {"whiten": True, "bands": [[0.6, 20]], "max_lag": 100.0}])
 def test_gofar(data, tmp_path, settings):
-    """With the defaults, and as nearly as can be with the cross-check's own recipe."""
+    """The stack is made with the defaults, and with nearly the recipe of the cross-check."""
     stack = measure(tmp_path, "correlate", data / "gofar_zd_continuous", **settings)
     assert stack["pair_days"] == pytest.approx(12 - 2 / 24, abs=0.01)
     lags, (samples,) = stack["lag"], stack["correlation"]

@@ -8,7 +8,7 @@ import pytest
 import scipy.signal
 import seismograms as made
 from obspy.io.sac import SACTrace
-from seismograms import STATIONS, Result, write_correlations
+from seismograms import STATIONS, Result, write_correlations, write_days
 from support import export, hpcdisp, refusal
 
 from hpcdisp import InputError, dispersion
@@ -16,7 +16,6 @@ from hpcdisp.measure.filters import pass_band
 from hpcdisp.measure.synthetic_records import NoiseField
 
 PERIODS = [6, 8, 10, 15, 20, 25]
-DELAYS = {"A": 0.0, "B": 21.4, "C": -9.0}
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +78,7 @@ def test_green_functions_must_be_declared(tmp_path):
 
 
 def test_branch_of_one_pair(tmp_path, bessel):
-    """By its group velocity, by a guide, and by a pick."""
+    """The 2π branch is settled by the pair's group velocity, by a guide, and by a pick."""
     file, distance = f"{bessel}/S0_S2.sac", made.km(STATIONS["S0"], STATIONS["S2"])
     alone = noise(tmp_path, file)
     assert alone.miss() < 0.003
@@ -107,25 +106,6 @@ def test_overrides_of_pairs(tmp_path, bessel):
     paths = noise(tmp_path, bessel, override=overrides).table("paths", kind="phase")
     assert {*paths["station1"], *paths["station2"]} == {"S0", "S1", "S2", "S3", "S4"}
     assert paths["period_s"][(paths["station1"] == "S0") & (paths["station2"] == "S2")].tolist() == [6, 15, 20]
-
-
-def write_days(folder, days, names="ABC"):
-    """One noise field passes each station with its delay. B has another rate and its own instants, and C a gap."""
-    folder.mkdir(exist_ok=True)
-    for day in days:
-        field = np.fft.rfft(np.random.default_rng(day).standard_normal(86400)) * (np.fft.rfftfreq(86400) < 0.3)
-        for name in names:
-            rate, late = (2, 0.3) if name == "B" else (1, 0)
-            shift = np.exp(2j * np.pi * np.fft.rfftfreq(86400) * (late - DELAYS[name]))
-            start = obspy.UTCDateTime(2020, 1, 1 + day) + late
-            samples = (1e4 * np.fft.irfft(field * shift, 86400 * rate)).astype("i4")
-            stream = obspy.Stream(
-                [obspy.Trace(samples, {"station": name, "channel": "LHZ", "sampling_rate": rate, "starttime": start})]
-            )
-            (stream.cutout(start + 3600, start + 7 * 3600) if name == "C" else stream).write(
-                str(folder / f"{name}{day}"), "MSEED"
-            )
-    return str(folder)
 
 
 def correlate(path, folder, **settings):
