@@ -44,8 +44,7 @@ def submit(job: Path, data: Path | None, output: Path | None, force: bool, dry_r
     The job saves its work before the time limit, queues itself again and resumes.
     """
     from hpcdisp.formats.text.decoding import write_text
-    from hpcdisp.runtime.batch import SIGNATURE, script_for
-    from hpcdisp.runtime.slurm import sbatch
+    from hpcdisp.runtime.slurm import SIGNATURE, sbatch, script_for
     from hpcdisp.stages.jobs.estimate import estimate
     from hpcdisp.stages.jobs.job_file import read_job
     from hpcdisp.stages.jobs.runner import check_can_start, make_way

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import SAME_DEPTH, row_depths, with_knots
-from hpcdisp.earth.model import OPTIONAL, Model
+from hpcdisp.earth.model import OPTIONAL, Model, row_properties
 
 CRUST_LAYERS = (
     "water",
@@ -102,11 +102,8 @@ def local_knots(crust: Floats, mantle: Model) -> Model:
     crust, moho = crust[:, crust[0] > 0], np.cumsum(crust[0])[-1]
     mantle = with_knots(mantle, np.array([moho]), np.empty(0))
     below = row_depths(mantle) > moho - SAME_DEPTH * (mantle.thickness > 0)
-    columns: dict[str, Any] = {
-        name: np.concatenate([values.repeat(2), in_mantle[below]])
-        for name, values in _columns_of(crust).items()
-        if (in_mantle := getattr(mantle, name)) is not None
-    }
+    above, columns = _columns_of(crust), row_properties(mantle)
+    columns = {name: np.concatenate([above[name].repeat(2), values[below]]) for name, values in columns.items()}
     thickness = np.column_stack([crust[0], 0 * crust[0]]).ravel()
     return replace(mantle, thickness=np.concatenate([thickness, mantle.thickness[below]]), **columns)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, inverse_or_zero
-from hpcdisp.earth.model import OPTIONAL, Model, check_fluids_on_top, losses, outer_rows, take_rows
+from hpcdisp.earth.model import Model, check_fluids_on_top, losses, outer_rows, row_properties, take_rows
 
 # Depths that are closer than this many km count as the same.
 SAME_DEPTH = 1e-6
@@ -59,9 +59,7 @@ def _between(
     model: Model, upper: Integers, lower: Integers, share: Floats, thickness: Floats, gradients: bool
 ) -> Model:
     """Return the model whose rows are interpolated between `upper` and `lower`. It is 1/Q that varies linearly."""
-    columns = {
-        name: getattr(model, name) for name in ("vp", "vs", "rho", *OPTIONAL) if getattr(model, name) is not None
-    }
+    columns = row_properties(model)
     columns |= {name: loss for name, loss in zip(("q_kappa", "q_mu"), losses(model), strict=True) if name in columns}
     mixed = {name: values[upper] + share * (values[lower] - values[upper]) for name, values in columns.items()}
     for name in mixed.keys() & {"q_kappa", "q_mu"}:

@@ -107,12 +107,7 @@ class Model:
         gradients: bool = False,
         radius: float = EARTH_RADIUS,
     ) -> None:
-        h, vp, vs, rho = (
-            as_floats("thickness", thickness),
-            as_floats("vp", vp),
-            as_floats("vs", vs),
-            as_floats("rho", rho),
-        )
+        h, vp, vs, rho = map(as_floats, ("thickness", "vp", "vs", "rho"), (thickness, vp, vs, rho))
         if not len(vp):
             raise InputError("a model needs at least its half-space")
         if len(vp) > MOST_LAYERS:
@@ -207,10 +202,14 @@ def with_physics(model: Model, earth: str | None, reference_period: float | None
     return replace(model, earth=earth or model.earth, reference_period=period)
 
 
+def row_properties(model: Model) -> dict[str, Any]:
+    """Return the columns that the model has, other than thickness, by name."""
+    return {name: values for name in ("vp", "vs", "rho", *OPTIONAL) if (values := getattr(model, name)) is not None}
+
+
 def take_rows(model: Model, rows: ArrayLike, thickness: ArrayLike, **changes: Any) -> Model:
     """Return the model of these rows, which may repeat, with new thicknesses in km and any other changes."""
-    columns = {name: getattr(model, name) for name in ("vp", "vs", "rho", *OPTIONAL)}
-    taken: dict[str, Any] = {name: None if values is None else values[rows] for name, values in columns.items()}
+    taken: dict[str, Any] = {name: values[rows] for name, values in row_properties(model).items()}
     return replace(model, thickness=np.asarray(thickness), **(taken | changes))
 
 
@@ -328,10 +327,6 @@ def _check_extras(model: Model) -> None:
         if values is not None:
             columns[name] = values
             size = values if name == "Qmu" else np.abs(values)
-            rules += [
-                (
-                    ~(size >= _LEAST_Q) & (values != 0),
-                    f"{name} is {{{name}:g}}, but must be at least {_LEAST_Q:g}, or 0 for no loss",
-                )
-            ]
+            cause = f"{name} is {{{name}:g}}, but must be at least {_LEAST_Q:g}, or 0 for no loss"
+            rules.append((~(size >= _LEAST_Q) & (values != 0), cause))
     check_rows("knot" if model.gradients else "layer", rules, **columns)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.knots import as_knots
-from hpcdisp.earth.model import EARTH_RADIUS, Model, outer_rows, take_rows
+from hpcdisp.earth.model import EARTH_RADIUS, Model, outer_rows, row_properties, take_rows
 from hpcdisp.errors import warn
 
 # The core's radius as a fraction of the Earth's, and the Earth's mean density in g/cm³.
@@ -50,9 +50,5 @@ def whole_earth(model: Model) -> Model:
     shear = vs or 3.5 * (np.arange(len(whole)) >= len(whole) - len(steps[2]) - 1)
     values: dict[str, Any] = {"vp": vp, "vph": vp, "vs": shear, "vsh": shear, "eta": 1, "q_mu": 0, "q_kappa": 0}
     values["rho"] = max((MEAN_DENSITY * model.radius**3 - mantle) / inner**3, 1)
-    columns = {
-        name: np.where(core, value, column)
-        for name, value in values.items()
-        if (column := getattr(whole, name)) is not None
-    }
+    columns: dict[str, Any] = {name: np.where(core, values[name], old) for name, old in row_properties(whole).items()}
     return replace(whole, **columns)

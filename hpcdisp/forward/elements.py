@@ -132,10 +132,8 @@ def _sphere(model: Model) -> _Intervals:
         density = max(MEAN_DENSITY * model.radius**3 - 3 * _masses(ends, model.radius)[0].sum(), inner**3) / inner**3
         vp, vs = core_speeds(model)
         added = [[depth, vp, vp, vs, vs, 1, density, 0, 0] for depth in (model.radius - inner, model.radius)]
-        ends, (rows, depth_rows) = (
-            np.concatenate([ends, [added]]),
-            (np.pad(r, ((0, 0), (0, 1)), constant_values=len(model)) for r in (rows, depth_rows)),
-        )
+        ends = np.concatenate([ends, [added]])
+        rows, depth_rows = (np.pad(r, ((0, 0), (0, 1)), constant_values=len(model)) for r in (rows, depth_rows))
     else:
         ends[-1, 1, _DEPTH] = model.radius
         # An end that lies at the centre stays there, so no row gets the kernel of its depth.
@@ -181,11 +179,10 @@ def _flattened(
     A layer is scaled at its middle, the half-space as a layer of 1 km, and a knot at its depth.
     """
     r = _FLAT_RADIUS - ends[..., _DEPTH]
-    middle = (
-        r
-        if gradients
-        else np.repeat(r.mean(axis=1, keepdims=True) - 0.5 * (np.arange(len(r)) == len(r) - 1)[:, None], 2, axis=1)
-    )
+    middle = r
+    if not gradients:
+        is_half_space = (np.arange(len(r)) == len(r) - 1)[:, None]
+        middle = np.repeat(r.mean(axis=1, keepdims=True) - 0.5 * is_half_space, 2, axis=1)
     powers = np.array([0, 1, 1, 1, 1, 0, _DENSITY_POWER[wave], 0, 0])
     scale = (_FLAT_RADIUS / middle)[..., None] ** powers
     flat = ends * scale

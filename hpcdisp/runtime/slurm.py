@@ -1,16 +1,23 @@
-"""Batch scripts for SLURM, and their submission."""
+"""Builds the SLURM batch script of a job from its table `resources`, and submits it."""
 
+import math
 import re
+import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from hpcdisp.errors import InputError
+from hpcdisp.runtime.launcher import uses_embedded_mpi
+from hpcdisp.runtime.resources import Resources
+from hpcdisp.runtime.units import parse_duration
 
+SIGNATURE = "Written by hpcdisp submit."
 _SBATCH_SECONDS = 120
 
-_BODY = """\
+SCRIPT_BODY = """\
 # One thread a rank.
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
@@ -35,15 +42,35 @@ exit "$status"
 """
 
 
-def batch_script(remarks: Sequence[str], options: Sequence[str], setup: Sequence[str], mpi: str, command: str) -> str:
-    """Return the text of a batch script that queues itself again until the job is done.
+def script_for(resources: Resources, job: Path, data: Path | None, output: Path, force: bool) -> str:
+    """Return the text of the batch script that runs a job.
 
-    `options` are those of sbatch. `setup`, `mpi` and `command` are shell text, which the caller has quoted.
+    File names reach the script only as quoted arguments, or reduced to plain letters.
     """
-    lines = ["#!/bin/bash", *(f"# {remark}".rstrip() for remark in remarks)]
-    lines += [f"#SBATCH {option}" for option in (*options, "--cpus-per-task=1", "--requeue", "--open-mode=append")]
-    lines += ["", *setup, *([""] if setup else [])]
-    return "\n".join(lines) + "\n" + _BODY.format(mpi=f"{mpi} " if mpi else "", command=command)
+    name = re.sub(r"[^A-Za-z0-9_.-]", "_", output.stem).lstrip(".-") or "hpcdisp"
+    limit, warning = parse_duration(resources.time), parse_duration(resources.warning)
+    values = {
+        "job-name": name,
+        "output": f"{name}.%j.log",
+        "ntasks": resources.ranks,
+        "nodes": resources.nodes,
+        "time": math.ceil(limit / 60),
+        "signal": f"USR1@{math.ceil(warning)}",
+        "mem-per-cpu": resources.memory_per_rank,
+        "partition": resources.partition,
+        "account": resources.account,
+    }
+    options = [f"--{key}={value}" for key, value in values.items() if value is not None]
+    options += [*resources.sbatch, "--cpus-per-task=1", "--requeue", "--open-mode=append"]
+    # -P keeps the folder that the job starts in off Python's path. --max-time stands in if the signal is lost.
+    command = [sys.executable, "-P", "-m", "hpcdisp", "run", str(job.absolute()), "-o", str(output.absolute())]
+    command += ["--data", str(data.absolute())] if data else []
+    command += ["--max-time", f"{math.ceil(limit - warning)}s", *(["--force"] if force else [])]
+    setup = [f"module load {' '.join(resources.modules)} || exit 1", ""] if resources.modules else []
+    # The embedded MPICH needs PMI-2. A cluster's MPI is assumed to suit srun's default.
+    mpi = resources.mpi or ("pmi2" if uses_embedded_mpi() else None)
+    lines = ["#!/bin/bash", f"# {SIGNATURE}", *(f"#SBATCH {option}" for option in options), "", *setup]
+    return "\n".join(lines) + "\n" + SCRIPT_BODY.format(mpi=f"--mpi={mpi} " if mpi else "", command=shlex.join(command))
 
 
 def sbatch(script: Path, options: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import BIN, ROOT, command, hpcdisp, refusal, run, saved_tasks, wait_until
 
-from hpcdisp.runtime.slurm import batch_script
+from hpcdisp.runtime.slurm import SCRIPT_BODY
 
 needs_slurm = pytest.mark.skipif(not os.environ.get("HPCDISP_TEST_SLURM"), reason="HPCDISP_TEST_SLURM is not set")
 ON_PATH = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
@@ -75,7 +75,7 @@ def test_nothing_is_queued_that_would_be_refused(small):
 
 
 def test_the_ready_script_does_what_a_written_one_does():
-    body = batch_script([], [], [], "", 'hpcdisp "$@"').partition("# One thread")[2]
+    body = SCRIPT_BODY.format(mpi="", command='hpcdisp "$@"').partition("# One thread")[2]
     assert (ROOT / "slurm/hpcdisp.sbatch").read_text().endswith(body)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +33,11 @@ def is_listing(file: TextFile) -> bool:
 def parse_listed_model(file: TextFile) -> Model:
     """Return the model that a listing of MINEOS prints above its modes."""
     head, lines, rows = _levels_line(file), [], []
-    for number, fields in enumerate(map(str.split, file.lines[head:]), head + 1):
-        if fields and not fields[0].isdecimal():
-            break
-        if fields:
-            if len(fields) != len(_LEVELS):
-                raise file.error(number, f"{len(fields)} columns, where a level has {len(_LEVELS)}")
-            lines.append(number)
-            rows.append(file.numbers(number, _LEVELS, fields))
+    for number, fields in takewhile(lambda row: row[1][0].isdecimal(), file.rows(head)):
+        if len(fields) != len(_LEVELS):
+            raise file.error(number, f"{len(fields)} columns, where a level has {len(_LEVELS)}")
+        lines.append(number)
+        rows.append(file.numbers(number, _LEVELS, fields))
     if len(rows) < 2 or not (period := _REFERENCE.search(" ".join(file.lines[:head]))):
         raise file.error(head, "the listing lacks its levels or its reference period")
     table = np.array(rows)[:, [1, 2, 3, 5, 9, 8, 4, 6, 7]]
@@ -73,13 +71,12 @@ def is_q_table(file: TextFile) -> bool:
 
 def parse_q_table(file: TextFile) -> list[Data]:
     """Return the modes of a table of Q, which does not say its wave. The columns corrected for Q are not used."""
-    first, lines, rows = int(file.lines[0]) + 1, [], []
-    for number, fields in enumerate(map(str.split, file.lines[first:]), first + 1):
-        if fields:
-            if len(fields) < 7:
-                raise file.error(number, f"{len(fields)} columns, where a mode has n, l, omega, Q, phi, c and U")
-            lines.append(number)
-            rows.append([file.number(number, "a value", fields[column]) for column in (0, 1, 5, 6)])
+    lines, rows = [], []
+    for number, fields in file.rows(int(file.lines[0]) + 1):
+        if len(fields) < 7:
+            raise file.error(number, f"{len(fields)} columns, where a mode has n, l, omega, Q, phi, c and U")
+        lines.append(number)
+        rows.append([file.number(number, "a value", fields[column]) for column in (0, 1, 5, 6)])
     n, order, phase, group = np.array(rows).T
     # The period is computed from the phase velocity, since omega has too few digits at long periods.
     period = 2 * np.pi * EARTH_RADIUS * reciprocal(phase * (order + 0.5))
@@ -103,10 +100,8 @@ def _as_data(
     if len(rows) < len(period):
         span = f"outside {_SLOWEST:g} to {FASTEST:g} km/s"
         warn(f"{path}: {len(period) - len(rows)} of the modes have a velocity {span}, and are left out")
-    lines, labels = (
-        [lines[row] for row in rows.tolist()] if lines else [],
-        {name: values[rows] for name, values in labels.items()},
-    )
+    lines = [lines[row] for row in rows.tolist()] if lines else []
+    labels = {name: values[rows] for name, values in labels.items()}
     return [
         Data(lines, period[rows], velocity[rows], None, labels | {"kind": kind})
         for kind, velocity in (("phase", phase), ("group", group))

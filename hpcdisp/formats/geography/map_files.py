@@ -107,11 +107,8 @@ def _gdm52_maps(path: Path, model: Gdm52, request: MapRequest) -> list[Map]:
 
     def field(period: float, lat: Floats, lon: Floats, azimuth: float | None = None) -> Floats:
         if azimuth not in kept or not (np.array_equal(kept[azimuth][0], lat) and np.array_equal(kept[azimuth][1], lon)):
-            kept[azimuth] = (
-                lat.copy(),
-                lon.copy(),
-                model.at_knots(lat, lon, None if azimuth is None else 0 * lat + azimuth),
-            )
+            azimuths = None if azimuth is None else 0 * lat + azimuth
+            kept[azimuth] = lat.copy(), lon.copy(), model.at_knots(lat, lon, azimuths)
         return model.from_knots(kept[azimuth][2], np.array([period]), kind)[:, 0]
 
     def terms(period: float, lat: Floats, lon: Floats) -> Floats:

@@ -12,6 +12,8 @@ from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.models.model96 import quality
 from hpcdisp.formats.text.decoding import TextFile
 
+# A velocity of 20 or more, which cannot be in km/s.
+_IN_M_S = re.compile(r"[1-9]\d{2,}([.,]\d*)?|[2-9]\d([.,]\d*)?|\d[.,]?\d*e\+?0*[2-4]", re.IGNORECASE)
 _LAYER = ("the thickness", "Vp", "Vs", "density", "Qp", "Qs")
 
 
@@ -37,13 +39,7 @@ def is_geopsy_model(file: TextFile) -> bool:
     """Return whether the file begins with a count of layers, and then a Vp that can only be in m/s."""
     rows = _rows(file)
     (_, count), (_, layer) = next(rows, (0, [])), next(rows, (0, []))
-    return bool(re.fullmatch(r"\d{1,9}", " ".join(count))) and len(layer) in (4, 6) and _is_fast(layer[1])
-
-
-def _is_fast(field: str) -> bool:
-    return (
-        re.fullmatch(r"[1-9]\d{2,}([.,]\d*)?|[2-9]\d([.,]\d*)?|\d[.,]?\d*e\+?0*[2-4]", field, re.IGNORECASE) is not None
-    )
+    return bool(re.fullmatch(r"\d{1,9}", " ".join(count)) and len(layer) in (4, 6) and _IN_M_S.fullmatch(layer[1]))
 
 
 def parse_geopsy_model(file: TextFile) -> Model:

@@ -18,7 +18,8 @@ _DISPERSIVE, _EXACT = "PHYSICAL DISPERSION FROM FREFS", "EXACT SPHERE"
 
 
 def is_model96(file: TextFile) -> bool:
-    return _first_line(file).upper().startswith(("MODEL.", "MODEL96")) and len(_first_line(file).split()) == 1
+    _, fields = next(file.rows())
+    return len(fields) == 1 and fields[0].upper().startswith(("MODEL.", "MODEL96"))
 
 
 def parse_model96(file: TextFile) -> Model:
@@ -27,7 +28,7 @@ def parse_model96(file: TextFile) -> Model:
     As in CPS, SPHERICAL EARTH means a model that is to be flattened, and Q does not change the velocities. The notes
     that hpcdisp writes in the header can say otherwise.
     """
-    start = next(index for index, line in enumerate(file.lines) if line.strip())
+    start = next(file.rows())[0] - 1
     header = [" ".join(line.upper().split()) for line in file.lines[start : start + _HEADER_LINES]]
     if len(header) < _HEADER_LINES:
         raise InputError(f"the file ends within the {_HEADER_LINES} header lines of model96", path=file.path)
@@ -46,8 +47,7 @@ def parse_model96(file: TextFile) -> Model:
         )
 
     anisotropic = header[2].startswith("TRANSVERSE")
-    body = [(number, line.split()) for number, line in enumerate(file.lines, 1) if number > start + _HEADER_LINES]
-    body = [(number, fields) for number, fields in body if fields and not fields[0].startswith("#")]
+    body = [(number, fields) for number, fields in file.rows(start + _HEADER_LINES) if not fields[0].startswith("#")]
     if anisotropic and body and not is_number(body[0][1][0]):
         del body[0]
     if not body:
@@ -131,7 +131,3 @@ def format_model96(model: Model, title: str) -> str:
         )
         rows = [line for pair in zip(rows, seconds, strict=True) for line in pair]
     return "\n".join(header + rows) + "\n"
-
-
-def _first_line(file: TextFile) -> str:
-    return next(line.strip() for line in file.lines if line.strip())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import MOST_LAYERS, Floats
-from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, core_table, outer_rows, solid_top
+from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, core_table, outer_rows, row_properties, solid_top
 from hpcdisp.earth.whole_earth import whole_earth
 from hpcdisp.errors import InputError, suggestion, warn
 from hpcdisp.formats.curves.mineos_modes import is_listing, parse_listed_model
@@ -147,8 +147,7 @@ def format_model(model: Model) -> str:
     actual = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius)
     text.writelines(f"# {key}: {value}\n" for key, value in zip(usual, actual, strict=True) if value != usual[key])
     columns = {"depth_km": model.depth.round(9)} if model.gradients else {"thickness_km": model.thickness}
-    columns |= {_HEADINGS.get(name, name): getattr(model, name) for name in (*_WITHOUT_HEADER[1:], *OPTIONAL)}
-    write_csv(text, {name: values for name, values in columns.items() if values is not None})
+    write_csv(text, columns | {_HEADINGS.get(name, name): values for name, values in row_properties(model).items()})
     return text.getvalue()
 
 

@@ -52,6 +52,11 @@ class TextFile:
         """Return one number for each name from the first fields of this line. A missing field is an error."""
         return [self.number(line, name, field) for name, field in zip(names, chain(fields, repeat("")), strict=False)]
 
+    def rows(self, after: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Yield the number of each line after this one that is not blank, and its fields between white space."""
+        numbered = enumerate(map(str.split, self.lines[after:]), after + 1)
+        return ((number, fields) for number, fields in numbered if fields)
+
     def rows_at(self, lines: Sequence[int]) -> AbstractContextManager[None]:
         """Return a context that puts this file on an error, and for a RowError the line of its row."""
         return in_file(self.path, lines)
