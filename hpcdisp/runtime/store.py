@@ -1,4 +1,7 @@
-"""The result file: HDF5 in the netCDF-4 convention, with a group for each stage. docs/results.md has the layout."""
+"""The result file: HDF5 in the netCDF-4 convention, with a group for each stage.
+
+docs/reference/results.md has the layout.
+"""
 
 import io
 import json
