@@ -25,15 +25,12 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         InputError: If the file is missing, is no result, or its run has not finished.
 
     Examples:
-        >>> import hpcdisp, pathlib, tempfile
-        >>> folder = tempfile.TemporaryDirectory()
+        >>> import hpcdisp
         >>> model = hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
         >>> synthetic = hpcdisp.Curve([10, 20, 40], hpcdisp.dispersion(model, [10, 20, 40]), [0.02] * 3)
-        >>> path = pathlib.Path(folder.name, "out.h5")
-        >>> hpcdisp.invert_curve(synthetic, model, realisations=0).save(path)
-        >>> hpcdisp.open_result(path).stages
+        >>> hpcdisp.invert_curve(synthetic, model, realisations=0).save("out.h5")
+        >>> hpcdisp.open_result("out.h5").stages
         ['invert']
-        >>> folder.cleanup()
     """
     file = as_path(path, "path")
     warn_if_outdated(file)
@@ -69,20 +66,18 @@ def run(
         InputError: If the job or one of its inputs is at fault, or the output holds something else.
 
     Examples:
-        >>> import hpcdisp, pathlib, tempfile
-        >>> folder = tempfile.TemporaryDirectory()
-        >>> job = pathlib.Path(folder.name, "job.toml")
-        >>> hpcdisp.write_model(hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]), job.with_name("model.txt"))
-        >>> _ = job.write_text('''
+        >>> import hpcdisp
+        >>> from pathlib import Path
+        >>> hpcdisp.write_model(hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]), "model.txt")
+        >>> _ = Path("job.toml").write_text('''
         ... [[stage]]
         ... kind = "synthetic"
         ... model = "model.txt"
         ... branch = [{periods = [10, 20, 40], error = 0.02}]
         ... ''')
-        >>> result = hpcdisp.run(job, job.with_name("out.h5"))
+        >>> result = hpcdisp.run("job.toml", "out.h5")
         >>> result.table("curve")["period_s"].tolist()
         [10.0, 20.0, 40.0]
-        >>> folder.cleanup()
     """
     from hpcdisp.api.calls import data_folder
     from hpcdisp.runtime.session import Options

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, BinaryIO, Self
 
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
@@ -262,7 +262,7 @@ class Result:
         ) as root:
             yield root
 
-    def _stream(self) -> io.BufferedIOBase:
+    def _stream(self) -> BinaryIO:
         return self._source.open("rb") if isinstance(self._source, Path) else io.BytesIO(self._source)
 
     def _bytes(self) -> bytes:

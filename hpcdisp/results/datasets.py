@@ -44,8 +44,8 @@ def data_frame(group: Group, name: str) -> pd.DataFrame:
     blocks = [pd.DataFrame(columns) for columns in tables[name].read(group)] or [pd.DataFrame()]
     # An empty block has no types to speak of, and would spoil those of the others.
     frame = pd.concat([block for block in blocks if len(block)] or blocks[:1], ignore_index=True)
-    for column in frame.columns[frame.dtypes.eq(np.dtype(object))]:
-        if not all(isinstance(value, str) for value in frame[column]):
+    for column in frame:
+        if frame[column].dtype == object and not all(isinstance(value, str) for value in frame[column]):
             frame[column] = [np.nan if value == "" else value for value in frame[column]]
     return frame
 

@@ -18,7 +18,7 @@ from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.inversion.profile_figures import speed_label
 from hpcdisp.report.plates import Plate, ReportedStage, Section
-from hpcdisp.report.style import depth_axis, legend_below, literal, new_figure, period_axis, staircase
+from hpcdisp.report.style import depth_axis, layer_edges, legend_below, literal, new_figure, period_axis, staircase
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.store import Group
 
@@ -80,15 +80,14 @@ def _region_profiles(group: Group) -> Figure:
     figure = new_figure(5.2)
     grid = figure.add_gridspec(2, 1 + len(quantities), height_ratios=[2, 1], width_ratios=[1.4] + [1] * len(quantities))
     _draw_curves(figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0]), group)
-    bottom = min(_DEEPEST_SHOWN, np.nanmax(group["depth"]))
+    bottom = min(_DEEPEST_SHOWN, group.attribute("bottom_km", _DEEPEST_SHOWN))
     for column, (quantity, (title, label)) in enumerate(quantities.items(), 1):
         axes = figure.add_subplot(grid[:, column])
         for region, (name, colour) in enumerate(zip(group["region_name"], _colours(group), strict=True)):
             tops = group["depth"][region]
-            mantle = np.where(tops >= group["moho"][region] - 1e-4, group[quantity][region], np.nan)
-            values, depth = staircase(mantle, np.append(tops, tops[-1]))
-            entry = literal(name) if region < _MOST_NAMED else ""
-            axes.plot(np.where(depth <= bottom, values, np.nan), depth, color=colour, linewidth=1, label=entry)
+            shown = (tops >= group["moho"][region] - 1e-4) & (tops < bottom)
+            line = staircase(np.where(shown, group[quantity][region], np.nan), layer_edges(tops))
+            axes.plot(*line, color=colour, linewidth=1, label=literal(name) if region < _MOST_NAMED else "")
         axes.set(title=title, xlabel=label)
         depth_axis(axes, bottom)
     legend_below(figure, axes, columns=4)

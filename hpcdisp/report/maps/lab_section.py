@@ -1,6 +1,7 @@
 """The figures of the lithosphere-asthenosphere boundary (LAB), after Burgos et al. (2014)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -92,8 +93,8 @@ def _against_age(stage: ReportedStage, proxies: list[int]) -> Figure:
         # The first basin is all the oceans together, which is all there is to show if the cells lie in only one.
         for basin in range(len(basins)) if len(basins) > 2 else [0]:
             mean, scatter = (group[name][basin, :, proxy] for name in ("bin_lab", "bin_lab_scatter"))
-            look = {"color": _BASIN_COLOURS[basin], "markersize": 2.5 if basin else 3.5, "elinewidth": 0.6, "zorder": 4}
-            axes.errorbar(group["bin_age"], mean, scatter, fmt="o", label=f"Mean of {basins[basin]}", **look)
+            look: dict[str, Any] = {"color": _BASIN_COLOURS[basin], "ms": 2.5 if basin else 3.5, "elinewidth": 0.6}
+            axes.errorbar(group["bin_age"], mean, scatter, fmt="o", zorder=4, label=f"Mean of {basins[basin]}", **look)
         if "cooling" in group:
             _draw_cooling_models(axes, group, proxy, stage.settings["potential_temperature"])
         axes.set(title=_TITLES[proxy], xlabel="Age (Myr)")

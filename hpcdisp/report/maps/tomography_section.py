@@ -46,7 +46,7 @@ def tomography_section(stage: ReportedStage) -> Section:
 
 
 def _spread_over(maps: Integers, most: int) -> Integers:
-    return maps[np.unique(np.linspace(0, len(maps) - 1, most).round().astype(int))]
+    return np.unique(maps[np.linspace(0, len(maps) - 1, most).round().astype(int)])
 
 
 def _name(group: Group, index: int) -> str:

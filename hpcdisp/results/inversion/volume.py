@@ -80,7 +80,7 @@ class Track:
     def distance(self) -> Floats:
         """The distance in km of each point from the first, along the track."""
         steps = np.linalg.norm(np.diff(unit_vectors(self.lat, self.lon), axis=0), axis=1)
-        return EARTH_RADIUS * np.append(0, np.cumsum(steps))
+        return np.append(0, EARTH_RADIUS * np.cumsum(steps))
 
 
 class Volume(Plane):
