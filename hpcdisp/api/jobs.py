@@ -68,7 +68,7 @@ def run(
     Examples:
         >>> import hpcdisp
         >>> from pathlib import Path
-        >>> hpcdisp.write_model(hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]), "model.txt")
+        >>> hpcdisp.write_model("model.txt", hpcdisp.Model([30, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]))
         >>> _ = Path("job.toml").write_text('''
         ... [[stage]]
         ... kind = "synthetic"

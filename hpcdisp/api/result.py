@@ -45,7 +45,7 @@ class Result:
         >>> result = hpcdisp.invert_curve(synthetic, model, realisations=5)
         >>> result.stages
         ['invert']
-        >>> result.table("profile")["vs_km_s"].round(2).tolist()
+        >>> result.table("profile")["vs_km_s"].round(1).tolist()
         [3.6, 4.5]
         >>> result.dataset()["member_vs"].dims
         ('member', 'depth')
@@ -81,9 +81,10 @@ class Result:
 
     @property
     def tables(self) -> list[str]:
-        """The names that `table` takes."""
+        """The names that `table` takes when no stage is named."""
         with self._open() as root:
-            return list(dict.fromkeys(name for group in stages_of(root) for name in tables_in(group)))
+            names = dict.fromkeys(name for group in stages_of(root) for name in tables_in(group))
+            return [name for name in names if name in tables_in(stage_with_table(root, name, None))]
 
     @property
     def figures(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Finds the stage of a result that has a table, and writes the table as CSV or as another program's file."""
 
 import sys
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
@@ -20,6 +20,8 @@ from hpcdisp.runtime.status import OutputError
 from hpcdisp.runtime.store import Group, open_result
 
 NETCDF, SAC = "netcdf", "sac"
+# A stage that offers one of these lacks it only if its work failed.
+_OUTCOMES: dict[str, Callable[[Group], object]] = {"curve": load_curve, "model": load_model}
 
 
 def tables_in(group: Group) -> list[str]:
@@ -27,9 +29,12 @@ def tables_in(group: Group) -> list[str]:
     view = view_of(group)
     names = [name for name, table in view.tables(group).items() if table.is_in(group)]
     if "model" in view.files:
-        with suppress(InputError):
-            load_model(group)
-            names.append("model")
+        names.append("model")
+    for name in _OUTCOMES.keys() & names:
+        try:
+            _OUTCOMES[name](group)
+        except InputError:
+            names.remove(name)
     return names
 
 
@@ -42,8 +47,9 @@ def _exports_of(group: Group) -> list[str]:
 def stage_with_table(root: Group, table: str, stage: str | None, path: Path | None = None) -> Group:
     """Return the named stage, or else the last one that has the table.
 
-    If only stages that lack the data for the table offer it, the last of them is returned, so that reading the table
-    says what it lacks. `path` is the result's file, for the message about an unknown table.
+    The stage may still lack the table, and reading it then says why. That is so if no stage has the data for it, and
+    if the last stage failed to give its curve or model, for which an earlier stage's must not be mistaken. `path` is
+    the result's file, for the message about an unknown table.
     """
     groups = stages_of(root, stage)
     offering = [group for group in groups if table in _exports_of(group)]
@@ -51,7 +57,8 @@ def stage_with_table(root: Group, table: str, stage: str | None, path: Path | No
         known = dict.fromkeys(name for group in groups for name in _exports_of(group))
         subject = f"the stage {stage}" if stage else path or "the result"
         raise InputError(f"{subject} has no table {table!r}; {suggestion(str(table), known)}")
-    return next((group for group in reversed(offering) if table in tables_in(group)), offering[-1])
+    having = [] if table in _OUTCOMES else [group for group in offering if table in tables_in(group)]
+    return (having or offering)[-1]
 
 
 def export(result: Path, table: str, stage: str | None, output: Path | None, depth_step: float) -> None:

@@ -7,6 +7,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import h5py
 import matplotlib
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from support import ROOT, columns, hpcdisp
 
-from hpcdisp import InputError, Result, open_result, read_curve, read_model
+from hpcdisp import InputError, Result, open_result, read_curve, read_model, run
 from hpcdisp.results.export import export
 
 FROZEN = ("format_1.h5", "format_2.h5.gz", "format_2_measured.h5.gz")
@@ -62,12 +63,19 @@ def test_a_table_comes_from_the_last_stage_that_has_it_or_from_the_one_named(fro
     assert "azimuthal" not in result.tables
 
 
-def test_a_later_stage_that_lacks_the_data_for_a_table_is_passed_over(frozen):
-    result = frozen["format_2"]
-    assert result.stages.index("na") > result.stages.index("lm")
-    assert result.table("projection").equals(result.table("projection", "lm"))
-    with pytest.raises(InputError, match="the stage na has no"):
-        result.table("projection", "na")
+def test_a_later_stage_without_a_table_is_passed_over_unless_it_failed(small):
+    invert = '[[stage]]\nkind = "invert"\ncurves = ["curve.csv"]\nmodel = "start.txt"\n'
+    Path("job.toml").write_text(f'{invert}realisations = 2\n{invert}name = "second"\nrealisations = 0\n')
+    result = run("job.toml", "out.h5")
+    assert result.table("members").equals(result.table("members", "invert"))
+    with pytest.raises(InputError, match="the stage second has no"):
+        result.table("members", "second")
+
+    with h5py.File("out.h5", "r+") as file:
+        del file["second/vs"]
+    assert "model" not in result.tables
+    with pytest.raises(InputError, match="the stage second has no model"):
+        result.model()
 
 
 @pytest.mark.parametrize(

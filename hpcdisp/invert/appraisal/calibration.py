@@ -34,6 +34,11 @@ _TRUTH = (
 )
 
 
+def coverage_std(band: float, truths: int) -> float:
+    """Return the binomial standard deviation, in %, of the coverage that a calibrated band of `band` % shows."""
+    return float(np.sqrt(band * (100 - band) / truths))
+
+
 class CalibrationSettings(Settings):
     truths: Annotated[int, Field(ge=1, le=100_000)] = 500
     # With fewer members the outer band would be their whole range, and too narrow.

@@ -232,6 +232,17 @@ class PairAnalysis:
         return slice(*(int(min(max(time / self.green.step, 0), count)) for time in (early, late)))
 
 
+def phase_image(delay: Floats, distance: float, periods: Floats, velocities: Floats) -> Floats:
+    """Return the image [period, velocity] of one pair's phase, on which each crest is one 2π branch.
+
+    It is the cosine of the measured phase `delay` in radians, less that of a wave which crosses `distance` km at each
+    phase velocity. Crests that lie too close for the velocities or the periods to resolve fade out.
+    """
+    travel = 2 * np.pi * distance / np.outer(periods, velocities)
+    crowding = np.hypot(np.gradient(travel, axis=1), 0.01 * travel)
+    return np.asarray(np.cos(delay[:, None] - travel) * np.exp(-((crowding / 1.5) ** 2)))
+
+
 def _first_known(*choices: Floats) -> Floats:
     """Return for each element the first of the choices that is not NaN."""
     values = choices[0]

@@ -7,10 +7,12 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
+from hpcdisp.invert.appraisal.calibration import coverage_std
 from hpcdisp.report import style
 from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import depth_axis, layer_edges, legend_below, new_figure, shade_layers, staircase
+from hpcdisp.results.inversion.ensembles import method_of
 from hpcdisp.runtime.store import Group
 
 _NAMES = {"vs": "Vs", "xi": "ξ"}
@@ -40,7 +42,7 @@ def _comparison(groups: Sequence[Group]) -> Figure:
     shown, widest = [], 1e-3
     for group, colour in zip(groups, cycle(style.COLOURS)):
         edges, (_, low, median, high, _) = layer_edges(group["depth"]), group["vs_percentile"]
-        label = f"{group.name}: {group.attribute('method', 'damped')}, {group.attribute('ensemble', 'noise')} ensemble"
+        label = f"{group.name}: {method_of(group).title}, {group.attribute('ensemble', 'noise')} ensemble"
         shade_layers(profile, low, high, edges, color=colour, alpha=0.25)
         profile.plot(*staircase(median, edges), color=colour, label=label)
         spread.plot(*staircase(group["vs_std"], edges), color=colour)
@@ -81,7 +83,7 @@ def _coverage(group: Group) -> Figure:
             half_width = np.where(np.isnan(coverage[0]), np.nan, group["mean_width"][number, quantity, 0] / 2)
             widths.plot(*staircase(half_width, edges), color=colour)
         for axes, band in zip(panels, group["band"], strict=True):
-            chance = 2 * np.sqrt(band * (100 - band) / group.shape("inside")[0])
+            chance = 2 * coverage_std(band, group.shape("inside")[0])
             axes.axvspan(band - chance, band + chance, color="0.85", linewidth=0)
             axes.set(title=f"{name}: the {band:g} % band", xlabel="Holds the truth (%)", xlim=(0, 100))
         unit = "km/s" if name == "Vs" else "Change of ξ"

@@ -123,5 +123,5 @@ def _convergence(group: Group) -> Figure:
     if others:
         for cost, colour in zip(group["sample_cost"][:_MOST_CHAINS], cycle(style.COLOURS)):
             others[0].plot(cost, ".", color=colour, markersize=1.2)
-        others[0].set(title=f"(b) Walks: R = {group['rhat']:.2f}", xlabel="Sample")
+        others[0].set(title=f"(b) Walks: R-hat = {group['rhat']:.2f}", xlabel="Sample")
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import KINDS
+from hpcdisp.measure.noise.frequency_time import phase_image
 from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
@@ -145,10 +146,7 @@ def _example(group: Group, example: int) -> Figure:
     title = f"{literal(pair_names(group)[pair])}, {distance:.0f} km"
     _image(left, group, "group", group.read("example_image", example), title)
     for index, (axes, delay) in enumerate(zip(others, group.read("example_delay", example), strict=True)):
-        travel = 2 * np.pi * distance / np.outer(periods, group["image_phase"])
-        # Crests that are too close to be drawn fade out.
-        crowding = np.hypot(np.gradient(travel, axis=1), 0.01 * travel)
-        crests = np.cos(delay[:, None] - travel) * np.exp(-((crowding / 1.5) ** 2))
+        crests = phase_image(delay, distance, periods, group["image_phase"])
         _image(axes, group, "phase", crests, f"Mode {modes[index]}, filtered")
         picks = dict(zip(KINDS, velocity[index], strict=True))
         left.plot(periods, picks["group"], style.MARKERS[index], color=style.VERMILION, markersize=2)
