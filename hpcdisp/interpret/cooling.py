@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from hpcdisp.earth.checks import Floats
 
-MODELS = ("half-space", "plate", "mckenzie")
+ModelName = Literal["half-space", "plate", "mckenzie"]
+MODELS: tuple[ModelName, ...] = get_args(ModelName)
 # The thermal diffusivity is in km²/Myr, and equals 1e-6 m²/s. The adiabatic gradient is in °C/km.
 DIFFUSIVITY, ADIABAT = 31.56, 0.4
 # These are the thicknesses in km of the plates of Parsons and Sclater (1977) and of McKenzie et al. (2005).

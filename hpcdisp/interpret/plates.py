@@ -1,10 +1,13 @@
 """Which plate and which ocean a place lies in, and which way the plate moves there."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
+from hpcdisp.common.settings import Finite, Settings
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.geography import in_polygon, unit_vectors
 
@@ -25,6 +28,15 @@ _OCEANS = {
     ],
 }  # fmt: skip
 OCEANS = tuple(_OCEANS)
+
+
+class MotionSettings(Settings):
+    """The motion of one plate on which all the profiles lie, in one of two ways."""
+
+    # Its Euler pole, as the latitude, the longitude and the anticlockwise rate.
+    pole: Annotated[list[Finite], Field(min_length=3, max_length=3)] | None = None
+    # Its direction, in degrees clockwise from north.
+    motion: Finite | None = None
 
 
 def ocean_of(lat: Floats, lon: Floats) -> NDArray[np.str_]:
@@ -58,3 +70,20 @@ def motion_azimuth(lat: Floats, lon: Floats, pole: Sequence[float]) -> Floats:
         (velocity * axis).sum(axis=1) for axis in (unit_vectors(0 * lat, lon + 90), unit_vectors(lat + 90, lon))
     )
     return np.where(np.hypot(east, north) > 1e-9, np.degrees(np.arctan2(east, north)) % 360, np.nan)
+
+
+def plate_motion(
+    lat: Floats, lon: Floats, settings: MotionSettings, plates: Sequence[tuple[Sequence[float], Floats]] = ()
+) -> Floats:
+    """Return the direction of the motion at each point in degrees clockwise from north, or NaN where it is not known.
+
+    It comes from the settings, or else from the first of the plates, each a pole and an outline, that holds the point.
+    """
+    if settings.pole:
+        return motion_azimuth(lat, lon, settings.pole)
+    motion = np.full(len(lat), np.nan if settings.motion is None else settings.motion)
+    for pole, outline in plates:
+        rows = np.flatnonzero(np.isnan(motion))
+        rows = rows[within_outline(lat[rows], lon[rows], outline)]
+        motion[rows] = motion_azimuth(lat[rows], lon[rows], pole)
+    return motion

@@ -1,67 +1,48 @@
-"""The stage `lab`: the depth of the LAB in each cell, against the seafloor's age, and beside cooling models."""
+"""The stage `lab`: the depth of the LAB in each profile, against the seafloor's age, and beside cooling models."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from hpcdisp.common.settings import Finite, Positive, Range
-from hpcdisp.common.variables import Variable
+from hpcdisp.common.settings import Positive
 from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import SettingError, warn
 from hpcdisp.formats.geography.map_files import OLDEST_SEAFLOOR, read_ages
 from hpcdisp.formats.geography.plate_files import read_plates
 from hpcdisp.formats.models.model_files import read_model
-from hpcdisp.interpret.lab import PROXIES, Criteria
-from hpcdisp.interpret.plates import motion_azimuth, ocean_of, within_outline
-from hpcdisp.results.lab.profiles import Profiles, count_members, lab_record, model_profiles, stored_profiles
-from hpcdisp.results.stored import load_model, store_model
+from hpcdisp.interpret.age_trends import LEVELS, TrendSettings
+from hpcdisp.interpret.cooling_synthetics import CoolingData, CoolingRecovery
+from hpcdisp.interpret.lab_estimate import Profiles, estimate_lab
+from hpcdisp.interpret.lab_proxies import PROXIES, ProxySettings
+from hpcdisp.interpret.plates import MotionSettings, plate_motion
+from hpcdisp.invert.cells import CellInversion
+from hpcdisp.results.inversion.ensembles import count_members
+from hpcdisp.results.lab import stored_trends as trends
+from hpcdisp.results.lab.stored_lab import LAB_FIELDS, load_places, load_profiles, source_of, store_cells
+from hpcdisp.results.stored import store_model
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
-from hpcdisp.stages import age_trends
-from hpcdisp.stages.age_trends import TrendKeys
-from hpcdisp.stages.base import Stage, named_stage
+from hpcdisp.stages.base import Stage, StageSettings, named_stage
 from hpcdisp.stages.inputs import Files
-
-CELL, PROXY = ("cell",), ("proxy",)
-_FIELDS = (
-    Variable("lab", PROXY, "km", "median depth over the members, NaN unless half of them have the feature"),
-    Variable("lab_std", PROXY, "km", "its deviation, with half the distance between layers; NaN with no ensemble"),
-    Variable("lab_share", PROXY, "1", "share of the members that have the feature"),
-    Variable("lab_best", PROXY, "km", "depth in the best model"),
-    Variable("member_lab", ("member", *PROXY), "km", "depth in each member", "f4"),
-)
+from hpcdisp.stages.inversion.grid_stage import Grid
 
 
-class LabSettings(TrendKeys):
+class LabSettings(MotionSettings, ProxySettings, TrendSettings, StageSettings):
     kind: Literal["lab"]
-    # An earlier stage, by default the latest that has a model; or a model's file.
+    # The profiles are those of an earlier stage, by default the latest that has a model, or that of a model's file.
     profiles_from: str | None = None
     model: str | None = None
-    depths: Range = [Criteria.top, Criteria.bottom]
-    least_fall_percent: Positive = 100 * Criteria.least_fall
-    least_xi_rise: Positive = Criteria.least_rise
-    least_g_percent: Positive = 100 * Criteria.least_g
-    alignment: Annotated[float, Field(gt=0, le=45)] = Criteria.alignment
-    # The plates' motion: two files, or one pole as latitude, longitude and rate, or one direction.
+    # These are the files of the plates' Euler poles and outlines.
     poles: str | None = None
     outlines: str | None = None
-    pole: Annotated[list[Finite], Field(min_length=3, max_length=3)] | None = None
-    motion: Finite | None = None
-    # The default is the source's own ages.
+    # The ages come from a grid's file or are one number in Myr. By default they are those of the profiles' stage.
     age_grid: str | None = None
     age_variable: str | None = None
     age_scale: Positive = 1.0
     age: Annotated[float, Field(ge=0, le=OLDEST_SEAFLOOR)] | None = None
-
-    def criteria(self) -> Criteria:
-        top, bottom = self.depths
-        return Criteria(
-            top, bottom, self.least_fall_percent / 100, self.least_xi_rise, self.least_g_percent / 100, self.alignment
-        )
 
 
 class Lab(Stage[LabSettings]):
@@ -71,142 +52,83 @@ class Lab(Stage[LabSettings]):
         return not self.settings.model
 
     def read(self, files: Files) -> None:
-        keys = self.settings
-        if keys.model and keys.profiles_from:
+        settings = self.settings
+        if settings.model and settings.profiles_from:
             raise SettingError("model", "the stage has both a `model` and `profiles_from`")
-        if (
-            bool(keys.poles) != bool(keys.outlines)
-            or sum(way is not None for way in (keys.poles, keys.pole, keys.motion)) > 1
-        ):
-            raise SettingError(
-                "poles", "give the plates' motion in one way: `poles` with `outlines`, or `pole`, or `motion`"
-            )
-        self._model = files.load(keys.model, read_model) if keys.model else None
-        self._plates = (
-            read_plates(files.use(keys.poles), files.use(keys.outlines)) if keys.poles and keys.outlines else []
-        )
-        self._ages = read_ages(files.use(keys.age_grid), keys.age_variable, keys.age_scale) if keys.age_grid else None
+        self._motions = sum(way is not None for way in (settings.poles, settings.pole, settings.motion))
+        if self._motions > 1 or bool(settings.poles) != bool(settings.outlines):
+            cause = "give the plates' motion in one way: `poles` with `outlines`, or `pole`, or `motion`"
+            raise SettingError("poles", cause)
+        self._model = files.load(settings.model, read_model) if settings.model else None
+        plate_files = [files.use(name) for name in (settings.poles, settings.outlines) if name]
+        self._plates = [(plate.pole, plate.outline) for plate in read_plates(*plate_files)] if plate_files else []
+        if settings.age_grid:
+            self._age_at = read_ages(files.use(settings.age_grid), settings.age_variable, settings.age_scale)
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
-        keys, source = self.settings, self._source(group, earlier)
-        placed = source is not None and source.attribute("kind") == "grid"
-        for key in ("poles", "pole", "age_grid") if not placed else ():
-            if getattr(keys, key):
-                raise SettingError(
-                    key,
-                    f"a single profile or a region has no place, so `{key}` has no use; give its `motion` or its `age`",
-                )
-        if (keys.poles or keys.pole or keys.motion is not None) and (source is None or "gc" not in source):
+        settings, source = self.settings, self._source(group, earlier)
+        lat, lon, ages = load_places(source)
+        if not (is_grid := source.attribute("kind") == "grid"):
+            lat = lon = np.nan * lat
+            if key := next((key for key in ("poles", "pole", "age_grid") if getattr(settings, key)), None):
+                cause = f"a single profile or a region has no place, so `{key}` has no use"
+                raise SettingError(key, f"{cause}; give its `motion` or its `age`")
+        if self._motions and "gc" not in source:
             warn("the plates' motion has no use, since the profiles have no azimuthal anisotropy")
-        nowhere = np.full(source.shape("lat") if source is not None and "lat" in source else 1, np.nan)
-        lat, lon = (source[name] if source is not None and placed else nowhere for name in ("lat", "lon"))
-        ages = source["age"] if source is not None and "age" in source else np.nan * lat
-        ages = np.full(len(lat), keys.age) if keys.age is not None else self._ages(lat, lon) if self._ages else ages
-        for variable, values in (
-            (Variable("proxy", PROXY, "", "the proxy", "str"), PROXIES),
-            (Variable("lat", CELL, "degrees_north", "centre of the cell"), lat),
-            (Variable("lon", CELL, "degrees_east", "centre of the cell"), lon),
-            (Variable("age", CELL, "Myr", "age of the seafloor"), ages),
-            (
-                Variable("ocean", CELL, "", "the ocean, where there is an age", "str"),
-                np.where(np.isfinite(ages + lat), ocean_of(*np.nan_to_num([lat, lon])), ""),
-            ),
-            (Variable("motion", CELL, "degrees", "azimuth of the plate's motion"), self._motion(lat, lon)),
-        ):
-            group.write(variable, values)
-        if source is not None and placed:
+        if settings.age is not None:
+            ages = np.full(len(lat), settings.age)
+        elif settings.age_grid:
+            ages = self._age_at(lat, lon)
+        store_cells(group, lat, lon, ages, plate_motion(lat, lon, settings, self._plates))
+        if is_grid:
             group.annotate(cell_degrees=source.attribute("cell_degrees"))
-            age_trends.prepare(keys, group, source)
+        if is_grid and settings.covers_any(ages):
+            trends.store_age_bins(group, bins := trends.load_age_bins(group, settings.age_bins))
+            if models := settings.cooling_models():
+                data = CoolingData.of(models, bins.mean_ages, bins.typical_cells(source["moho"]), self._grid(source))
+                trends.store_cooling_data(group, models, data)
 
-    def _source(self, group: Group, earlier: Sequence[Group]) -> Group | None:
+    def _source(self, group: Group, earlier: Sequence[Group]) -> Group:
         if self._model is not None:
             store_model(group, self._model, "the model")
-            return None
+            return group
         offers = [stage for stage in earlier if "vs" in stage]
         if (source := named_stage("profiles_from", self.settings.profiles_from, offers, "a model")) is None:
             raise SettingError("model", "the stage has no `model`, and no earlier stage gives one")
         group.annotate(profiles_from=source.name, synthetic=source.attribute("synthetic", 0))
         return source
 
-    def _motion(self, lat: Floats, lon: Floats) -> Floats:
-        keys = self.settings
-        motion = (
-            motion_azimuth(lat, lon, keys.pole)
-            if keys.pole
-            else np.full(len(lat), np.nan if keys.motion is None else keys.motion)
-        )
-        for plate in self._plates:
-            rows = np.flatnonzero(np.isnan(motion))
-            rows = rows[within_outline(lat[rows], lon[rows], plate.outline)]
-            motion[rows] = motion_azimuth(lat[rows], lon[rows], plate.pole)
-        return motion
+    def _grid(self, source: Group) -> CellInversion:
+        stage = self.others[source.name]
+        assert isinstance(stage, Grid)
+        return stage.inversion(source)
 
     def task_sets(self, group: Group) -> Iterator[TaskSet]:
-        source = source_of(group)
-        members = 0 if source is None else count_members(source)
-        fields = _FIELDS[: 4 + bool(members)]
-        work, size = _Work(group["motion"], self.settings.criteria(), len(fields)), 32 * (members + 1) * 200
-        yield TaskSet(
-            "proxies",
-            {"cell": len(work.motion)},
-            fields,
-            {"proxy": len(PROXIES), "member": members},
-            work.cell,
-            partial(profiles_of, group),
-            size,
-        )
-        if source is not None and "synthetic_observed" in group:
-            yield age_trends.synthetic_set(group, source, self.others[source.name], work.criteria)
+        source, motion = source_of(group), group["motion"]
+        members = count_members(source)
+        sizes = {"proxy": len(PROXIES), "member": members, "level": len(LEVELS)}
+        fields, feed = LAB_FIELDS if members else LAB_FIELDS[:-1], partial(load_profiles, source)
+        run = partial(_lab_record, self.settings, motion, len(fields))
+        # A profile that is fed has up to four quantities of 8 bytes on about 200 layers.
+        yield TaskSet("proxies", {"cell": len(motion)}, fields, sizes, run, feed, 4 * 8 * 200 * (members + 1))
+        if "synthetic_observed" in group:
+            data = trends.load_cooling_data(group)
+            grid = {"cooling": len(data.observed), "age_bin": len(data.typical_cells)}
+            recovery = CoolingRecovery(self._grid(source), data, self.settings)
+            yield TaskSet("synthetics", grid, trends.RECOVERY_FIELDS, sizes, recovery.recover)
 
-    def combine(self, group: Group) -> list[str]:
-        lines = [f"{name}: {text}" for name, text in describe_lab(group).items()]
-        if "age_bin_edge" in group and (source := source_of(group)) is not None:
-            lines += age_trends.combine(self.settings, group, source)
-        return lines
-
-
-PROXY_NAMES = {
-    "vs": "steepest fall of Vs",
-    "mid": "middle of the fall of Vs",
-    "xi": "steepest rise of xi",
-    "fast": "fast axis along the plate's motion",
-}
+    def combine(self, group: Group) -> None:
+        if "age_bin_edge" not in group:
+            return
+        source, bins = source_of(group), trends.load_age_bins(group, self.settings.age_bins)
+        trends.store_lab_by_age(group, bins.lab_by_age(group["lab"], group["lab_std"]))
+        for name, variable in trends.MEAN_PROFILES.items():
+            if name in source:
+                group.write(variable, bins.mean_profiles(source["depth"], source[name]))
+        if models := self.settings.cooling_models():
+            water = source.read("crust_thickness", (slice(None), 0))
+            trends.store_isotherms(group, *bins.best_isotherms(models, group["lab"], water))
 
 
-def describe_lab(group: Group) -> dict[str, str]:
-    found = {}
-    for name, depth, deviation, share in zip(
-        PROXIES, *(group[name].T for name in ("lab", "lab_std", "lab_share")), strict=True
-    ):
-        known, deviations = np.isfinite(depth), deviation[np.isfinite(deviation)]
-        error = f" ± {np.median(deviations):.2g}" if len(deviations) else ""
-        if len(depth) == 1 and known[0]:
-            found[PROXY_NAMES[name]] = f"{depth[0]:.3g}{error} km"
-        elif known.any():
-            span = " to ".join(f"{end:.0f}" for end in np.percentile(depth[known], [5, 95]))
-            found[PROXY_NAMES[name]] = (
-                f"mostly {span}{error} km; undefined in {np.count_nonzero(~known)} of {len(depth)} profiles"
-            )
-        elif name in PROXIES[:2] or np.nansum(share):
-            found[PROXY_NAMES[name]] = "undefined"
-    return found
-
-
-def source_of(group: Group) -> Group | None:
-    return group.sibling(name) if (name := group.attribute("profiles_from")) else None
-
-
-def profiles_of(group: Group, cell: int) -> Profiles:
-    if (source := source_of(group)) is None:
-        return model_profiles(load_model(group))
-    return stored_profiles(source, cell if "lat" in source else None)
-
-
-@dataclass(frozen=True)
-class _Work:
-    motion: Floats
-    criteria: Criteria
-    fields: int
-
-    def cell(self, cell: int, profiles: Profiles) -> tuple[Any, ...]:
-        return lab_record(profiles, float(self.motion[cell]), self.criteria)[: self.fields]
+def _lab_record(settings: ProxySettings, motion: Floats, fields: int, cell: int, profiles: Profiles) -> tuple[Any, ...]:
+    return estimate_lab(profiles, settings, float(motion[cell]))[:fields]

@@ -5,7 +5,7 @@ import pytest
 
 from hpcdisp import InputError
 from hpcdisp.formats.geography.plate_files import read_plates
-from hpcdisp.interpret.plates import motion_azimuth, ocean_of, within_outline
+from hpcdisp.interpret.plates import MotionSettings, motion_azimuth, ocean_of, plate_motion, within_outline
 
 
 def test_motion_about_a_pole():
@@ -44,3 +44,11 @@ def test_a_plate_without_a_pole_is_named(tmp_path):
     (tmp_path / "outlines").write_text("PA\n0 0\n1 0\n1 1\n*** end\nNZ\n0 0\n1 0\n1 1\n")
     with pytest.raises(InputError, match=r"outlines.*6.*NZ has no pole"):
         read_plates(tmp_path / "poles", tmp_path / "outlines")
+
+
+def test_a_point_moves_with_its_plate_or_as_the_settings_say():
+    box = np.array([[-10, -10], [10, -10], [10, 10], [-10, 10]])
+    lat, lon, plates = np.zeros(3), np.array([0.0, 40, 90]), [([90, 0, 1], box), ([90, 0, -1], np.add(box, [40, 0]))]
+    np.testing.assert_allclose(plate_motion(lat, lon, MotionSettings(), plates), [90, 270, np.nan])
+    np.testing.assert_allclose(plate_motion(lat, lon, MotionSettings(pole=[90, 0, 1])), 90)
+    np.testing.assert_allclose(plate_motion(lat, lon, MotionSettings(motion=0)), 0)

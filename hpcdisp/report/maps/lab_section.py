@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from hpcdisp.earth.plane import Plane
 from hpcdisp.interpret.cooling import Cooling
+from hpcdisp.interpret.lab_proxies import PROXY_NAMES
 from hpcdisp.report import style
 from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import capitalised, depth_axis, layer_edges, legend_below, new_figure, staircase
+from hpcdisp.results.lab.stored_lab import load_profiles, source_of
 from hpcdisp.runtime.store import Group
-from hpcdisp.stages.lab import PROXY_NAMES, profiles_of, source_of
 
 _TITLES = [capitalised(name).replace("of xi", "of ξ") for name in PROXY_NAMES.values()]
 _BASIN_COLOURS = ("black", style.PURPLE, style.ORANGE, style.SKY)
@@ -50,8 +51,9 @@ def lab_section(stage: ReportedStage) -> Section:
 def _one_profile(group: Group, bottom: float) -> Figure:
     figure = new_figure(4.2)
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[1.5, 1])
-    tops, moho, values, _ = profiles_of(group, 0)
-    edges, vs = layer_edges(tops), values["vs"]
+    profiles = load_profiles(source_of(group), 0)
+    tops, moho, vs = profiles.tops, profiles.moho, profiles.values["vs"]
+    edges = layer_edges(tops)
     for member in vs[1:101]:
         left.plot(*staircase(member, edges), color="0.8", linewidth=0.4)
     left.plot(*staircase(vs[0], edges), color="black")
@@ -105,7 +107,6 @@ def _against_age(stage: ReportedStage, proxies: list[int]) -> Figure:
 
 def _draw_cooling_models(axes: Axes, group: Group, proxy: int, potential_temperature: float) -> None:
     ages, source = np.linspace(0, np.sqrt(np.nanmax(group["age"])), 60) ** 2, source_of(group)
-    assert source is not None
     water = float(source["crust_thickness"][np.isfinite(group["age"]), 0].mean())
     for model, (name, colour, dashes) in enumerate(zip(group["cooling"], style.COLOURS, style.DASHES, strict=False)):
         if np.isfinite(best := group["isotherm"][model, 0, proxy]):

@@ -1,8 +1,12 @@
-"""The view of the stage `lab`."""
+"""What a reader gets from a stored stage `lab`: its tables and its summary."""
 
+import numpy as np
+
+from hpcdisp.interpret.lab_proxies import PROXIES, PROXY_NAMES
 from hpcdisp.results.common_tables import FAILURES
 from hpcdisp.results.lab import lab_tables as tables
 from hpcdisp.results.view import Table, View
+from hpcdisp.runtime.store import Group
 
 _TABLES = {
     "lab": Table(tables.lab),
@@ -13,4 +17,40 @@ _TABLES = {
     "failures": FAILURES,
 }
 
-LAB = View(lambda _: _TABLES)
+
+def _proxy_lines(group: Group) -> list[str]:
+    """Return a line about each proxy. One of anisotropy is left out if no profile has the feature."""
+    lines = []
+    depths, stds, shares = (group[name].T for name in ("lab", "lab_std", "lab_share"))
+    for (proxy, name), depth, std, share in zip(PROXY_NAMES.items(), depths, stds, shares, strict=True):
+        known, known_std = depth[np.isfinite(depth)], std[np.isfinite(std)]
+        error = f" ± {np.median(known_std):.2g}" if len(known_std) else ""
+        if len(depth) == len(known) == 1:
+            lines.append(f"{name}: {known[0]:.3g}{error} km")
+        elif len(known):
+            low, high = np.percentile(known, [5, 95])
+            undefined = f"undefined in {len(depth) - len(known)} of {len(depth)} profiles"
+            lines.append(f"{name}: mostly {low:.0f} to {high:.0f}{error} km; {undefined}")
+        elif proxy in ("vs", "mid") or np.nansum(share):
+            lines.append(f"{name}: undefined")
+    return lines
+
+
+def _isotherm_lines(group: Group) -> list[str]:
+    """Return a line about each cooling model's fit to all the oceans together."""
+    lines, temperatures, distances = [], group["isotherm"][:, 0], group["isotherm_rms"][:, 0]
+    for number, model in enumerate(group["cooling"]):
+        fits = [
+            f"{proxy} {temperature:.0f} °C, off by {distance:.0f} km"
+            for proxy, temperature, distance in zip(PROXIES, temperatures[number], distances[number], strict=True)
+            if np.isfinite(temperature)
+        ]
+        lines.append(f"best isotherms of the {model} model: {'; '.join(fits) or 'none'}")
+    return lines
+
+
+def _summary(group: Group) -> list[str]:
+    return _proxy_lines(group) + (_isotherm_lines(group) if "isotherm" in group else [])
+
+
+LAB = View(lambda _: _TABLES, _summary)

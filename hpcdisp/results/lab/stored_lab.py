@@ -1,0 +1,54 @@
+"""The layout of a stored stage `lab`: its cells, and the profiles of the stage that it searches."""
+
+import numpy as np
+
+from hpcdisp.common.variables import Variable
+from hpcdisp.earth.checks import Floats
+from hpcdisp.interpret.lab_estimate import Profiles
+from hpcdisp.interpret.lab_proxies import PROXIES
+from hpcdisp.interpret.plates import ocean_of
+from hpcdisp.results.inversion.ensembles import load_ensemble
+from hpcdisp.results.stored import load_model
+from hpcdisp.runtime.store import Group
+
+_CELL, PROXY = ("cell",), ("proxy",)
+# The fields of a `LabEstimate`, in its order. A stage with no members lacks the last.
+LAB_FIELDS = (
+    Variable("lab", PROXY, "km", "median depth over the members, NaN unless half of them have the feature"),
+    Variable("lab_std", PROXY, "km", "its standard deviation, with half the layers' spacing; NaN with no ensemble"),
+    Variable("lab_share", PROXY, "1", "share of the members that have the feature"),
+    Variable("lab_best", PROXY, "km", "depth in the best model"),
+    Variable("member_lab", ("member", *PROXY), "km", "depth in each member", "f4"),
+)
+
+
+def store_cells(group: Group, lat: Floats, lon: Floats, ages: Floats, motion: Floats) -> None:
+    """Write what is known of the place of each profile. A single profile or a region has NaN for its position."""
+    ocean = np.where(np.isfinite(ages + lat), ocean_of(*np.nan_to_num([lat, lon])), "")
+    group.write(Variable("proxy", PROXY, "", "the proxy", "str"), PROXIES)
+    group.write(Variable("lat", _CELL, "degrees_north", "centre of the cell"), lat)
+    group.write(Variable("lon", _CELL, "degrees_east", "centre of the cell"), lon)
+    group.write(Variable("age", _CELL, "Myr", "age of the seafloor"), ages)
+    group.write(Variable("ocean", _CELL, "", "the ocean, where there is an age", "str"), ocean)
+    group.write(Variable("motion", _CELL, "degrees", "azimuth of the plate's motion"), motion)
+
+
+def load_places(group: Group) -> tuple[Floats, Floats, Floats]:
+    """Return the latitude, the longitude and the age of each profile of any stage, with NaN for what it lacks."""
+    unknown = np.full(group.shape("lat") if "lat" in group else 1, np.nan)
+    lat, lon, age = (group.read(name, ...) if name in group else unknown for name in ("lat", "lon", "age"))
+    return lat, lon, age
+
+
+def source_of(group: Group) -> Group:
+    """Return the stage whose profiles a stage `lab` searches. That is itself if it was given a model."""
+    return group.sibling(name) if (name := group.attribute("profiles_from")) else group
+
+
+def load_profiles(source: Group, cell: int) -> Profiles:
+    """Return the profiles of one of a stage's cells or regions, or those of its one curve or its given model."""
+    if "predicted" not in source:
+        return Profiles.of_model(load_model(source))
+    if "lat" in source:
+        return Profiles.of_cell(load_ensemble(source, cell))
+    return Profiles.of_curve(load_ensemble(source), source.attribute("moho_km"))

@@ -1,0 +1,63 @@
+"""The layout of what a stage `lab` adds for a grid with ages: means by age, isotherms and cooling models."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcdisp.common.variables import DATUM, SPEED, Variable
+from hpcdisp.earth.checks import Floats
+from hpcdisp.interpret.age_trends import LEVELS, AgeBins, LabByAge
+from hpcdisp.interpret.cooling import Cooling
+from hpcdisp.interpret.cooling_synthetics import CoolingData
+from hpcdisp.results.lab.stored_lab import PROXY, source_of
+from hpcdisp.runtime.store import Group
+
+_BIN, _BASIN, _COOLING, _LEVEL = ("age_bin",), ("basin",), ("cooling",), ("level",)
+RECOVERY_FIELDS = (
+    Variable("recovered_vs", _LEVEL, SPEED, "Vs that the grid's inversion finds from the cooling model's data"),
+    Variable("recovered_lab", PROXY, "km", "depth of the proxy in that profile"),
+)
+# The mean profile of each bin, by the name of the grid's quantity.
+MEAN_PROFILES = {
+    "vs": Variable("bin_vs", _BIN + _LEVEL, SPEED, "mean Vs of the bin's cells"),
+    "xi": Variable("bin_xi", _BIN + _LEVEL, "1", "mean xi of the bin's cells"),
+}
+
+
+def load_age_bins(group: Group, edges: Sequence[float]) -> AgeBins:
+    """Return the stored cells of a stage `lab` in bins of age with these edges."""
+    has_model = np.isfinite(source_of(group).read("vs", (slice(None), -1)))
+    return AgeBins(np.array(edges, dtype=float), group["age"], group["lat"], group["ocean"], has_model)
+
+
+def store_age_bins(group: Group, bins: AgeBins) -> None:
+    group.write(Variable("age_bin_edge", ("age_edge",), "Myr", "edges of the bins"), bins.edges)
+    group.write(Variable("bin_age", _BIN, "Myr", "mean age of the bin's cells"), bins.mean_ages)
+    group.write(Variable("level", _LEVEL, "km", "depth"), LEVELS)
+
+
+def store_cooling_data(group: Group, models: Sequence[Cooling], data: CoolingData) -> None:
+    dims = _COOLING + _BIN
+    group.write(Variable("cooling", _COOLING, "", "the cooling model", "str"), [model.name for model in models])
+    group.write(Variable("synthetic_cell", _BIN, "", "the bin's typical cell, or -1", "i8"), data.typical_cells)
+    group.write(Variable("synthetic_observed", dims + DATUM, SPEED, "synthetic velocity"), data.observed)
+    group.write(Variable("thermal_vs", dims + _LEVEL, SPEED, "Vs of the cooling model"), data.true_vs)
+
+
+def load_cooling_data(group: Group) -> CoolingData:
+    return CoolingData(group["synthetic_cell"], group["synthetic_observed"], group["thermal_vs"])
+
+
+def store_lab_by_age(group: Group, lab: LabByAge) -> None:
+    dims = _BASIN + _BIN + PROXY
+    group.write(Variable("basin", _BASIN, "", "the ocean", "str"), lab.basins)
+    group.write(Variable("bin_lab", dims, "km", "mean depth of the proxy, weighted by area"), lab.mean)
+    group.write(Variable("bin_lab_scatter", dims, "km", "its standard deviation among the cells"), lab.scatter)
+    group.write(Variable("bin_lab_std", dims, "km", "mean of the cells' standard deviations"), lab.mean_std)
+    group.write(Variable("bin_cells", dims, "", "number of cells in which the proxy is defined", "i4"), lab.cells)
+
+
+def store_isotherms(group: Group, temperature: Floats, distance: Floats) -> None:
+    dims = _COOLING + _BASIN + PROXY
+    group.write(Variable("isotherm", dims, "degC", "the isotherm nearest to the proxy, NaN at an end"), temperature)
+    group.write(Variable("isotherm_rms", dims, "km", "its RMS distance from the cells"), distance)
