@@ -39,7 +39,7 @@ def stack() -> None:
         shifted = Stack.of(
             gather_of(traces, 900, distance, periods, 50), weights, distance - distance.min(), velocities
         )
-        return np.array([shifted.maxima(place, (2.5, 4.5), 4) for place in range(len(periods))])
+        return np.array([shifted.maxima(index, (2.5, 4.5), 4) for index in range(len(periods))])
 
     def plain() -> np.ndarray:
         return plain_maxima(traces, 900, distance, weights, periods, velocities, 50, (2.5, 4.5))

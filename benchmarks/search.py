@@ -39,17 +39,19 @@ def beside_neighpy() -> None:
     import neighpy
 
     random, bounds, first = np.random.default_rng(0), ((0, 1),) * DIMENSIONS, 10 * DIMENSIONS
-    found = []
-    ours = timed(lambda: found.append(neighbourhood.search(cost, DIMENSIONS, MODELS, BATCH, CELLS, random)))
+    searches = []
+    ours = timed(lambda: searches.append(neighbourhood.search(cost, DIMENSIONS, MODELS, BATCH, CELLS, random)))
     peer = neighpy.NASearcher(cost, BATCH, CELLS, first, (MODELS - first) // BATCH, bounds, seed=0)
     theirs = timed(lambda: peer.run(parallel=False))
     common.header(f"{DIMENSIONS} parameters, {MODELS} models", "hpcdisp (s)", "neighpy (s)", "ratio")
     common.row("search", f"{ours:.2f}", f"{theirs:.1f}", f"{theirs / ours:.0f}")
-    ours = timed(lambda: neighbourhood.gibbs(found[0], int(found[0].cost.argmin()), SAMPLES, random))
-    appraiser = neighpy.NAAppraiser(SAMPLES, 1, None, found[0].points, -found[0].cost, bounds, verbose=False, seed=0)
+    ours = timed(lambda: neighbourhood.gibbs(searches[0], int(searches[0].cost.argmin()), SAMPLES, random))
+    appraiser = neighpy.NAAppraiser(
+        SAMPLES, 1, None, searches[0].points, -searches[0].cost, bounds, verbose=False, seed=0
+    )
     theirs = timed(appraiser.run)
     common.row(f"appraisal, {SAMPLES} samples", f"{ours:.3f}", f"{theirs:.1f}", f"{theirs / ours:.0f}")
-    print(f"\nThe least costs are {found[0].cost.min():.2g} and {peer.objectives.min():.2g}.\n")
+    print(f"\nThe least costs are {searches[0].cost.min():.2g} and {peer.objectives.min():.2g}.\n")
 
 
 def beside_evodcinv() -> None:

@@ -25,56 +25,56 @@ from hpcdisp.tomography.solve import System
 STRENGTH = 0.5
 
 
-def paths(count: int) -> Paths:
+def global_paths(count: int) -> Paths:
     given = np.load(Path(os.environ["HPCDISP_DATA"]) / "paths_seislib/global_rayleigh_50s.npz")
     copy, rows = np.divmod(np.arange(count), len(given["slowness"]))
     ends, velocity = given["station_coords"][rows] + 1.3 * copy[:, None] * [0, 1, 0, 1], 1e-3 / given["slowness"][rows]
     return Paths(ends, velocity, 0.01 * velocity)
 
 
-def ours(own: Paths, cell: float) -> tuple[float, float]:
+def ours(paths: Paths, cell: float) -> tuple[float, float]:
     began = time.perf_counter()
     mesh = Mesh.of(cell, Cap(0, 0, 180))
-    system = System.of(Rays.of(mesh, *own.vectors()), smoothed(mesh, [1], 0.05), own)
+    system = System.of(Rays.of(mesh, *paths.vectors()), smoothed(mesh, [1], 0.05), paths)
     built = time.perf_counter()
     system.solve(STRENGTH**2 * system.unit)
     return built - began, time.perf_counter() - built
 
 
-def theirs(own: Paths, cell: float) -> tuple[float, float]:
+def theirs(paths: Paths, cell: float) -> tuple[float, float]:
     from seislib.tomography import SeismicTomography
 
     began = time.perf_counter()
     tomography = SeismicTomography(cell, verbose=False)
-    tomography.add_data(np.column_stack([own.ends, 1e3 * own.velocity]))
+    tomography.add_data(np.column_stack([paths.ends, 1e3 * paths.velocity]))
     tomography.compile_coefficients()
     built = time.perf_counter()
     tomography.solve(rdamp=0.05)
     return built - began, time.perf_counter() - built
 
 
-def plain(own: Paths, cell: float) -> tuple[float, float]:
+def plain(paths: Paths, cell: float) -> tuple[float, float]:
     """On cells of latitude and longitude, with the same step along the paths, and differences of neighbours."""
     from scipy import sparse
     from scipy.sparse.linalg import lsqr
 
     began, rows, columns, blocks = time.perf_counter(), round(180 / cell), round(360 / cell), []
-    for first in range(0, len(own), 10_000):
-        a, b = own.take(slice(first, first + 10_000)).vectors()
+    for first in range(0, len(paths), 10_000):
+        a, b = paths.take(slice(first, first + 10_000)).vectors()
         angle = np.arccos((a * b).sum(axis=1))
         steps = np.ceil(np.degrees(angle) / (cell / 2)).astype(int)
         path = np.repeat(np.arange(len(a)), steps)
         s = (np.arange(len(path)) - (np.cumsum(steps) - steps)[path] + 0.5) / steps[path] * angle[path]
         x, y, z = (np.sin(angle[path] - s)[:, None] * a[path] + np.sin(s)[:, None] * b[path]).T
         row = (np.degrees(np.arctan2(z, np.hypot(x, y))) + 90) // cell
-        place = row.clip(max=rows - 1) * columns + np.degrees(np.arctan2(y, x)) // cell % columns
-        blocks.append(sparse.csr_array((1 / steps[path], (path, place.astype(int))), (len(a), rows * columns)))
+        cell_index = row.clip(max=rows - 1) * columns + np.degrees(np.arctan2(y, x)) // cell % columns
+        blocks.append(sparse.csr_array((1 / steps[path], (path, cell_index.astype(int))), (len(a), rows * columns)))
     matrix, built = sparse.vstack(blocks), time.perf_counter()
     cells = sparse.eye_array(rows * columns, format="csr")
     east = np.roll(np.arange(rows * columns).reshape(rows, columns), 1, axis=1).ravel()
     rough = sparse.vstack([cells - cells[east], cells[columns:] - cells[:-columns]])
     weight = STRENGTH * np.sqrt(matrix.power(2).sum(axis=0).mean())
-    anomaly = np.append(np.mean(own.velocity) / own.velocity - 1, np.zeros(rough.shape[0]))
+    anomaly = np.append(np.mean(paths.velocity) / paths.velocity - 1, np.zeros(rough.shape[0]))
     lsqr(sparse.vstack([matrix, weight * rough], format="csr"), anomaly, atol=1e-5, btol=1e-5)
     return built - began, time.perf_counter() - built
 
@@ -100,9 +100,9 @@ def main() -> None:
     common.print_machine()
     common.header("paths", "cell", "program", "matrix (s)", "solution (s)", "peak memory (MB)", "time over hpcdisp's")
     for (count, cell), peers in CASES.items():
-        found = {who: case(who, count, cell) for who in ("hpcdisp", *peers)}
-        for who, (matrix, solution, memory) in found.items():
-            ratio = (matrix + solution) / sum(found["hpcdisp"][:2])
+        measured = {who: case(who, count, cell) for who in ("hpcdisp", *peers)}
+        for who, (matrix, solution, memory) in measured.items():
+            ratio = (matrix + solution) / sum(measured["hpcdisp"][:2])
             common.row(
                 f"{count:,}", f"{cell}°", who, f"{matrix:.1f}", f"{solution:.1f}", f"{memory:.0f}", f"{ratio:.3g}"
             )
@@ -110,7 +110,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        seconds = PROGRAMS[sys.argv[1]](paths(int(sys.argv[2])), float(sys.argv[3]))
+        seconds = PROGRAMS[sys.argv[1]](global_paths(int(sys.argv[2])), float(sys.argv[3]))
         print(*seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
     elif "HPCDISP_DATA" in os.environ:
         main()
