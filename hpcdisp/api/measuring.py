@@ -217,7 +217,7 @@ def measure_noise(
     call, after = Call(), correlations if isinstance(correlations, Result) else None
     if after is not None and "correlations" not in after.tables:
         raise InputError("the result holds no correlations; give that of `correlate`", key="correlations")
-    inputs = {"correlations": None if after else _records(call, correlations, "correlations")}
+    inputs = {"correlations": None if after is not None else _records(call, correlations, "correlations")}
     inputs |= {"periods": _periods(periods), "stations": _stations(call, stations, inventory)}
     return call.run("noise", settings | inputs | {"guide": _guides(call, guide)}, after)
 

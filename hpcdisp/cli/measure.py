@@ -1,4 +1,4 @@
-"""The commands that go from records to curves. Each builds a job of one stage, whose keys its options are."""
+"""The commands that go from records to curves. Each builds a job of one stage, whose settings are its options."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from hpcdisp.cli.compute import Command, run_options, stacked, start_stage, titl
 
 _RANGE = values.Parsed("from:to", values.span)
 _KINDS = values.Parsed("phase,group", values.words)
-# The options that become overrides.
+# Each of these options becomes an override, with this action and this selector.
 _OVERRIDES = {
     "keep_station": ("keep", "station"),
     "keep_event": ("keep", "event"),
@@ -30,8 +30,8 @@ def _names(flag: str, help: str) -> Callable[[Command], Command]:
 
 _stations = stacked(
     click.option("--stations", metavar="FILE", help="StationXML or a table.  [default: those in FOLDER, or headers]"),
-    _names("--reject-station", "Leave it out."),
-    _names("--reverse-station", "Turn its records over."),
+    _names("--reject-station", "Leave this station out."),
+    _names("--reverse-station", "Turn this station's records over."),
 )
 _records = stacked(
     click.option("--channels", metavar="PATTERN", help="Such as LHZ.  [default: the vertical ones]"),
@@ -43,18 +43,22 @@ _earthquakes = stacked(
     click.option("--periods", type=values.NUMBERS, help="Such as 20,25,32.  [default: 20:100:2.5]"),
     click.option("--events", metavar="FILE", help="QuakeML or a table.  [default: those in FOLDER, or SAC headers]"),
     _stations,
-    _names("--keep-station", "Use it as it is, whatever the screening finds."),
-    _names("--reject-event", "Leave it out."),
-    _names("--keep-event", "Use it, whatever the selection and the screening find."),
+    _names("--keep-station", "Use this station as it is, whatever the screening finds."),
+    _names("--reject-event", "Leave this event out."),
+    _names("--keep-event", "Use this event, whatever the selection and the screening find."),
     _records,
     click.option("--magnitude", type=_open_range(-10, 10), help="[default: any]"),
     click.option("--depth", type=_open_range(0, 1000), help="km.  [default: 0:100]"),
     click.option("--distance", type=_open_range(0, 180), help="Degrees.  [default: 20:150]"),
     click.option("--back-azimuth", type=_RANGE, multiple=True, help="Clockwise. May be repeated.  [default: any]"),
-    click.option("--window", type=_RANGE, help="Group velocities that are cut out.  [default: 2:5]"),
-    click.option("--group-velocity", type=_RANGE, help="Those that are searched.  [default: 2.5:4.5]"),
+    click.option("--window", type=_RANGE, help="Group velocities that are cut out, in km/s.  [default: 2:5]"),
+    click.option(
+        "--group-velocity", type=_RANGE, help="Group velocities that are searched, in km/s.  [default: 2.5:4.5]"
+    ),
     click.option("--phase-velocity", type=_RANGE, help="[default: 2:5]"),
-    click.option("--wavelengths", type=float, help="The least distance along the wave's path.  [default: 0.5]"),
+    click.option(
+        "--wavelengths", type=float, help="The least distance along the wave's path, in wavelengths.  [default: 0.5]"
+    ),
     click.option("--snr", type=float, help="The least signal-to-noise ratio.  [default: 6; 4 for a pair]"),
 )
 
@@ -73,7 +77,9 @@ def measure() -> None:
 
 @measure.command()
 @_earthquakes
-@click.option("--angle", type=float, metavar="DEGREES", help="Search the arrival angle within so many, such as 30.")
+@click.option(
+    "--angle", type=float, metavar="DEGREES", help="Search the arrival angle within so many degrees, such as 30."
+)
 @click.option(
     "--subarray",
     "--subarrays",
@@ -82,11 +88,11 @@ def measure() -> None:
     metavar="NAMES",
     help="Stations that weigh as one, such as 'D*' or A1,A2. May be repeated.",
 )
-@click.option("--coherence", type=float, help="The least of a pick.  [default: 0.6]")
+@click.option("--coherence", type=float, help="The least coherence of a pick.  [default: 0.6]")
 @title_option
 @run_options
 def array(subarrays: tuple[str, ...], **options: Any) -> int:
-    """The average phase velocity across an array, from earthquakes.
+    """Measure the average phase velocity across an array, from earthquakes.
 
     FOLDER holds SAC or miniSEED records, at any depth. The same command again resumes.
     """
@@ -95,13 +101,15 @@ def array(subarrays: tuple[str, ...], **options: Any) -> int:
 
 @measure.command("two-station")
 @_earthquakes
-@click.option("--alignment", type=float, metavar="DEGREES", help="Of a pair with the wave, at most.  [default: 7]")
+@click.option(
+    "--alignment", type=float, metavar="DEGREES", help="How far a pair may lie off the wave's path.  [default: 7]"
+)
 @_guide
-@click.option("--coherence", type=float, help="The least of a pick.  [default: 0.8]")
+@click.option("--coherence", type=float, help="The least coherence of a pick.  [default: 0.8]")
 @title_option
 @run_options
 def two_station(**options: Any) -> int:
-    """Phase velocities between stations that line up with an earthquake.
+    """Measure phase velocities between stations that line up with an earthquake.
 
     FOLDER holds SAC or miniSEED records, at any depth. The same command again resumes.
     """
@@ -116,16 +124,16 @@ def two_station(**options: Any) -> int:
 @click.option("--kinds", type=_KINDS, help="[default: phase,group]")
 @_guide
 @_stations
-@_names("--keep-station", "Use it as it is, even if it seems reversed.")
+@_names("--keep-station", "Use this station as it is, even if it seems reversed.")
 @click.option("--holds", metavar="correlations|green", help="green for traces that are Green's functions already.")
 @click.option("--group-velocity", type=_RANGE, help="[default: 0.7:5]")
 @click.option("--phase-velocity", type=_RANGE, help="[default: 1:5]")
-@click.option("--wavelengths", type=float, help="The least distance.  [default: 1.5]")
+@click.option("--wavelengths", type=float, help="The least distance, in wavelengths.  [default: 1.5]")
 @click.option("--snr", type=float, help="The least signal-to-noise ratio.  [default: 5]")
 @title_option
 @run_options
 def noise(**options: Any) -> int:
-    """Group and phase velocities from noise correlations.
+    """Measure group and phase velocities from noise correlations.
 
     FOLDER holds correlations as SAC or in Yao's text format, or is a result of `correlate`. The same command again
     resumes.
@@ -146,7 +154,9 @@ def noise(**options: Any) -> int:
 )
 @click.option("--max-lag", type=float, metavar="SECONDS", help="The default suits the longest path.")
 @click.option("--max-distance", type=float, metavar="KM", help="Leave out longer pairs.")
-@click.option("--step", type=float, metavar="SECONDS", help="Of the lags. The default suits the shortest period.")
+@click.option(
+    "--step", type=float, metavar="SECONDS", help="The spacing of the lags. The default suits the shortest period."
+)
 @click.option("--whiten/--no-whiten", default=None, help="Flatten the spectrum within each band.  [default: no]")
 @click.option("--one-bit/--no-one-bit", default=None, help="Keep only the sign of each band.  [default: yes]")
 @_stations

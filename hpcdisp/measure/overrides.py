@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from hpcdisp.common.settings import TWO, Positive, Settings
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.setting_types import Period
-from hpcdisp.earth.stations import code, matches, matching_pairs
+from hpcdisp.earth.station_matching import code, matches, matching_pairs
 from hpcdisp.errors import InputError, SettingError, suggestion
 from hpcdisp.measure.reasons import Reason
 

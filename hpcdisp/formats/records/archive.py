@@ -13,7 +13,7 @@ from hpcdisp.common.skipped import Skipped
 from hpcdisp.common.words import listing
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.recordings import Station
-from hpcdisp.earth.stations import find_station, is_near, name_by_position
+from hpcdisp.earth.station_matching import find_station, is_near, name_by_position
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.records.folders import Folder, Scan
 from hpcdisp.formats.records.obspy_traces import Source

@@ -10,7 +10,7 @@ import numpy as np
 from hpcdisp.common.skipped import Skipped
 from hpcdisp.earth.checks import Integers
 from hpcdisp.earth.recordings import Segment, Station
-from hpcdisp.earth.stations import find_station, is_near, name_by_position, pair_distances
+from hpcdisp.earth.station_matching import find_station, is_near, name_by_position, pair_distances
 from hpcdisp.errors import InputError, SettingError
 from hpcdisp.formats.records.correlation_files import NotACorrelation, read_correlation
 from hpcdisp.formats.records.folders import Scan

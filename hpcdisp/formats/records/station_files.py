@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.recordings import Station
-from hpcdisp.earth.stations import find_station
+from hpcdisp.earth.station_matching import find_station
 from hpcdisp.errors import InputError
 from hpcdisp.formats.geography.coordinates import LATITUDE, LONGITUDE, table_places
 from hpcdisp.formats.records.foreign import obspy_errors, read_whole, xml_root

@@ -12,7 +12,7 @@ from hpcdisp.common.settings import Range
 from hpcdisp.common.words import listing
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.setting_types import Period, PeriodRange, Sector, SpeedRange
-from hpcdisp.earth.stations import matches
+from hpcdisp.earth.station_matching import matches
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.filters import filled_periods
 from hpcdisp.measure.measure_settings import Alpha, ExampleCount, MeasureSettings, NotNegative, Periods, Share

@@ -12,7 +12,7 @@ import numpy as np
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.checks import MAD_TO_STD, Floats, Integers
 from hpcdisp.earth.recordings import Event, Station
-from hpcdisp.earth.stations import all_pairs
+from hpcdisp.earth.station_matching import all_pairs
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.averaging import Average, average_picks, average_sets
 from hpcdisp.measure.branches import interpolate_curve
@@ -25,7 +25,7 @@ from hpcdisp.measure.reasons import Reason
 
 
 class PathMeans(NamedTuple):
-    """These are each pair's mean phase velocity over its events at one period, in km/s, with its standard error."""
+    """This holds each pair's mean phase velocity over its events at one period, and its standard error, in km/s."""
 
     velocity: Floats
     error: Floats

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.earth.stations import matches
+from hpcdisp.earth.station_matching import matches
 from hpcdisp.measure.earthquakes.array_tracing import Traced
 from hpcdisp.measure.earthquakes.earthquake_settings import COHERENT, EarthquakeSettings
 from hpcdisp.measure.earthquakes.gather import Gather

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.recordings import DAY, Station
-from hpcdisp.earth.stations import all_pairs, pair_distances
+from hpcdisp.earth.station_matching import all_pairs, pair_distances
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.noise.day_correlation import QUANTUM, Correlator, Transformed
 from hpcdisp.measure.reasons import Reason

@@ -14,7 +14,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
-from hpcdisp.earth.stations import matching_pairs
+from hpcdisp.earth.station_matching import matching_pairs
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.averaging import Averages, average_picks
 from hpcdisp.measure.filters import evenly_spread

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hpcdisp.earth import geodesy
 from hpcdisp.earth.geography import wrap
 from hpcdisp.earth.recordings import format_time
-from hpcdisp.earth.stations import code
+from hpcdisp.earth.station_matching import code
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.measuring.curve_sections import Members, curves_plate, verdict_counts

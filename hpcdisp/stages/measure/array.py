@@ -27,6 +27,8 @@ class ArraySettings(ArrayStackSettings, EarthquakeInputSettings):
 
 
 class Array(EarthquakeStage[ArraySettings]):
+    """The stage has a task for each event's picks, and one for each example's figures."""
+
     def measurements(self, group: Group, array: ArrayEvents, feeder: Feeder, examples: Integers) -> Iterator[TaskSet]:
         yield from feeder.tasks("events", "event", range(len(array.events)), ARRAY_PICK_FIELDS, array.picks)
 

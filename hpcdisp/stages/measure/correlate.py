@@ -46,8 +46,8 @@ class Correlate(Stage[CorrelateSettings]):
         self._earlier_pairs: set[tuple[str, str]] = set()
         earlier_stations: list[Station] = []
         if add_to is not None:
-            # This notes the checksum of a file.
-            files.load(add_to, str)
+            if add_to not in files.objects:
+                files.use(add_to)
             with inputs.open_stack(files, add_to) as stack:
                 if stack.attribute("kind") != "correlate":
                     raise SettingError("add_to", f"{add_to} is no stack of days")

@@ -9,7 +9,7 @@ import numpy as np
 from hpcdisp.common.skipped import Skipped, warn_of_skipped
 from hpcdisp.earth.checks import Integers, Mask
 from hpcdisp.earth.recordings import Event, Station
-from hpcdisp.earth.stations import matches
+from hpcdisp.earth.station_matching import matches
 from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.formats.records.catalogue_files import read_events
 from hpcdisp.measure.earthquakes import event_selection as selection
@@ -42,7 +42,7 @@ AnySettings = TypeVar("AnySettings", bound=EarthquakeInputSettings)
 
 
 class EarthquakeStage(Stage[AnySettings]):
-    """A stage of this kind selects events and screens their records, and then measures in its own way."""
+    """A stage of this kind selects events and screens their records, and then measures by its method."""
 
     libraries = ("obspy", "scipy")
 

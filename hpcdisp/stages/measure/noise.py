@@ -42,6 +42,8 @@ class NoiseSettings(FrequencyTimeSettings, StageSettings):
 
 
 class Noise(Stage[NoiseSettings]):
+    """The stage surveys a sample of the pairs, measures every pair, and keeps some for its figures."""
+
     libraries = ("obspy", "scipy")
 
     def needs_earlier_stage(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hpcdisp.earth.checks import Integers
-from hpcdisp.earth.stations import pair_distances
+from hpcdisp.earth.station_matching import pair_distances
 from hpcdisp.measure.branches import guide_at
 from hpcdisp.measure.earthquakes.array_events import ArrayEvents
 from hpcdisp.measure.earthquakes.earthquake_settings import StationPairSettings
@@ -29,6 +29,8 @@ class TwoStationSettings(StationPairSettings, EarthquakeInputSettings):
 
 
 class TwoStation(EarthquakeStage[TwoStationSettings]):
+    """The stage has a task for each event, which measures all pairs that line up with it."""
+
     def read(self, files: Files) -> None:
         super().read(files)
         self._guide = read_guides(files, self.settings.guide, self.settings.traced_periods.tolist())

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal
 
 from hpcdisp.earth import geodesy
-from hpcdisp.earth.stations import all_pairs, pair_distances
+from hpcdisp.earth.station_matching import all_pairs, pair_distances
 from hpcdisp.measure import synthetic_array as synthetic
 from hpcdisp.results.measuring import stored_stations as stored
 from hpcdisp.results.measuring.stored_records import WAVEFORM_FIELDS

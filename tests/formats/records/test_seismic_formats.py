@@ -37,8 +37,8 @@ def sac(byteorder="little", **header):
     return written(trace, byteorder=byteorder)
 
 
-def patched(raw, place, kind, value):
-    return raw[:place] + struct.pack(kind, value) + raw[place + struct.calcsize(kind) :]
+def patched(raw, offset, kind, value):
+    return raw[:offset] + struct.pack(kind, value) + raw[offset + struct.calcsize(kind) :]
 
 
 def mseed(start=T0, count=100, rate=10.0, channel="BHZ", samples=None, **options):
@@ -248,9 +248,9 @@ def test_a_damaged_header_raises_nothing_else(save, capfd, raw, span):
     ],
 )
 def test_sac_correlations(save, words, file, names):
-    found = read_correlation(save(sac(**PAIR, **words, b=-45.0, o=5.0, dist=123.4), file))
-    assert (found.first, found.second) == (Station(names[0], 10.1, 20.2), Station(names[1], 11.3, 21.4))
-    assert (found.trace.start, found.trace.end, found.distance) == (-50, 49, 123.4)
+    correlation = read_correlation(save(sac(**PAIR, **words, b=-45.0, o=5.0, dist=123.4), file))
+    assert (correlation.first, correlation.second) == (Station(names[0], 10.1, 20.2), Station(names[1], 11.3, 21.4))
+    assert (correlation.trace.start, correlation.trace.end, correlation.distance) == (-50, 49, 123.4)
 
 
 @pytest.mark.parametrize("header", [PAIR, {**PAIR, "kevnm": "A", "o": 0.0}, {"dist": 50.0}])
@@ -273,9 +273,14 @@ def test_seismograms_are_not_correlations(save):
 def test_correlations_read_back(save, names, start):
     first, second = Station(names[0], 0.0, 0.0), Station(names[1], -11.3, 221.4)
     raw = format_correlation(Correlation(first, second, Segment(start, 0.2, np.array([1.0, 2.0, 3.0]))))
-    found = read_correlation(save(raw))
-    assert (found.first, found.second, found.trace.start, found.trace.step) == (first, second, start, 0.2)
-    assert (list(found.trace.samples), math.isnan(found.distance)) == ([1, 2, 3], True)
+    correlation = read_correlation(save(raw))
+    assert (correlation.first, correlation.second, correlation.trace.start, correlation.trace.step) == (
+        first,
+        second,
+        start,
+        0.2,
+    )
+    assert (list(correlation.trace.samples), math.isnan(correlation.distance)) == ([1, 2, 3], True)
 
 
 @pytest.mark.parametrize(
@@ -290,10 +295,10 @@ def test_correlations_read_back(save, names, start):
     ids=["plain", "elevations", "commas", "spreadsheet", "gzip"],
 )
 def test_text_correlations(save, content):
-    found = read_correlation(save(content, "Z.KMI-MC22.dat"))
-    assert (found.first, found.second) == (Station("KMI", 25.123, 102.74), Station("MC22", 31.25, 92.08))
-    assert (found.trace.start, found.trace.step) == (-1.5, 0.5)
-    assert list(found.trace.samples) == [0.25, 3.75, -2.5, 3, 1.25, -4, 0.5]
+    correlation = read_correlation(save(content, "Z.KMI-MC22.dat"))
+    assert (correlation.first, correlation.second) == (Station("KMI", 25.123, 102.74), Station("MC22", 31.25, 92.08))
+    assert (correlation.trace.start, correlation.trace.step) == (-1.5, 0.5)
+    assert list(correlation.trace.samples) == [0.25, 3.75, -2.5, 3, 1.25, -4, 0.5]
 
 
 @pytest.mark.parametrize(
@@ -348,11 +353,15 @@ def test_real_continuous_records(data):
 
 def test_real_correlations(data):
     for path in (data / "snsn_north_ccf/ZZ").iterdir():
-        found = read_correlation(path)
-        assert (f"{found.first.name}_{found.second.name}_zz", found.trace.step) == (path.stem, 0.5)
-    found = read_correlation(data / "aftan_ta_pair/COR_TA.M14A_TA.M17A.SAC")
-    assert (found.first, found.second.name, found.trace.start) == (Station("M14A", 41.503, -113.3471), "M17A", -3600)
+        correlation = read_correlation(path)
+        assert (f"{correlation.first.name}_{correlation.second.name}_zz", correlation.trace.step) == (path.stem, 0.5)
+    correlation = read_correlation(data / "aftan_ta_pair/COR_TA.M14A_TA.M17A.SAC")
+    assert (correlation.first, correlation.second.name, correlation.trace.start) == (
+        Station("M14A", 41.503, -113.3471),
+        "M17A",
+        -3600,
+    )
     assert Station("CDSN.KMI", 25.123, 102.74) in read_stations(data / "setibet_ccf/SETibetArraySta.txt").stations
     for path in (data / "setibet_ccf/CFs").iterdir():
-        found = read_correlation(path)
-        assert (f"Z.{found.first.name}-{found.second.name}", found.trace.end) == (path.stem, 2000)
+        correlation = read_correlation(path)
+        assert (f"Z.{correlation.first.name}-{correlation.second.name}", correlation.trace.end) == (path.stem, 2000)
