@@ -10,7 +10,7 @@ BUILD := $(PIP) --no-build-isolation --config-settings=build-dir=build
 PYTEST := OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist loadfile
 SOURCES := pyproject.toml meson.build meson.options $(shell find fortran hpcdisp -type f -not -name '*.pyc')
 
-.PHONY: install demo test test-long lint benchmarks clean
+.PHONY: install demo test test-long lint docs pictures benchmarks clean
 
 install: .venv/installed
 
@@ -23,7 +23,7 @@ test: install .venv/extra-test
 	$(PYTEST) -m 'not long'
 
 test-long: install .venv/extra-test
-	$(PYTEST) -m long
+	$(PYTEST) -m long --durations 10
 
 lint: install .venv/extra-lint
 	.venv/bin/ruff check .
@@ -31,6 +31,12 @@ lint: install .venv/extra-lint
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 	.venv/bin/fortitude check fortran
+
+docs: install .venv/extra-docs
+	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build --strict
+
+pictures: install
+	.venv/bin/python scripts/draw_pictures.py
 
 benchmarks: install .venv/extra-test .venv/extra-peers
 	.venv/bin/python benchmarks/forward.py

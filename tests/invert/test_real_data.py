@@ -1,4 +1,4 @@
-"""Observed curves. docs/validation.md discusses the figures."""
+"""Observed curves. docs/methods/validation.md discusses the figures."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Tomography of public paths, against published maps. docs/validation.md discusses the figures."""
+"""Tomography of public paths, against published maps. docs/methods/validation.md discusses the figures."""
 
 import numpy as np
 import pytest
