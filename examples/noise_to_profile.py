@@ -10,8 +10,8 @@ import numpy as np
 
 import hpcdisp
 
-folder = os.environ["HPCDISP_DATA"] + "/snsn_north_ccf"
-measured = hpcdisp.measure_noise(folder, periods=[3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 25], kinds=["phase"])
+folder = os.environ["HPCDISP_DATA"] + "/snsn_north_ccf/ZZ"
+measured = hpcdisp.measure_noise(folder, periods=[3, 4, 5, 6, 8, 10, 12, 14, 17, 20], kinds=["phase"])
 
 # The start is a uniform crust of 45 km, in layers of 3 km, on a uniform mantle.
 vs = np.array([3.6] * 15 + [4.6])

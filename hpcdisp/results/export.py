@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
-from hpcdisp.errors import InputError, suggestion
+from hpcdisp.errors import InputError, suggestion, warn
 from hpcdisp.formats.curves.surf96 import format_surf96
 from hpcdisp.formats.models.model_files import format_model_as
 from hpcdisp.formats.text.csv_tables import write_csv
@@ -57,8 +57,16 @@ def stage_with_table(root: Group, table: str, stage: str | None, path: Path | No
         known = dict.fromkeys(name for group in groups for name in _exports_of(group))
         subject = f"the stage {stage}" if stage else path or "the result"
         raise InputError(f"{subject} has no table {table!r}; {suggestion(str(table), known)}")
-    having = [] if table in _OUTCOMES else [group for group in offering if table in tables_in(group)]
-    return (having or offering)[-1]
+    if table in _OUTCOMES or not (having := [group for group in offering if table in tables_in(group)]):
+        return offering[-1]
+    chosen = ([group for group in having if not _gives_way(group, table)] or having)[-1]
+    if offering[-1] not in having and not _gives_way(offering[-1], table):
+        warn(f"the stage {offering[-1].name} has no table {table!r}, so this is that of the stage {chosen.name}")
+    return chosen
+
+
+def _gives_way(group: Group, name: str) -> bool:
+    return view_of(group).tables(group)[name].gives_way
 
 
 def export(result: Path, table: str, stage: str | None, output: Path | None, depth_step: float) -> None:

@@ -36,6 +36,8 @@ class Table:
     # The array without which a stage lacks the table, and the words for what it lacks then.
     needs: str | None = None
     lacking: str = ""
+    # Whether an earlier stage that has a table of this name goes first, when no stage is named.
+    gives_way: bool = False
 
     def is_in(self, group: Group) -> bool:
         return self.needs is None or self.needs in group

@@ -163,7 +163,7 @@ def result_in_memory(buffer: io.BytesIO, *, writable: bool = True) -> Iterator[G
     mode = ("a" if buffer.getbuffer().nbytes else "w") if writable else "r"
     with h5netcdf.File(buffer, mode) as node:
         root = Group(node)
-        if writable:
+        if mode == "w":
             root.annotate(format=FORMAT, format_version=FORMAT_VERSION)
         yield root
 

@@ -67,9 +67,8 @@ class Stage(ABC, Generic[AnySettings]):
         """Return the sets of tasks. Each is stored before the next is asked for, so a later one can build on it."""
         return []
 
-    def combine(self, group: Group) -> list[str] | None:
+    def combine(self, group: Group) -> None:
         """Add what follows from the stored records of the tasks."""
-        return None
 
     def bulk_inputs(self) -> list[str]:
         """Return the inputs that are too large to be stored, and that the tasks read for themselves."""

@@ -122,3 +122,10 @@ def test_a_short_script_goes_from_noise_correlations_to_a_profile_and_its_figure
     assert (profile["vs_std_km_s"] > 0).all()
     drawn = [line.get_xdata() for line in names["figure"].axes[0].lines]
     assert any(np.isin(profile["vs_km_s"].round(9), np.round(values, 9)).all() for values in drawn)
+
+
+def test_a_table_of_an_earlier_stage_does_not_pass_silently_for_the_last_one_s(small):
+    stage = '[[stage]]\nkind = "invert"\ncurves = ["curve.csv"]\nmodel = "start.txt"\n'
+    Path("job.toml").write_text(f'{stage}name = "first"\nrealisations = 2\n{stage}realisations = 0\n')
+    with pytest.warns(hpcdisp.InputWarning, match="invert has no table 'members', so this is that of the stage first"):
+        assert hpcdisp.run("job.toml", "out.h5").table("members")["member"].max() == 1

@@ -101,7 +101,7 @@ def test_a_method_works_in_every_stage(folder, method):
         assert result.table(name, "regions").columns.tolist() == ["region", *columns]
     members = result.table("members", "grid").groupby(["lon", "depth_km"])["vs_km_s"]
     np.testing.assert_allclose(members.std(), grid["vs_std_km_s"], atol=1e-12)
-    assert "lat" not in result.table("members")
+    assert result.table("members").columns[0] == "member"
 
     coverage = result.table("coverage")
     assert set(coverage["band_percent"]) == {68, 95}

@@ -1,6 +1,7 @@
 """The views of the stages that invert, and of those that give them a curve."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from hpcdisp.invert import azimuthal
 from hpcdisp.results import common_tables
@@ -24,7 +25,16 @@ def _curve_tables(group: Group) -> dict[str, Table]:
 
 def _cell_tables(group: Group) -> dict[str, Table]:
     of_method = {name: of_cells(table) for name, table in method_of(group).tables.items() if table.rows_of_cells}
-    return ensemble_tables(group, of_cells) | of_method | _LAST
+    tables = ensemble_tables(group, of_cells)
+    # Scripts rely on these being those of the stage `invert` in a job that has one.
+    tables |= {name: replace(tables[name], gives_way=True) for name in ("members", "iterations")}
+    return tables | of_method | _LAST
+
+
+def _region_tables(group: Group) -> dict[str, Table]:
+    """Azimuthal terms are not averaged over regions, so these have no table of them."""
+    tables = {"regions": Table(lab_tables.regions), "mask": Table(lab_tables.mask)} | _cell_tables(group)
+    return {name: table for name, table in tables.items() if name != "azimuthal"}
 
 
 def _lines(facts: Mapping[str, str]) -> list[str]:
@@ -48,11 +58,7 @@ GRID = View(
     summary.remarks_on_grid,
     ("netcdf",),
 )
-REGIONS = View(
-    lambda group: {"regions": Table(lab_tables.regions), "mask": Table(lab_tables.mask)} | _cell_tables(group),
-    GRID.summary,
-    GRID.remarks,
-)
+REGIONS = View(_region_tables, GRID.summary, GRID.remarks)
 CALIBRATION = View(
     lambda _: {"coverage": COVERAGE, "failures": FAILURES}, lambda group: _lines(summary.describe_coverage(group))
 )

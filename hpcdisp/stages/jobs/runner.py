@@ -56,12 +56,15 @@ def run_job(world: World, job: Job, data: Path | None, output: Path, options: Op
 def run_in_memory(job: Job, data: Path | None, objects: Mapping[str, Any], earlier: bytes | None = None) -> bytes:
     """Run a job in this process with no file, and return the bytes that its result file would have.
 
-    `earlier` is a result that holds all the stages but the last, which is then added to a copy of it.
+    `earlier` is a result that holds all the stages but the last, which is then added to a copy of it. The copy
+    keeps its format version, and says in the attribute `extends` which result and which release it came from.
     """
     done = 0 if earlier is None else len(job.stages) - 1
     files = read_inputs(job, data, objects=objects, skip=done)
     with result_in_memory(buffer := io.BytesIO(earlier or b"")) as root:
         checksums = (root.json("input_sha256") if earlier else {}) | files.checksums
+        if earlier:
+            root.annotate(extends={name: root.attribute(name) for name in ("fingerprint", "hpcdisp_version")})
         store_provenance(root, job, checksums)
         session = MemorySession(root.attribute("failed_tasks", 0))
         for name in list(job.stages)[done:]:
@@ -85,10 +88,11 @@ def _run_tasks(job: Job, name: str, root: Group, compute: Callable[[Group, TaskS
 
 def _finish(stage: Stage[Any], group: Group) -> list[str]:
     """Combine the stage's tasks, warn of what its reader must know, and return the lines of its summary."""
-    lines, view = stage.combine(group) or [], view_of(group)
+    stage.combine(group)
+    view = view_of(group)
     for remark in view.remarks(group):
         warn(remark)
-    return lines + view.summary(group)
+    return view.summary(group)
 
 
 def check_can_start(job: Job, files: Files, output: Path, force: bool) -> None:

@@ -79,7 +79,9 @@ def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
 def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool, is_older: bool) -> Finding:
     chosen, differences = sample(len(tasks), count), {}
     # A result of an earlier format lacks the arrays that were added since.
-    present = replace(tasks, fields=tuple(field for field in tasks.fields if field.name in group or not is_older))
+    present = replace(tasks, fields=tuple(field for field in tasks.fields if field.name in group))
+    if not is_older:
+        differences = {field.name: np.inf for field in tasks.fields if field.name not in group}
     for task in chosen:
         ours = run_chunk(tasks, range(task, task + 1)).records[0]
         for name, stored in stored_record(group, present, task).items():

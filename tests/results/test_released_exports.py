@@ -1,0 +1,31 @@
+"""The small jobs on synthetic data give the tables that the release 0.2.0 gave.
+
+The largest tables are not kept. The stored tables are from a processor with AVX-512, and the last digits differ with
+the instruction set. scripts/compare_exports.py compares every bit of two installations on one machine.
+"""
+
+import gzip
+import json
+
+import numpy as np
+import pytest
+from small_jobs import write_job
+from support import ROOT, columns, hpcdisp, table
+
+RELEASED = json.loads(gzip.decompress((ROOT / "tests/data/exports_0.2.0.json.gz").read_bytes()))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("job", RELEASED)
+def test_the_exports_are_those_of_the_release(job, tmp_path):
+    hpcdisp("run", write_job(job, tmp_path), "-o", result := tmp_path / "out.h5")
+    for key, text in RELEASED[job].items():
+        stage, name = key.split(".")
+        expected, exported = columns(text), table(result, name, stage)
+        assert list(exported) == list(expected), key
+        for column, values in expected.items():
+            if values.dtype.kind == "U":
+                np.testing.assert_array_equal(exported[column], values, err_msg=f"{key} {column}")
+            else:
+                size = np.abs(values[np.isfinite(values)]).max(initial=0)
+                np.testing.assert_allclose(exported[column], values, atol=1e-5 * size + 1e-9, err_msg=f"{key} {column}")
