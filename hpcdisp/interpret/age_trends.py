@@ -13,7 +13,7 @@ from hpcdisp.common.settings import Finite, Settings
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.errors import InputError
 from hpcdisp.interpret.cooling import MODELS, Cooling, ModelName
-from hpcdisp.interpret.plates import OCEANS
+from hpcdisp.interpret.plates_and_oceans import OCEANS
 from hpcdisp.interpret.regions import cell_areas
 from hpcdisp.invert.profile import at_depths
 

@@ -17,7 +17,7 @@ from hpcdisp.interpret.age_trends import LEVELS, TrendSettings
 from hpcdisp.interpret.cooling_synthetics import CoolingData, CoolingRecovery
 from hpcdisp.interpret.lab_estimate import Profiles, estimate_lab
 from hpcdisp.interpret.lab_proxies import PROXIES, ProxySettings
-from hpcdisp.interpret.plates import MotionSettings, plate_motion
+from hpcdisp.interpret.plates_and_oceans import MotionSettings, plate_motion
 from hpcdisp.invert.cells import CellInversion
 from hpcdisp.results.inversion.ensembles import count_members
 from hpcdisp.results.lab import stored_trends as trends
@@ -31,6 +31,8 @@ from hpcdisp.stages.inversion.grid_stage import Grid
 
 
 class LabSettings(MotionSettings, ProxySettings, TrendSettings, StageSettings):
+    """Adds the names of the inputs to the settings of the science."""
+
     kind: Literal["lab"]
     # The profiles are those of an earlier stage, by default the latest that has a model, or that of a model's file.
     profiles_from: str | None = None
@@ -99,6 +101,7 @@ class Lab(Stage[LabSettings]):
         return source
 
     def _grid(self, source: Group) -> CellInversion:
+        """Return the inversion that made the grid, through which the cooling models' data go too."""
         stage = self.others[source.name]
         assert isinstance(stage, Grid)
         return stage.inversion(source)

@@ -46,6 +46,8 @@ class PathSource(Settings):
 
 
 class TomographySettings(MapSettings, StageSettings):
+    """Adds the sets of paths to the settings of the maps."""
+
     kind: Literal["tomography"]
     # The default is the paths of all earlier stages that measure some.
     paths: list[str | PathSource] = []

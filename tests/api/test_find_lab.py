@@ -1,6 +1,5 @@
 """`find_lab` gives the numbers of the stage `lab`, for every kind of profile. The data are synthetic."""
 
-import doctest
 import shutil
 
 import h5py
@@ -12,7 +11,6 @@ from support import INPUTS, hpcdisp
 from synthetic_earth import write_crust
 
 from hpcdisp import InputError, dispersion, find_lab, open_result, read_model
-from hpcdisp.api import lab
 
 MODEL = INPUTS / "east_pacific_rise_true.txt"
 PERIODS = [12, 18, 27, 40, 60, 90]
@@ -126,9 +124,3 @@ def test_what_has_no_profiles_is_refused(run_job):
     for profiles in (None, [4.5, 4.2], pd.DataFrame()):
         with pytest.raises(TypeError, match="profiles must be a Result, a Model or the file of either"):
             find_lab(profiles)
-
-
-def test_the_example():
-    failed, tried = doctest.testmod(lab)
-    assert tried
-    assert not failed

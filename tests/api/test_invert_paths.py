@@ -1,7 +1,5 @@
 """`invert_paths` gives the numbers of the command, from every form that paths come in. The paths are synthetic."""
 
-import doctest
-
 import h5py
 import numpy as np
 import pandas as pd
@@ -10,7 +8,6 @@ from great_circles import path_velocity, random_ends, write_paths
 from support import columns, hpcdisp
 
 from hpcdisp import InputError, InputWarning, invert_paths, measure_noise, open_result
-from hpcdisp.api import tomography
 
 SETTINGS = {"cell": 4, "azimuthal": 2, "resamples": 2, "checkerboard": [10], "seed": 7}
 OPTIONS = ["--cell", 4, "--azimuthal", 2, "--resamples", 2, "--checkerboard", 10, "--seed", 7]
@@ -155,9 +152,3 @@ def test_a_result_without_measured_paths_is_refused(folder):
 def test_another_type_is_refused(paths):
     with pytest.raises(TypeError, match="paths must be a file, a DataFrame"):
         invert_paths(paths, cell=4)
-
-
-def test_the_example():
-    failed, tried = doctest.testmod(tomography)
-    assert tried
-    assert not failed

@@ -6,7 +6,7 @@ from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.interpret.lab_estimate import Profiles
 from hpcdisp.interpret.lab_proxies import PROXIES
-from hpcdisp.interpret.plates import ocean_of
+from hpcdisp.interpret.plates_and_oceans import ocean_of
 from hpcdisp.results.inversion.ensembles import load_ensemble
 from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.store import Group
@@ -36,8 +36,8 @@ def store_cells(group: Group, lat: Floats, lon: Floats, ages: Floats, motion: Fl
 def load_places(group: Group) -> tuple[Floats, Floats, Floats]:
     """Return the latitude, the longitude and the age of each profile of any stage, with NaN for what it lacks."""
     unknown = np.full(group.shape("lat") if "lat" in group else 1, np.nan)
-    lat, lon, age = (group.read(name, ...) if name in group else unknown for name in ("lat", "lon", "age"))
-    return lat, lon, age
+    stored = {name: group[name] for name in ("lat", "lon", "age") if name in group}
+    return stored.get("lat", unknown), stored.get("lon", unknown), stored.get("age", unknown)
 
 
 def source_of(group: Group) -> Group:

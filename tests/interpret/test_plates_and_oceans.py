@@ -5,7 +5,7 @@ import pytest
 
 from hpcdisp import InputError
 from hpcdisp.formats.geography.plate_files import read_plates
-from hpcdisp.interpret.plates import MotionSettings, motion_azimuth, ocean_of, plate_motion, within_outline
+from hpcdisp.interpret.plates_and_oceans import MotionSettings, motion_azimuth, ocean_of, plate_motion, within_outline
 
 
 def test_motion_about_a_pole():
