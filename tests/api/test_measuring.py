@@ -138,7 +138,7 @@ def test_a_step_that_is_no_binary_fraction(tmp_path, centre):
 def test_long_masked_traces_hold_several_events(tmp_path, centre):
     inventory, catalog, stream = centre
     merged = stream.select(channel="LHZ", station="S[0-5]").copy().merge()
-    merged[1].data[600:700] = np.ma.masked
+    merged.select(station="S1")[0].data[600:700] = np.ma.masked
     assert len(merged) == 6
     before = pickle.dumps(merged)
     result = hpcdisp.measure_array(merged, PERIODS, stations=inventory, events=catalog)

@@ -180,8 +180,8 @@ def test_quakeml(save):
     ]
     raw = written(quake.Catalog(events), format="QUAKEML")
     with pytest.warns(InputWarning, match="left out"):
-        events = read_events(save(raw))
-    assert events == [Event("20200102030405", T0, 0, 2, 1.5, 5), Event("20200102030407", T0 + 2, 2, 2, 1.5, 7)]
+        located = read_events(save(raw))
+    assert located == [Event("20200102030405", T0, 0, 2, 1.5, 5), Event("20200102030407", T0 + 2, 2, 2, 1.5, 7)]
     assert xml_kind(save(raw[:-50])) == "events"
     refused(read_events, save(raw[:-50]), "damaged")
     assert xml_kind(save(bytes(range(256)))) is xml_kind(save("<html/>")) is xml_kind(save("")) is None
