@@ -17,7 +17,7 @@ def is_result(path: Path) -> bool:
     return path.is_file() and read_bytes(path, 8).startswith(b"\x89HDF")
 
 
-def is_own_result(path: Path) -> bool:
+def is_hpcdisp_result(path: Path) -> bool:
     """Return whether the file is a result of hpcdisp, as against another HDF5 file such as one of netCDF."""
     with suppress(InputError), open_result(path):
         return True

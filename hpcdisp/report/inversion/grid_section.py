@@ -27,7 +27,11 @@ from hpcdisp.results.inversion.volume import Track, Volume
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
 _SECTION_BOTTOM = 300.0
 _CRUST_GREY = "0.35"
-_UNCERTAINTIES = {"vs_std": "Standard deviation", "vs_error": "Linear error", "vs_posterior": "Posterior error"}
+_UNCERTAINTIES = {
+    "vs_std": "Standard deviation",
+    "vs_error": "Linear error",
+    "vs_posterior": "Posterior standard deviation",
+}
 
 
 def grid_section(stage: ReportedStage) -> Section:

@@ -46,7 +46,7 @@ class _Panel:
 
 def speed_label(group: Group) -> str:
     """Return the axis label of the stored `vs`, which in an anisotropic model is some average of Vsv and Vsh."""
-    return f"{_SPEED_NAMES[group.attribute('speed')] if 'vsh' in group else 'Vs'} (km/s)"
+    return f"{_SPEED_NAMES[group.attribute('speed', 'vsv')] if 'vsh' in group else 'Vs'} (km/s)"
 
 
 def mark_interfaces(axes: Axes, group: Group) -> None:

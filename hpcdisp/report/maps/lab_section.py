@@ -16,6 +16,7 @@ from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import capitalised, depth_axis, layer_edges, legend_below, new_figure, staircase
 from hpcdisp.results.lab.stored_lab import load_profiles, source_of
+from hpcdisp.results.lab.stored_trends import isotherm_depths
 from hpcdisp.runtime.store import Group
 
 _TITLES = [capitalised(name).replace("of xi", "of ξ") for name in PROXY_NAMES.values()]
@@ -106,11 +107,10 @@ def _against_age(stage: ReportedStage, proxies: list[int]) -> Figure:
 
 
 def _draw_cooling_models(axes: Axes, group: Group, proxy: int, potential_temperature: float) -> None:
-    ages, source = np.linspace(0, np.sqrt(np.nanmax(group["age"])), 60) ** 2, source_of(group)
-    water = float(source["crust_thickness"][np.isfinite(group["age"]), 0].mean())
+    ages = np.linspace(0, np.sqrt(np.nanmax(group["age"])), 60) ** 2
     for model, (name, colour, dashes) in enumerate(zip(group["cooling"], style.COLOURS, style.DASHES, strict=False)):
         if np.isfinite(best := group["isotherm"][model, 0, proxy]):
-            depths = water + Cooling(name, potential_temperature).isotherms(ages, [best])[:, 0]
+            depths = isotherm_depths(group, Cooling(name, potential_temperature), best, ages)
             axes.plot(ages, depths, dashes, color=colour, label=f"{name}: best isotherm")
             axes.text(0.02, 0.03 + 0.07 * model, f"{best:.0f} °C", color=colour, size=7, transform=axes.transAxes)
         if np.isfinite(recovered := group["recovered_lab"][model, :, proxy]).any():

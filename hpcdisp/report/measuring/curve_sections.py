@@ -1,6 +1,5 @@
-"""The figure of all measured curves and the counts of verdicts, which measuring stages share, and a merge's section."""
+"""The figure of all measured curves, which the measuring stages share, and the section of a merge."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import cycle
@@ -11,17 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from hpcdisp.common.words import counted
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import Model
 from hpcdisp.forward.layered import dispersion
-from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import GREY, new_figure, period_axis
 from hpcdisp.results.measuring.stored_merges import load_parts
-from hpcdisp.results.measuring.stored_stations import load_skipped
 from hpcdisp.results.stored import holds_curve, load_curve
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
@@ -30,19 +26,6 @@ from hpcdisp.runtime.tasks import sample
 Members = Mapping[tuple[int, str], Floats]
 
 _CURVES_DRAWN = 600
-
-
-def verdict_counts(group: Group, arrays: Mapping[str, str]) -> dict[str, str]:
-    """Return facts that say how often each verdict was given. `arrays` names the array of reasons for each title."""
-    meanings, facts = group.json("reasons"), {}
-    for title, name in arrays.items():
-        reasons, counts = np.unique(group[name], return_counts=True)
-        # What was used comes first, and then the commonest reasons.
-        order = [index for index in np.lexsort((-counts, reasons != Reason.USED)) if reasons[index] != Reason.ABSENT]
-        facts[title] = "; ".join(f"{counts[index]} × {meanings[str(reasons[index])]}" for index in order)
-    if skipped := Counter(entry.what for entry in load_skipped(group)):
-        facts["Left out beforehand"] = ", ".join(counted(count, what) for what, count in skipped.items())
-    return facts
 
 
 def curves_plate(stage: ReportedStage, members: Callable[[], Members], noun: str) -> Plate:

@@ -12,10 +12,11 @@ from hpcdisp.earth.recordings import format_time
 from hpcdisp.earth.station_matching import code
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
-from hpcdisp.report.measuring.curve_sections import Members, curves_plate, verdict_counts
+from hpcdisp.report.measuring.curve_sections import Members, curves_plate
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import GREY, literal, new_figure, period_axis
 from hpcdisp.results.measuring.stored_stations import load_events
+from hpcdisp.results.measuring.verdicts import verdict_counts
 from hpcdisp.runtime.store import Group
 
 _MOST_LABELS = 60

@@ -14,11 +14,12 @@ from hpcdisp.measure.noise.frequency_time import phase_image
 from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.reasons import Reason
 from hpcdisp.report import style
-from hpcdisp.report.measuring.curve_sections import Members, curves_plate, verdict_counts
+from hpcdisp.report.measuring.curve_sections import Members, curves_plate
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import literal, new_figure, period_axis
 from hpcdisp.results.measuring.measure_tables import pair_names
 from hpcdisp.results.measuring.stored_stacks import stacked_trace
+from hpcdisp.results.measuring.verdicts import verdict_counts
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import sample
 

@@ -61,3 +61,9 @@ def store_isotherms(group: Group, temperature: Floats, distance: Floats) -> None
     dims = _COOLING + _BASIN + PROXY
     group.write(Variable("isotherm", dims, "degC", "the isotherm nearest to the proxy, NaN at an end"), temperature)
     group.write(Variable("isotherm_rms", dims, "km", "its RMS distance from the cells"), distance)
+
+
+def isotherm_depths(group: Group, cooling: Cooling, temperature: float, ages: Floats) -> Floats:
+    """Return the depths in km of an isotherm in °C at ages in Myr, below the mean water of the stage's dated cells."""
+    water = source_of(group)["crust_thickness"][np.isfinite(group["age"]), 0].mean()
+    return np.asarray(water + cooling.isotherms(ages, [temperature])[:, 0])

@@ -19,7 +19,7 @@ from hpcdisp.formats.geography import crust1
 from hpcdisp.formats.geography.map_files import MapRequest, check_found, is_wanted, read_ages, read_maps
 from hpcdisp.formats.models.model_files import read_model
 from hpcdisp.invert.map_data import CellData, MapErrors, MapSet, sample_maps
-from hpcdisp.results.result_files import is_own_result, stages_in
+from hpcdisp.results.result_files import is_hpcdisp_result, stages_in
 from hpcdisp.results.tomography.stored_maps import load_maps
 from hpcdisp.runtime.store import Group
 from hpcdisp.stages.base import StageSettings
@@ -50,7 +50,7 @@ class MapFile(MapErrors):
         if self.file is None:
             name = f"the stage {self.stage}"
             return MapSet(name, _of_tomography([g for g in earlier if g.name == self.stage], request, name), self)
-        if not is_own_result(path := files.use(self.file)):
+        if not is_hpcdisp_result(path := files.use(self.file)):
             return MapSet(self.file, read_maps(path, request), self)
         with stages_in(path) as groups:
             return MapSet(self.file, _of_tomography(groups, request, self.file), self)
