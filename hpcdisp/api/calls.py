@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.api.result import Result
-from hpcdisp.errors import warn
+from hpcdisp.errors import InputError, warn
 from hpcdisp.stages.jobs.job_file import Source, build_job
 from hpcdisp.stages.jobs.runner import run_in_memory
 
@@ -33,6 +33,8 @@ class Call:
 
         With `after`, the stage is added to a copy of that result and can use its stages, as in a job file.
         """
+        if "kind" in settings:
+            raise InputError("unknown argument 'kind'; `measure_noise` takes `kinds`, as a list", key="kind")
         stage = {key: _plain(value) for key, value in settings.items() if value is not None} | {"kind": kind}
         job: dict[str, Any] = {"stage": []}
         if after is not None:

@@ -8,7 +8,7 @@ from hpcdisp.api.calls import Call
 from hpcdisp.api.result import Result
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, warn
 
 CurveLike = Curve | Result | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -59,7 +59,9 @@ def invert_curve(
         raise InputError(f"{min(taken)} is for job files; give the data as `curve` and the start as `model`")
     call, curves = Call(), curve if isinstance(curve, list | tuple) else [curve]
     # These describe the curves' files, as the command's options of the same names do.
-    labels = {key: settings.pop(key) for key in ("wave", "mode", "kind", "columns") if settings.get(key) is not None}
+    labels = {
+        key: value for key in ("wave", "mode", "kind", "columns") if (value := settings.pop(key, None)) is not None
+    }
     if not curves:
         raise InputError("the list of curves is empty", key="curves")
     if isinstance(terms := settings.get("azimuthal"), str | os.PathLike):
@@ -72,6 +74,8 @@ def invert_curve(
 def _curve_entry(call: Call, curve: Any, labels: dict[str, Any]) -> dict[str, Any]:
     if isinstance(curve, Mapping):
         return labels | dict(curve)
+    if isinstance(curve, Result) and "azimuthal" in curve.tables:
+        warn("only the velocities of the result are inverted; give a file of its azimuthal terms as `azimuthal`")
     curve = _checked(curve.curve() if isinstance(curve, Result) else curve, Curve, "curve")
     if isinstance(curve, Curve) and labels:
         raise InputError(f"`{min(labels)}` describes a curve's file, and a Curve has its own", key=min(labels))

@@ -18,7 +18,8 @@ from hpcdisp.errors import InputError
 from hpcdisp.invert.background import Background, Reference
 from hpcdisp.invert.data_errors import Correlation
 from hpcdisp.invert.ensemble import BEST_VARIABLES, MEMBER_VARIABLES, Ensemble, PercentileRule, model_arrays
-from hpcdisp.invert.problem import Problem
+from hpcdisp.invert.parameterisations.layers import moho_depth
+from hpcdisp.invert.problem import Moho, Problem
 
 Realisations = Annotated[int, Field(ge=0, le=10_000_000)]
 DepthRanges = list[Annotated[list[float], TWO]]
@@ -134,6 +135,11 @@ class Method(ABC, Generic[AnySettings]):
     @abstractmethod
     def background(cls, settings: AnySettings, reference: Reference) -> Background:
         """Return the mantle from which the cells of a grid start."""
+
+    @classmethod
+    def check_start(cls, settings: AnySettings, start: Model, moho: Moho) -> None:
+        """Raise for settings that do not suit one curve's starting model, even before its data are measured."""
+        moho_depth(start, moho)
 
     @abstractmethod
     def check(self) -> None:

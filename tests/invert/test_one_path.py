@@ -165,3 +165,12 @@ def test_damped_members_have_the_correlated_noise_and_scatter_as_the_linear_erro
     ensemble = hpcdisp.invert_curve(curve, ocean(4.5), error_correlation=2, **settings).dataset()
     np.testing.assert_allclose(np.cov(ensemble["member_observed"].T) / 0.01**2, correlation_matrix(2, 0.9), atol=0.2)
     np.testing.assert_allclose(ensemble["vs_std"], ensemble["vs_error"], rtol=0.15)
+
+
+@pytest.mark.parametrize("setting", ["weights = [1, 2]", 'method = "tv"\nmoho = 17.0'])
+def test_a_setting_that_does_not_suit_the_model_is_refused_before_any_stage_computes(folder, setting, capsys):
+    first = job_for("tv").split("[[stage]]")[1]
+    (folder / "early.toml").write_text(f'[[stage]]{first}[[stage]]\nkind = "invert"\nmodel = "start.txt"\n{setting}')
+    with pytest.raises(hpcdisp.InputError, match=r"weights has 2 values|no interface at 17"):
+        hpcdisp.run(folder / "early.toml", folder / "early.h5", progress=True)
+    assert "synthetic" not in capsys.readouterr().err

@@ -123,7 +123,8 @@ class SearchMethod(ParametricMethod[AnySettings]):
         return self._groups[1] if self._groups else None
 
     def _objective_of(self, parameters: Parameters) -> Objective:
-        longest = self.settings.longest_period or np.inf
+        if (longest := self.settings.longest_period or np.inf) < self.problem.curve.period.min():
+            raise SettingError("longest_period", f"longest_period: no datum has a period of up to {longest:g} s")
         return Objective(self.problem.curve, parameters, self.problem.correlation, longest)
 
     @cached_property
@@ -177,13 +178,10 @@ class SearchMethod(ParametricMethod[AnySettings]):
         return box.at(random.random((1, box.dimensions)))[:, 0]
 
     def check(self) -> None:
-        limits, objective = self.limits, self.objective
+        limits = self.limits
         # Other cells may have the layers that this one lacks.
         if limits is not None and not self.problem.site and (idle := limits.low >= limits.high).any():
             raise SettingError("parameter", f"parameter: the model has nothing free for {limits.label[idle.argmax()]}")
-        if not objective.rows.any():
-            cause = f"longest_period: no datum has a period of up to {objective.longest:g} s"
-            raise SettingError("longest_period", cause)
         if limits is None or self.box.dimensions:
             super().check()
         if self.box.dimensions > MOST_PARAMETERS:

@@ -18,6 +18,7 @@ from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.ensemble import Ensemble, model_arrays
 from hpcdisp.invert.method import Method, MethodSettings, MethodTable, Part, Record
 from hpcdisp.invert.parameterisations.layers import Layers, moho_depth, parameterise, warn_of_density
+from hpcdisp.invert.problem import Moho, Site
 from hpcdisp.invert.solvers import herrmann
 from hpcdisp.invert.solvers.herrmann import LEAST_DAMPING, MOST_DAMPING, DampedProblem, Inversion, Solution
 
@@ -79,6 +80,18 @@ def _resolution_table(ensemble: Ensemble) -> dict[str, Any]:
     return columns | {name: ensemble[name].ravel() for name in ("resolution", "step_resolution")}
 
 
+def _layers_of(
+    settings: DampedSettings | DampedCellSettings, start: Model, moho: Moho, site: Site | None = None
+) -> Layers:
+    if isinstance(settings, DampedSettings):
+        options = settings.model_dump(include={"weights", "fixed", "discontinuities", "vp_vs"})
+    else:
+        assert site is not None
+        held = site.basement if settings.free_crust else site.moho
+        options = {"fixed": settings.fixed + [[0, held]] * bool(held), "discontinuities": site.discontinuities}
+    return parameterise(start, moho=moho, density=settings.density, **options)
+
+
 class Damped(Method[DampedSettings | DampedCellSettings]):
     """It regularises each step and has no prior, so its members show only what noise does to its one solution."""
 
@@ -97,17 +110,14 @@ class Damped(Method[DampedSettings | DampedCellSettings]):
     def background(cls, settings: DampedSettings | DampedCellSettings, reference: Reference) -> LayeredBackground:
         return LayeredBackground.of(reference, settings.discontinuities)
 
+    @classmethod
+    def check_start(cls, settings: DampedSettings | DampedCellSettings, start: Model, moho: Moho) -> None:
+        _layers_of(settings, start, moho)
+
     @cached_property
     def layers(self) -> Layers:
         """Which layers are free, how they are smoothed, and what follows their Vs."""
-        settings, problem, site = self.settings, self.problem, self.problem.site
-        if isinstance(settings, DampedSettings):
-            options = settings.model_dump(include={"weights", "fixed", "discontinuities", "vp_vs"})
-        else:
-            assert site is not None
-            held = site.basement if settings.free_crust else site.moho
-            options = {"fixed": settings.fixed + [[0, held]] * bool(held), "discontinuities": site.discontinuities}
-        return parameterise(problem.start, moho=problem.moho, density=settings.density, **options)
+        return _layers_of(self.settings, self.problem.start, self.problem.moho, self.problem.site)
 
     @property
     def moho(self) -> float | None:

@@ -54,6 +54,9 @@ class Invert(MethodStage[InvertSettings]):
         self._curves = [files.load(source.file, source.read) for source in sources]
         self._terms = [files.load(name, read_azimuthal) for name in settings.azimuthal or []]
         self._model = settings.load_model(files, settings.model) if settings.model else None
+        if self._model is not None:
+            with about_setting("model"):
+                self.method_class.check_start(self.method_settings, self._model, settings.moho)
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
         stored.store_curve(group, self._curve(group, earlier), self._azimuthal_terms(group))
