@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, BinaryIO, Self
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError
-from hpcdisp.results.export import stage_with_table, tables_in
+from hpcdisp.results.export import stage_with_table, table_names, tables_in
 from hpcdisp.results.inversion.volume import GridCuts
 from hpcdisp.results.result_files import provenance_of, stages_of
 from hpcdisp.results.stored import load_curve, load_model
@@ -83,8 +83,7 @@ class Result:
     def tables(self) -> list[str]:
         """The names that `table` takes when no stage is named."""
         with self._open() as root:
-            names = dict.fromkeys(name for group in stages_of(root) for name in tables_in(group))
-            return [name for name in names if name in tables_in(stage_with_table(root, name, None))]
+            return table_names(root)
 
     @property
     def figures(self) -> list[str]:

@@ -38,6 +38,12 @@ def tables_in(group: Group) -> list[str]:
     return names
 
 
+def table_names(root: Group) -> list[str]:
+    """Return the names of the CSV tables that a result can give when no stage is named."""
+    names = dict.fromkeys(name for group in stages_of(root) for name in tables_in(group))
+    return [name for name in names if name not in _OUTCOMES or name in tables_in(stage_with_table(root, name, None))]
+
+
 def _exports_of(group: Group) -> list[str]:
     """Return the names of all that a stage of this kind exports, whether or not this one has the data for it."""
     view = view_of(group)

@@ -95,18 +95,40 @@ def test_a_remark_is_a_warning(job):
         assert "no trapped mode" in str(run(job, "out.h5"))
 
 
-def test_failed_tasks_are_a_warning_each_time(job, monkeypatch):
-    def fail_one_member(tasks, span, *arguments):
-        def work(member):
-            if member == 3:
-                raise InputError("this member fails")
-            return tasks.run(member)
+@pytest.fixture
+def fail_first_task(monkeypatch):
+    """Makes the first task of the set with this name fail."""
 
-        return run_chunk(replace(tasks, run=work) if tasks.name == "realisations" else tasks, span, *arguments)
+    def choose(name):
+        def run_with_failure(tasks, *arguments):
+            def work(*point):
+                if tasks.name == name and not any(point):
+                    raise InputError("this task fails")
+                return tasks.run(*point)
 
-    monkeypatch.setattr("hpcdisp.runtime.scheduler.run_chunk", fail_one_member)
+            return run_chunk(replace(tasks, run=work), *arguments)
+
+        monkeypatch.setattr("hpcdisp.runtime.scheduler.run_chunk", run_with_failure)
+
+    return choose
+
+
+def test_failed_tasks_are_a_warning_each_time(job, fail_first_task):
+    fail_first_task("realisations")
     for _ in range(2):
         with pytest.warns(InputWarning, match="1 of the tasks failed"):
             result = run(job, "out.h5")
     (reason,) = result.table("failures")["reason"]
-    assert "this member fails" in reason
+    assert "this task fails" in reason
+
+
+def test_an_inversion_that_failed_still_has_a_summary_and_a_report(job, fail_first_task):
+    fail_first_task("best")
+    with pytest.warns(InputWarning, match="of the tasks failed"):
+        result = run(job, "out.h5")
+    assert "1 of the 1 tasks of best failed" in str(result)
+    assert "this task fails" in result.report("page.html").read_text()
+    assert result.figures == []
+    assert result.dataset()["vs"].isnull().all()
+    with pytest.raises(InputError, match="its inversion failed"):
+        result.model()

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from support import ROOT, columns, hpcdisp
 
-from hpcdisp import InputError, Result, open_result, read_curve, read_model, run
+from hpcdisp import InputError, InputWarning, Result, open_result, read_curve, read_model, run
 from hpcdisp.results.export import export
 
 FROZEN = ("format_1.h5", "format_2.h5.gz", "format_2_measured.h5.gz")
@@ -63,11 +63,14 @@ def test_a_table_comes_from_the_last_stage_that_has_it_or_from_the_one_named(fro
     assert "azimuthal" not in result.tables
 
 
+@pytest.mark.filterwarnings("error::hpcdisp.InputWarning")
 def test_a_later_stage_without_a_table_is_passed_over_unless_it_failed(small):
     invert = '[[stage]]\nkind = "invert"\ncurves = ["curve.csv"]\nmodel = "start.txt"\n'
     Path("job.toml").write_text(f'{invert}realisations = 2\n{invert}name = "second"\nrealisations = 0\n')
     result = run("job.toml", "out.h5")
-    assert result.table("members").equals(result.table("members", "invert"))
+    assert "members" in result.tables
+    with pytest.warns(InputWarning, match="this is that of the stage invert"):
+        assert result.table("members").equals(result.table("members", "invert"))
     with pytest.raises(InputError, match="the stage second has no"):
         result.table("members", "second")
 
