@@ -70,9 +70,3 @@ def vertex(below: ArrayLike, middle: ArrayLike, above: ArrayLike) -> Floats:
 def local_maxima(values: Floats) -> Integers:
     """Return the indices of the local maxima, which exclude both ends."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
-
-
-def evenly_spread(values: Integers, count: int) -> Integers:
-    """Return up to `count` of the values, evenly spread, with the first and the last among them."""
-    count = min(count, len(values))
-    return values[np.arange(count) * (len(values) - 1) // max(count - 1, 1)]

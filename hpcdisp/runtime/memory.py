@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from hpcdisp.runtime.records import store_records
+from hpcdisp.runtime.records import count_failures, store_records
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet, run_chunk
+
+_CHUNK_BYTES = 1 << 22
 
 
 @dataclass
@@ -15,6 +17,7 @@ class MemorySession:
 
     def compute(self, group: Group, tasks: TaskSet) -> None:
         """Run the tasks and store their records in the group."""
-        chunk = run_chunk(tasks, range(len(tasks)))
-        self.failed += len(chunk.failures)
-        store_records(group, tasks, [chunk], len(chunk.failures))
+        # A field of which only the sum is stored can be large, so the tasks run a few at a time.
+        size, whole = max(1, _CHUNK_BYTES // tasks.dtype.itemsize), range(len(tasks))
+        store_records(group, tasks, (run_chunk(tasks, whole[first : first + size]) for first in whole[::size]), None)
+        self.failed += count_failures(group, tasks.name)

@@ -15,8 +15,8 @@ from hpcdisp.runtime.tasks import Chunk, TaskSet
 _BLOCK_BYTES = 8 << 20
 
 
-def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed: int) -> None:
-    """Write the chunks' records, sums and failures to the group. `failed` is the number of failed tasks.
+def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed: int | None) -> None:
+    """Write the chunks' records, sums and failures to the group. `failed` counts the failed tasks, if known.
 
     The writes do not depend on how the tasks were chunked, so neither do the bytes of the file.
     """
@@ -33,7 +33,7 @@ def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed:
         for variable in (number, label, reason):
             group.create(variable, (failed,))
 
-    written = 0
+    written, held = 0, dict[int, str]()
     for block in _blocks(chunks, tasks):
         for where, part in _slabs(block.span, grid):
             for field in kept_fields(tasks):
@@ -42,13 +42,19 @@ def store_records(group: Group, tasks: TaskSet, chunks: Iterable[Chunk], failed:
             for task, values in zip(block.span, block.records[field.name], strict=True):
                 if task not in block.failures:
                     total += values
-        if block.failures:
+        if failed is None:
+            held |= block.failures
+        elif block.failures:
             rows = slice(written, written + len(block.failures))
             order = sorted(block.failures)
             group.put(number.name, rows, order)
             group.put(label.name, rows, [tasks.label(task) for task in order])
             group.put(reason.name, rows, [block.failures[task] for task in order])
             written = rows.stop
+    if order := sorted(held):
+        group.write(number, order)
+        group.write(label, [tasks.label(task) for task in order])
+        group.write(reason, [held[task] for task in order])
     for field, total in sums.items():
         group.write(replace(field, dtype=total.dtype.str[1:]), total)
 

@@ -110,12 +110,6 @@ def gaps(whole: range, covered: Iterable[range]) -> list[range]:
     return [span for span in [*between, range(start, whole.stop)] if span]
 
 
-def sample(total: int, count: int) -> list[int]:
-    """Return up to `count` of the numbers below `total`, evenly spread, with the first and the last."""
-    count = min(count, total)
-    return [step * (total - 1) // max(count - 1, 1) for step in range(count)]
-
-
 def _reason(error: Exception) -> str:
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return " ".join(text.replace("\0", "").split())[:_LONGEST_REASON]

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.earth.recordings import Segment
 from hpcdisp.earth.station_matching import matching_pairs
 from hpcdisp.errors import SettingError
 from hpcdisp.measure.averaging import Averages, average_picks
-from hpcdisp.measure.filters import evenly_spread
 from hpcdisp.measure.noise.frequency_time import PairAnalysis, Reference, make_reference
 from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.noise.noise_settings import FrequencyTimeSettings

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import Model
@@ -20,7 +21,6 @@ from hpcdisp.report.style import GREY, new_figure, period_axis
 from hpcdisp.results.measuring.stored_merges import load_parts
 from hpcdisp.results.stored import holds_curve, load_curve
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import sample
 
 # The single curves [member, period] in km/s of each mode and kind, with NaN where they were rejected.
 Members = Mapping[tuple[int, str], Floats]
@@ -42,7 +42,7 @@ def _curves(group: Group, members: Members, noun: str, truth: Model | None) -> F
     curve = load_curve(group) if holds_curve(group) else None
     for ((mode, kind), values), colour, marker in zip(members.items(), cycle(style.COLOURS), cycle(style.MARKERS)):
         values = values[np.isfinite(values).any(axis=1)][:, order]
-        values = values[sample(len(values), _CURVES_DRAWN)]
+        values = evenly_spread(values, _CURVES_DRAWN)
         shade, alpha = (GREY, 0.9) if len(members) == 1 else (colour, 0.2)
         lines = [np.column_stack([periods, row]) for row in values]
         top.add_collection(LineCollection(lines, linewidths=0.4, colors=shade, alpha=alpha))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import KINDS
 from hpcdisp.measure.noise.frequency_time import phase_image
@@ -21,7 +22,6 @@ from hpcdisp.results.measuring.measure_tables import pair_names
 from hpcdisp.results.measuring.stored_stacks import stacked_trace
 from hpcdisp.results.measuring.verdicts import verdict_counts
 from hpcdisp.runtime.store import Group
-from hpcdisp.runtime.tasks import sample
 
 _PAIRS_DRAWN = 60
 _MODE_DASHES = ("-", "--")
@@ -77,7 +77,7 @@ def _used_curves(group: Group) -> Members:
 def _stacks(group: Group, bands: list[tuple[float, float]]) -> Figure:
     stacked, distance = group["pair_days"] > 0, group["pair_distance"]
     by_distance = np.flatnonzero(stacked)[np.argsort(distance[stacked])]
-    shown, lags = by_distance[sample(len(by_distance), _PAIRS_DRAWN)], np.linspace(-1, 1, 2400) * group["lag"][-1]
+    shown, lags = evenly_spread(by_distance, _PAIRS_DRAWN), np.linspace(-1, 1, 2400) * group["lag"][-1]
     traces = [[band_passed(stacked_trace(group, pair), band, lags) for band in bands] for pair in shown]
     return _record_sections(np.array(traces), distance[shown], lags, bands)
 

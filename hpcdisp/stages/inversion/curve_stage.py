@@ -6,7 +6,7 @@ from typing import Any, Literal
 from hpcdisp.common.settings import Finite
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves, join_terms
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import SettingError, about_setting, warn
+from hpcdisp.errors import InputError, SettingError, about_setting, warn
 from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
 from hpcdisp.invert.method import Method, MethodSettings, Randomness
 from hpcdisp.invert.problem import Problem
@@ -62,8 +62,11 @@ class Invert(MethodStage[InvertSettings]):
         stored.store_curve(group, self._curve(group, earlier), self._azimuthal_terms(group))
         stored.store_model(group, self._start(group, earlier), "the starting model", "initial_")
         method = self.method(group)
-        with about_setting("model"):
+        try:
             method.check()
+        except InputError as error:
+            name = self.settings.model or f"the model of the stage {group.attribute('model_source')}"
+            raise (error if error.key else SettingError("model", f"{name}: {error}")) from None
         group.annotate(coordinates="wave mode kind period depth", **method.settings.attributes(), **method.attributes())
         stored.store_arrays(group, method.constants())
 

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.invert.ensemble import PERCENTILES
 from hpcdisp.results.inversion.statistics import HELD_VALUES
 from hpcdisp.runtime.journal import FLUSH_BYTES
 from hpcdisp.runtime.records import store_records
 from hpcdisp.runtime.scheduler import CHUNK_BYTES
 from hpcdisp.runtime.store import Group, create_result
-from hpcdisp.runtime.tasks import TaskSet, run_chunk, sample
+from hpcdisp.runtime.tasks import TaskSet, run_chunk
 from hpcdisp.stages.base import Stage
 from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.jobs.job_file import Job
@@ -106,8 +107,8 @@ def _try(stage: str, tasks: TaskSet) -> SetEstimate:
     began = time.monotonic()
     run_chunk(tasks, range(len(tasks) - 1, len(tasks)))
     chunks = []
-    for first in sample(-(-len(tasks) // _RUN), _PLACES):
-        chunks.append(run_chunk(tasks, range(len(tasks))[first * _RUN :][:_RUN], _SECONDS_A_SET / _PLACES))
+    for first in evenly_spread(range(0, len(tasks), _RUN), _PLACES):
+        chunks.append(run_chunk(tasks, range(len(tasks))[first:][:_RUN], _SECONDS_A_SET / _PLACES))
         if time.monotonic() - began > _SECONDS_A_SET:
             break
     sampled = sum(len(chunk.records) for chunk in chunks)

@@ -13,14 +13,14 @@ KINDS = {
     "regions": "inversion.regions_stage.Regions",
     "calibrate": "inversion.calibrate_stage.Calibrate",
     "average": "inversion.average_stage.Average",
-    "tomography": "tomography.Tomography",
-    "lab": "lab.Lab",
-    "waveforms": "measure.waveforms.Waveforms",
-    "array": "measure.array.Array",
-    "two-station": "measure.two_station.TwoStation",
-    "correlate": "measure.correlate.Correlate",
-    "noise": "measure.noise.Noise",
-    "merge": "measure.merge.Merge",
+    "tomography": "tomography_stage.Tomography",
+    "lab": "lab_stage.Lab",
+    "waveforms": "measure.waveforms_stage.Waveforms",
+    "array": "measure.array_stage.Array",
+    "two-station": "measure.two_station_stage.TwoStation",
+    "correlate": "measure.correlate_stage.Correlate",
+    "noise": "measure.noise_stage.Noise",
+    "merge": "measure.merge_stage.Merge",
 }
 
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 from hpcdisp.runtime.records import stored_record
 from hpcdisp.runtime.store import FORMAT_VERSION, Group, open_result
-from hpcdisp.runtime.tasks import TaskSet, run_chunk, sample
+from hpcdisp.runtime.tasks import TaskSet, run_chunk
 from hpcdisp.stages.inputs import Files
 from hpcdisp.stages.jobs.job_file import Job, Source, build_job
 from hpcdisp.stages.jobs.provenance import software
@@ -77,7 +78,7 @@ def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
 
 
 def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool, is_older: bool) -> Finding:
-    chosen, differences = sample(len(tasks), count), {}
+    chosen, differences = evenly_spread(range(len(tasks)), count).tolist(), {}
     # A result of an earlier format lacks the arrays that were added since.
     present = replace(tasks, fields=tuple(field for field in tasks.fields if field.name in group))
     if not is_older:

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Integers
 from hpcdisp.measure.earthquakes.array_events import ArrayEvents, average_events
 from hpcdisp.measure.earthquakes.earthquake_settings import ArrayStackSettings
-from hpcdisp.measure.filters import evenly_spread
 from hpcdisp.results.measuring.stored_earthquakes import ARRAY_LAYOUT, ARRAY_PICK_FIELDS, SLICE_FIELDS
 from hpcdisp.results.measuring.stored_picks import overrides_for, store_averages
 from hpcdisp.runtime.store import Group
