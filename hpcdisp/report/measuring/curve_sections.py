@@ -42,7 +42,7 @@ def _curves(group: Group, members: Members, noun: str, truth: Model | None) -> F
     curve = load_curve(group) if holds_curve(group) else None
     for ((mode, kind), values), colour, marker in zip(members.items(), cycle(style.COLOURS), cycle(style.MARKERS)):
         values = values[np.isfinite(values).any(axis=1)][:, order]
-        values = evenly_spread(values, _CURVES_DRAWN)
+        values = values[evenly_spread(range(len(values)), _CURVES_DRAWN)]
         shade, alpha = (GREY, 0.9) if len(members) == 1 else (colour, 0.2)
         lines = [np.column_stack([periods, row]) for row in values]
         top.add_collection(LineCollection(lines, linewidths=0.4, colors=shade, alpha=alpha))
