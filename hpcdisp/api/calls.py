@@ -19,6 +19,8 @@ class Call:
     """Collects the inputs of one call, and then runs its stage."""
 
     objects: dict[str, Any] = field(default_factory=dict)
+    # Whether the objects hold synthetic data, as the result must then say.
+    is_synthetic: bool = False
 
     def input(self, value: Any, noun: str) -> str:
         """Return the name by which the settings refer to a file, or to an object that stands in for a file."""
@@ -48,11 +50,15 @@ class Call:
         job |= {key: stage.pop(key) for key in ("seed", "title") if key in stage}
         job["stage"].append(stage)
         earlier = None if after is None else after._bytes()
-        result = Result(run_in_memory(build_job(job, Source()), data_folder(None), self.objects, earlier))
-        with result._open() as root:
-            if failed := root.attribute("failed_tasks"):
-                warn(f"{failed} of the tasks failed; the table 'failures' gives the reasons")
-        return result
+        stored = run_in_memory(build_job(job, Source()), data_folder(None), self.objects, earlier, self.is_synthetic)
+        return with_failures_told(Result(stored))
+
+
+def with_failures_told(result: Result) -> Result:
+    """Return a result that has just been computed, with a warning if any of its tasks failed."""
+    if failed := result.failed_tasks:
+        warn(f"{failed} of the tasks failed; the table 'failures' gives the reasons")
+    return result
 
 
 def data_folder(data: str | os.PathLike[str] | None) -> Path | None:
@@ -62,9 +68,9 @@ def data_folder(data: str | os.PathLike[str] | None) -> Path | None:
 
 
 def _plain(value: Any) -> Any:
-    """Return a value as a job file would give it: lists for tuples and arrays, and text for paths."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+    """Return a value as a job file would give it: lists for tuples, arrays and columns, and text for paths."""
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):

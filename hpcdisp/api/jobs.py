@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stderr
 
 from hpcdisp.api.result import Result, as_path
-from hpcdisp.errors import warn
 from hpcdisp.results.result_files import warn_if_outdated
-from hpcdisp.runtime.status import Status
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
@@ -79,7 +77,7 @@ def run(
         >>> result.table("curve")["period_s"].tolist()
         [10.0, 20.0, 40.0]
     """
-    from hpcdisp.api.calls import data_folder
+    from hpcdisp.api.calls import data_folder, with_failures_told
     from hpcdisp.runtime.session import Options
     from hpcdisp.runtime.world import World
     from hpcdisp.stages.jobs.job_file import read_job
@@ -89,11 +87,8 @@ def run(
     folder = data_folder(data and as_path(data, "data"))
     options = Options(force, skip_done=output_path.exists() and not force, progress="auto" if progress else "none")
     with nullcontext() if progress else _only_warnings():
-        status = run_job(World(), read_job(job_path), folder, output_path, options)
-    result = Result(output_path)
-    if status == Status.TASKS_FAILED:
-        warn(f"{result.failed_tasks} of the tasks failed; the table 'failures' gives the reasons")
-    return result
+        run_job(World(), read_job(job_path), folder, output_path, options)
+    return with_failures_told(Result(output_path))
 
 
 @contextmanager

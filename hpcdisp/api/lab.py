@@ -53,5 +53,8 @@ def find_lab(profiles: Result | Model | str | os.PathLike[str], **settings: Any)
         profiles = open_result(profiles)
     call = Call()
     if isinstance(profiles, Result):
+        if not {"profile", "model"} & set(profiles.tables):
+            cause = f"the result of {' and '.join(profiles.stages)} has no profile of Vs; give that of an inversion"
+            raise InputError(cause, key="profiles_from")
         return call.run("lab", settings, after=profiles)
     return call.run("lab", {"model": call.input(profiles, "model"), **settings})

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcdisp.api.arguments import CurveLike, curve_entries
 from hpcdisp.api.calls import Call
 from hpcdisp.api.result import Result
-from hpcdisp.earth.curve import Curve
 from hpcdisp.errors import InputError
 from hpcdisp.formats.records.catalogue_files import events_from_obspy
 from hpcdisp.formats.records.folders import Folder
 from hpcdisp.formats.records.station_files import inventory_from_obspy
+from hpcdisp.results.result_files import stages_of
 
 if TYPE_CHECKING:
     from obspy import Catalog, Inventory, Stream, Trace
@@ -22,7 +23,7 @@ FileName: TypeAlias = str | os.PathLike[str]
 Records: TypeAlias = "FileName | Stream | Trace | Sequence[Stream | Trace]"
 Stations: TypeAlias = "FileName | Inventory | None"
 Events: TypeAlias = "FileName | Catalog | None"
-Guides: TypeAlias = "FileName | Curve | Sequence[FileName | Curve | dict[str, Any]] | None"
+Guides: TypeAlias = "CurveLike | Sequence[CurveLike] | None"
 
 
 def correlate(
@@ -144,8 +145,8 @@ def measure_two_station(
         events: An ObsPy Catalog or a file, as for `measure_array`.
         inventory: ObsPy's word for `stations`.
         catalog: ObsPy's word for `events`.
-        guide: A rough `Curve` or its file, or a list of them, which settles the 2π branch. The default is the curve
-            of the whole array.
+        guide: A rough curve, in any form that `invert_curve` takes, which settles the 2π branch. The default is the
+            curve of the whole array.
         **settings: Any other key of the stage `two-station`, such as `alignment` (degrees), `distance` (degrees, as
             [lowest, highest]), `coherence`, `snr` and `override`.
 
@@ -170,7 +171,7 @@ def measure_two_station(
     call = Call()
     inputs = {"records": _records(call, records, "records"), "periods": _periods(periods)}
     inputs |= {"stations": _stations(call, stations, inventory), "events": _events(call, events, catalog)}
-    return call.run("two-station", settings | inputs | {"guide": _guides(call, guide)})
+    return call.run("two-station", settings | inputs | {"guide": curve_entries(call, guide, "guide", {})})
 
 
 def measure_noise(
@@ -193,14 +194,14 @@ def measure_noise(
         periods: The periods in s.
         stations: An ObsPy Inventory, or a StationXML file or table, whose coordinates hold over the correlations'.
         inventory: ObsPy's word for `stations`.
-        guide: A rough `Curve` or its file, or a list of them, which places the modes and settles the 2π branch. The
-            default is the average of all pairs.
+        guide: A rough curve, in any form that `invert_curve` takes, which places the modes and settles the 2π
+            branch. The default is the average of all pairs.
         **settings: Any other key of the stage `noise`, such as `modes` ([0] or [0, 1]), `kinds` (["phase", "group"]),
             `phase_velocity` and `group_velocity` (km/s, as [lowest, highest]), `wavelengths`, `snr` and `override`.
 
     Returns:
-        A result with the tables "curve", "paths", "picks" and "rejections". If `correlations` is a `Result`, this
-        one has its stages too.
+        A result with the tables "curve", "paths", "picks" and "rejections". If `correlations` is a `Result` that
+        ends with the correlations, this one has its stages too.
 
     Examples:
         A synthetic correlation has Aki's spectrum J0(kr), for two stations 200 km apart and waves of 3 km/s.
@@ -214,12 +215,18 @@ def measure_noise(
         >>> result.table("curve")["velocity_km_s"].round(1).tolist()
         [3.0, 3.0]
     """
-    call, after = Call(), correlations if isinstance(correlations, Result) else None
-    if after is not None and "correlations" not in after.tables:
+    call, after = Call(), None
+    if not isinstance(correlations, Result):
+        inputs = {"correlations": _records(call, correlations, "correlations")}
+    elif "correlations" not in correlations.tables:
         raise InputError("the result holds no correlations; give that of `correlate`", key="correlations")
-    inputs = {"correlations": None if after is not None else _records(call, correlations, "correlations")}
+    else:
+        # Earlier picks must stay behind, or a tomography would take them together with the new ones.
+        with correlations._open() as root:
+            after = correlations if "correlation" in stages_of(root)[-1] else None
+        inputs = {"correlations": None if after else call.input(correlations.path or correlations._open, "stack")}
     inputs |= {"periods": _periods(periods), "stations": _stations(call, stations, inventory)}
-    return call.run("noise", settings | inputs | {"guide": _guides(call, guide)}, after)
+    return call.run("noise", settings | inputs | {"guide": curve_entries(call, guide, "guide", {})}, after)
 
 
 def _file(value: Any, argument: str, wanted: str) -> str:
@@ -270,21 +277,13 @@ def _events(call: Call, events: Any, catalog: Any) -> Any:
     import obspy
 
     argument, value = _one_of(events=events, catalog=catalog)
+    if isinstance(value, obspy.core.event.Event):
+        value = obspy.Catalog([value])
     if isinstance(value, obspy.Catalog):
         return call.input(events_from_obspy(value), "events")
     return None if value is None else _file(value, argument, "an ObsPy Catalog or a file")
 
 
-def _guides(call: Call, guide: Any) -> list[Any]:
-    guides: list[Any] = []
-    for entry in guide if isinstance(guide, list | tuple) else [] if guide is None else [guide]:
-        if isinstance(entry, Curve):
-            guides.append(call.input(entry, "guide"))
-        else:
-            guides.append(entry if isinstance(entry, dict) else _file(entry, "guide", "a Curve or its file"))
-    return guides
-
-
 def _periods(periods: Any) -> Any:
-    """Return one number, or a column of a table, as an array. The stage's settings judge all else."""
-    return np.atleast_1d(periods) if isinstance(periods, int | float) or hasattr(periods, "__array__") else periods
+    """Return a single period as an array. The stage's settings judge all else."""
+    return np.atleast_1d(periods) if isinstance(periods, int | float | np.generic) else periods

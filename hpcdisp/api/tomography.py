@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from hpcdisp.api.arguments import is_table
 from hpcdisp.api.calls import Call
 from hpcdisp.api.result import Result
 from hpcdisp.earth.checks import as_floats
@@ -91,10 +92,12 @@ def _as_input(source: Any, number: int) -> Any:
     if isinstance(source, str | os.PathLike):
         return source
     if isinstance(source, Result):
+        if "paths" not in source.tables:
+            cause = f"the result of {' and '.join(source.stages)} holds no paths"
+            raise InputError(f"{cause}; give that of `measure_noise` or `measure_two_station`", key="paths")
         with source._open() as root:
             return MeasuredPaths.of(stages_of(root))
-    # A DataFrame is known by its methods, so that pandas need not be imported.
-    if isinstance(source, Mapping) or (hasattr(source, "items") and hasattr(source, "columns")):
+    if is_table(source):
         return given_path_table(f"set {number} of the paths", source)
     raise TypeError(
         "paths must be a file, a DataFrame, a mapping of columns, a Result or a list of these,"

@@ -54,10 +54,15 @@ def test_objects_files_lists_and_results_are_the_same_input(inputs):
     halves = [hpcdisp.Curve(curve.period[rows], curve.velocity[rows], 0.02) for rows in (slice(3), slice(3, None))]
     np.savetxt("bare.txt", np.column_stack([curve.period, curve.velocity, curve.error]))
     bare = {"file": Path("bare.txt"), "wave": "rayleigh", "mode": 0, "kind": "phase"}
-    for data, start in (("curve.csv", Path("start.txt")), (halves, model), (expected, model), (bare, model)):
+    expected.save("saved.h5")
+    tables = [expected.table("curve"), dict(expected.table("curve"))]
+    for data, start in (
+        ("curve.csv", Path("start.txt")),
+        *((data, model) for data in [halves, expected, "saved.h5", bare, *tables]),
+    ):
         result = hpcdisp.invert_curve(data, start, realisations=np.int64(3))
         pd.testing.assert_frame_equal(result.table("profile"), expected.table("profile"), check_exact=True)
-    again = hpcdisp.invert_curve(curve, expected, realisations=0, fixed=[(0, 10)], sweep=np.array([1, 2]))
+    again = hpcdisp.invert_curve(curve, "saved.h5", realisations=0, fixed=[(0, 10)], sweep=pd.Series([1, 2]))
     np.testing.assert_array_equal(again.table("profile")["vs_start_km_s"], expected.table("profile")["vs_km_s"])
     np.testing.assert_array_equal(expected.model().vs, hpcdisp.invert_damped(curve, model).model.vs)
 
@@ -70,6 +75,7 @@ def test_objects_files_lists_and_results_are_the_same_input(inputs):
         ({"method": "tv", "damping": 1}, "damping", "damping is for the method damped, not tv"),
         ({"damping": -1}, "damping", "damping is '-1'"),
         ({"fixed": [(0, 900)]}, "fixed", "every layer is fixed"),
+        ({"fixed": (0, 10)}, "fixed", "an entry of fixed is '0', but should be a valid list"),
         ({"moho": 17}, "moho", "no interface at 17 km"),
         ({"earth": "round"}, "earth", "round"),
         ({"seed": -1}, "seed", "seed is '-1'"),
@@ -85,7 +91,7 @@ def test_a_wrong_setting_is_named(inputs, settings, key, message):
 
 def test_wrong_inputs(inputs):
     curve, model = inputs
-    with pytest.raises(TypeError, match="must be a Model, a Result or a file, not Curve"):
+    with pytest.raises(TypeError, match="model must be a Model, a Result or a file, not Curve"):
         hpcdisp.invert_curve(model, curve)
     with pytest.raises(hpcdisp.InputError, match="needs a starting `model`"):
         hpcdisp.invert_curve(curve)
@@ -129,3 +135,20 @@ def test_a_table_of_an_earlier_stage_does_not_pass_silently_for_the_last_one_s(s
     Path("job.toml").write_text(f'{stage}name = "first"\nrealisations = 2\n{stage}realisations = 0\n')
     with pytest.warns(hpcdisp.InputWarning, match="invert has no table 'members', so this is that of the stage first"):
         assert hpcdisp.run("job.toml", "out.h5").table("members")["member"].max() == 1
+
+
+def test_no_moho_is_not_the_default_moho(inputs):
+    auto, none, word = (
+        hpcdisp.invert_curve(*inputs, moho=moho, realisations=0).model().vs for moho in ("auto", None, "none")
+    )
+    np.testing.assert_array_equal(none, word)
+    assert np.abs(none - auto).max() > 0.01
+
+
+def test_synthetic_data_stay_labelled(small):
+    Path("job.toml").write_text(
+        '[[stage]]\nkind = "synthetic"\nmodel = "start.txt"\nbranch = [{periods = [10, 30], error = 0.02}]'
+    )
+    result = hpcdisp.invert_curve(hpcdisp.run("job.toml", "out.h5"), "start.txt", realisations=0)
+    assert "The data are synthetic." in str(result)
+    assert "synthetic" not in str(hpcdisp.invert_curve("curve.csv", "out.h5", realisations=0))

@@ -125,6 +125,15 @@ def test_inventory_and_catalog(tmp_path, centre, kind):
     )
 
 
+@pytest.mark.parametrize("output", ["DISP", "VEL"])
+def test_a_response_that_obspy_has_removed_is_not_removed_again(centre, output):
+    inventory, catalog, stream = centre
+    stream = stream.select(station="S[0-5]", component="Z").copy()
+    for trace in stream[::2] if output == "VEL" else stream:
+        trace.remove_response(inventory, output, water_level=None, pre_filt=(0.002, 0.004, 0.1, 0.2))
+    assert miss(hpcdisp.measure_array(stream, PERIODS, inventory=inventory, catalog=catalog)) < 0.004
+
+
 def test_a_step_that_is_no_binary_fraction(tmp_path, centre):
     """A sample's time counts from its miniSEED record or from its trace, which round 0.4 s apart by up to 0.3 µs."""
     inventory, catalog, stream = centre
@@ -178,6 +187,11 @@ def test_from_continuous_records_to_a_curve(tmp_path):
     stack.save(path := tmp_path / "stack.h5")
     expected = by_command(tmp_path / "out.h5", "measure", "noise", path, "--periods", "6,8", "--kinds", "group")
     assert_same(expected, result, *(hpcdisp.measure_noise(s, **settings) for s in (path, hpcdisp.open_result(path))))
+
+    # Picks that are made again stand alone, so that a tomography does not count their paths twice.
+    again = hpcdisp.measure_noise(result, **settings)
+    assert again.stages == ["noise"]
+    assert_same(result, again)
 
     result.save(tmp_path / "both.h5")
     findings = command("verify", tmp_path / "both.h5").stdout
@@ -256,7 +270,7 @@ print(list(written - {{os.devnull}}), "mpi4py.MPI" in sys.modules)
         ({"channels": "BH?"}, InputError, r"there are no records of BH\?, only of LHN, LHZ"),
         ({"periods": [-1]}, InputError, "periods is '-1'"),
         ({"period": [20]}, InputError, "did you mean 'periods'"),
-        ({"guide": 3.5}, TypeError, "guide must be a Curve or its file, not float"),
+        ({"guide": 3.5}, TypeError, "guide must be a Curve, .* or a file, not float"),
         ({"guide": Curve([1, 2], [3, 3], 0.1)}, InputError, "covers 1 to 2 s, and none of the periods$"),
     ],
 )

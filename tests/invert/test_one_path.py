@@ -174,3 +174,10 @@ def test_a_setting_that_does_not_suit_the_model_is_refused_before_any_stage_comp
     with pytest.raises(hpcdisp.InputError, match=r"weights has 2 values|no interface at 17"):
         hpcdisp.run(folder / "early.toml", folder / "early.h5", progress=True)
     assert "synthetic" not in capsys.readouterr().err
+
+
+def test_a_calibration_of_nothing_is_refused(folder):
+    stages = job_for("gridsearch").replace('"vs", where = "mantle"', '"depth", where = "seafloor"').split("[[stage]]")
+    (folder / "nothing.toml").write_text("[[stage]]".join(["", stages[1], stages[3]]))
+    with pytest.raises(hpcdisp.InputError, match="neither is free anywhere"):
+        hpcdisp.run(folder / "nothing.toml", folder / "nothing.h5")

@@ -210,3 +210,10 @@ def test_pacific_ridges_are_slow_and_old_seafloor_is_fast(data, tmp_path):
         assert (np.diff(by_age) > 0).all()
         assert by_age[-1] > 1.05 * by_age[0]
         assert model.misfit.median() < 1
+
+
+def test_a_first_cell_that_cannot_be_inverted_fails_alone(variant):
+    """With the crust and all below 25 km fixed, nothing is free under the land, whose cells come first."""
+    hpcdisp(*variant(("free_crust = false", "free_crust = false\nfixed = [[25, inf]]")), status=3)
+    cells = export("other.h5", "cells")
+    np.testing.assert_array_equal(np.isnan(cells["rms_misfit"]), cells["lat"] < 0)

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, veloc
 from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
 from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
 from hpcdisp.formats.text.csv_tables import write_csv
-from hpcdisp.formats.text.decoding import PathLike, TextFile, as_text, is_number, read_bytes
+from hpcdisp.formats.text.decoding import PathLike, as_text, is_number, read_bytes
+from hpcdisp.formats.text.given_columns import table_of_columns
 from hpcdisp.formats.text.headers import Column
 from hpcdisp.formats.text.table import Table, read_table
 
@@ -85,6 +87,12 @@ def read_curve(
     return as_curve(Path(path), _read_data(Path(path), columns, kind), {"wave": wave, "mode": mode, "kind": kind})
 
 
+def curve_of_columns(name: str, columns: Mapping[Any, Any], labels: dict[str, Any]) -> Curve:
+    """Return the curve of columns in memory, which are read as those of a file are. Errors call them by `name`."""
+    data = _parse_table(table_of_columns(name, columns, CURVE_COLUMNS), None, labels.get("kind"))
+    return as_curve(Path(name), data, {key: labels.get(key) for key in ("wave", "mode", "kind")})
+
+
 def choose_curve(path: Path, labels: dict[str, Any], columns: str | None) -> Curve:
     """Read only the data that have the wave, mode and kind in `labels`. None stands for any."""
     return as_curve(path, _read_data(path, columns, labels.get("kind")), labels, choose=True)
@@ -112,7 +120,7 @@ def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
             return parse(file)
     if not columns and any(_SWPREPOST.match(line.strip()) for line in file.lines[:20]):
         columns = "frequency_hz,velocity_m_s,error_m_s"
-    return _parse_table(file, columns, kind)
+    return _parse_table(read_table(file, CURVE_COLUMNS, _WITHOUT_HEADER, named=columns), columns, kind)
 
 
 _TEXT_FORMATS = (
@@ -123,8 +131,8 @@ _TEXT_FORMATS = (
 )
 
 
-def _parse_table(file: TextFile, columns: str | None, kind: str | None) -> list[Data]:
-    table = read_table(file, CURVE_COLUMNS, _WITHOUT_HEADER, named=columns)
+def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Data]:
+    file = table.file
     if not table.headings and "wave" in table and is_number(table.rows[0][0]):
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
     period = periods_of(table, _WANTED)

@@ -1,6 +1,7 @@
 """ObsPy traces in memory, read as the same samples would be read from SAC or miniSEED files."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -38,7 +39,7 @@ class GivenTrace:
         given = dict(stats.get("sac") or {})
         given |= {"knetwk": stats.network, "khole": stats.location}
         given |= {name: stats[key] for name, key in (("kstnm", "station"), ("kcmpnm", "channel")) if stats[key]}
-        numbers, words = header_values(given)
+        numbers, words = header_values(given | _ground_motion(stats))
         start = stats.starttime.ns / 10**9
         # ObsPy counts the times of a file with no date from 1970. A header made by hand has them from the start.
         if math.isnan(numbers["nzyear"]) and (abs(start) > DAY or math.isnan(numbers["npts"])):
@@ -56,6 +57,15 @@ class GivenTrace:
         start, step = self.sac.reference_time() + self.sac.numbers["b"], self.sac.numbers["delta"]
         runs = np.ma.clump_unmasked(np.ma.asarray(self.trace.data))  # type: ignore[no-untyped-call]
         return [Segment(start + run.start * step, step, np.ma.getdata(self.trace.data)[run]) for run in runs]
+
+
+def _ground_motion(stats: Any) -> dict[str, int]:
+    """Return SAC's `idep` if ObsPy has removed the trace's response, so that it is not removed a second time."""
+    for step in reversed(stats.get("processing", [])):
+        if " remove_response(" in step or (" simulate(" in step and re.search(r"(paz_remove|seedresp)=(?!None)", step)):
+            # With `simulate` the step does not name the kind of motion. Phase differences need only that all have one.
+            return {"idep": {"DISP": 6, "ACC": 8}.get("".join(re.findall(r"output='(\w+)'", step)).upper(), 7)}
+    return {}
 
 
 # Records and correlations are read from either of these.

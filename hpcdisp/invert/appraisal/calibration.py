@@ -10,7 +10,7 @@ from pydantic import Field
 from hpcdisp.common.randomness import Stream, random_numbers
 from hpcdisp.common.settings import Settings
 from hpcdisp.common.variables import LAYER, Variable
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError, SettingError
@@ -62,7 +62,10 @@ class Calibration:
         if lacking := set(settings.ensembles or ()) - {*kinds, "damped"}:
             cause = f"the method {method.settings.method} has no {lacking.pop()} ensemble, only a {kinds[0]} one"
             raise SettingError("ensembles", cause)
-        return cls(method, settings.truths, list(settings.ensembles or kinds))
+        calibration = cls(method, settings.truths, list(settings.ensembles or kinds))
+        if not calibration.free.any():
+            raise SettingError("parameter", "a calibration tests the bands of Vs and ξ, and neither is free anywhere")
+        return calibration
 
     @cached_property
     def source(self) -> ParametricMethod[Any]:
@@ -76,6 +79,13 @@ class Calibration:
     @property
     def quantities(self) -> list[str]:
         return ["vs", "xi"][: 1 + self.source.parameters.anisotropic]
+
+    @cached_property
+    def free(self) -> Mask:
+        """Where the truths vary, as [quantity, layer]."""
+        source, origin = self.source, self.source.objective.origin
+        slopes = profile_slopes(source.parameters, origin.x, origin.model, middles(source.tops))
+        return np.array([linear_std(slopes[name], source.prior.root) > 1e-9 for name in self.quantities])
 
     def sizes(self) -> dict[str, int]:
         sizes = {"ensemble": len(self.ensembles), "quantity": len(self.quantities)}
@@ -98,9 +108,7 @@ class Calibration:
         """Return the statistics over the truths, from the records of all of them. Failed truths are left out."""
         if not (done := inside[:, 0, 0, 0, 0] >= 0).any():
             return {}
-        source, origin, tops = self.source, self.source.objective.origin, self.source.tops
-        slopes = profile_slopes(source.parameters, origin.x, origin.model, middles(tops))
-        free = np.array([linear_std(slopes[name], source.prior.root) > 1e-9 for name in self.quantities])[:, None]
+        tops, free = self.source.tops, self.free[:, None]
         coverage = np.where(free, 100 * inside[done].mean(axis=0), np.nan)
         weights = free * np.append(np.diff(tops), 0 if len(tops) > 1 else 1) + 1e-12 * free
         mean = np.nansum(coverage * weights, axis=-1) / np.where(weights.any(axis=-1), weights.sum(axis=-1), np.nan)

@@ -97,7 +97,7 @@ class AppraisedMethod(GaussianMethod[AnySettings]):
             raise SettingError("depth_test", cause)
 
     def sizes(self) -> dict[str, int]:
-        return super().sizes() | {"polarisation": 2, "test_layer": len(self._test_depths)}
+        return super().sizes() | ({"polarisation": 2, "test_layer": len(self._test_depths)} if self._periods else {})
 
     def further_parts(self) -> Iterator[Part]:
         if self._windows:

@@ -244,13 +244,20 @@ class ParametricMethod(Method[AnySettings]):
 
     # What is stored.
 
+    @property
+    def stores_parameters(self) -> bool:
+        """Whether the parameters are stored besides the profiles, which in a grid needs them alike in all cells."""
+        return self.problem.site is None
+
     def history(self) -> int:
         """Return the number of states that are stored from the way to the best model."""
         return self.solver.iterations + 1
 
     def sizes(self) -> dict[str, int]:
         sizes = {"iteration": self.history(), "term": 2, "azimuthal": len(self.problem.terms or ())}
-        return super().sizes() | sizes | dict.fromkeys(("parameter", "true_parameter"), len(self.parameters))
+        if self.stores_parameters:
+            sizes |= dict.fromkeys(("parameter", "true_parameter"), len(self.parameters))
+        return super().sizes() | sizes
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"bottom_km": self.parameters.basis.bottom}

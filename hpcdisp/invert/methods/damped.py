@@ -129,7 +129,7 @@ class Damped(Method[DampedSettings | DampedCellSettings]):
 
     @property
     def tops(self) -> Floats:
-        return self.start.depth
+        return self.problem.site.tops if self.problem.site else self.start.depth
 
     @property
     def best_model(self) -> Model:
@@ -139,10 +139,12 @@ class Damped(Method[DampedSettings | DampedCellSettings]):
         if self.problem.site is None:
             warn_of_density(self.layers)
             self._solve(self.problem.curve.velocity, iterations=0)
-        elif not is_layered(self.start):
-            # A cell whose modes are not trapped fails alone, but physics that the solver refuses fails in all.
+            return
+        # What is wrong with this cell alone fails only its task, but physics that the solver refuses fails in all.
+        curve, layers = self.problem.curve, parameterise(self.problem.start, fixed=self.settings.fixed)
+        if not is_layered(layers.start):
             with about_setting("earth"):
-                self._solve(self.problem.curve.velocity, iterations=0)
+                herrmann.solve(DampedProblem(curve, layers), curve.velocity, self.settings.damping, 0)
 
     def sizes(self) -> dict[str, int]:
         return super().sizes() | {"true_layer": len(self.tops), "iteration": self.settings.iterations + 1}

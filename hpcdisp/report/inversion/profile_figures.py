@@ -88,10 +88,14 @@ def _samples_posterior(group: Group) -> bool:
 def _panels(group: Group, bottom: float) -> list[_Panel]:
     """Return the panels of profiles. The crust has its own, since its low speeds would squeeze all the rest."""
     moho = group.attribute("moho_km") or 0
-    panels = [_Panel("Crust", "vs", 0, min(2 * moho, bottom), 0.6)] if moho else []
+    panels = []
+    # A model that is mostly crust needs only one.
+    top = moho if 2 * moho < bottom else 0
+    if top:
+        panels.append(_Panel("Crust", "vs", 0, 2 * moho, 0.6))
     if 0.35 * bottom > 4 * moho:
         panels.append(_Panel("Upper part", "vs", moho, 0.35 * bottom, 1))
-    panels.append(_Panel("Whole depth", "vs", moho, bottom, 1.2))
+    panels.append(_Panel("Whole depth", "vs", top, bottom, 1.2))
     if "xi_error" in group:
         panels.append(_Panel("Anisotropy", "xi", 0, bottom, 0.8))
     return panels

@@ -143,7 +143,8 @@ def _validate(model: type[BaseModel], table: Mapping[str, Any], at: Key, source:
         cause = f"{name} is {problem['input']!r}, which does not have the allowed form {problem['ctx']['pattern']}"
     else:
         wishes = [re.sub(r"^\w+ should ", "", p["msg"]) for p in problems if _path_in(table, p["loc"]) == key]
-        cause = f"{name} is {str(problem['input'])[:60]!r}, but should {' or '.join(dict.fromkeys(wishes))}"
+        subject = f"an entry of {name}" if key and isinstance(key[-1], int) and not source.is_command else name
+        cause = f"{subject} is {str(problem['input'])[:60]!r}, but should {' or '.join(dict.fromkeys(wishes))}"
     raise source.error((*at, *key), cause)
 
 

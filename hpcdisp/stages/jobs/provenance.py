@@ -55,7 +55,7 @@ def identity(job: Job, checksums: Mapping[str, str]) -> Identity:
     for stage in resolved["stage"]:
         entries.update({f"{key} of stage {stage['name']}": value for key, value in stage.items()})
     entries.update({f"the checksum of {name}": value for name, value in checksums.items()})
-    return {**entries, **software(job)}
+    return {**software(job), **entries}
 
 
 def store_provenance(root: Group, job: Job, checksums: Mapping[str, str]) -> None:

@@ -53,7 +53,9 @@ def run_job(world: World, job: Job, data: Path | None, output: Path, options: Op
     return attempt(world, output, identity(job, files.checksums), options, fill)
 
 
-def run_in_memory(job: Job, data: Path | None, objects: Mapping[str, Any], earlier: bytes | None = None) -> bytes:
+def run_in_memory(
+    job: Job, data: Path | None, objects: Mapping[str, Any], earlier: bytes | None, is_synthetic: bool
+) -> bytes:
     """Run a job in this process with no file, and return the bytes that its result file would have.
 
     `earlier` is a result that holds all the stages but the last, which is then added to a copy of it. The copy
@@ -68,7 +70,9 @@ def run_in_memory(job: Job, data: Path | None, objects: Mapping[str, Any], earli
         store_provenance(root, job, checksums)
         session = MemorySession(root.attribute("failed_tasks", 0))
         for name in list(job.stages)[done:]:
-            _finish(job.stages[name], _run_tasks(job, name, root, session.compute))
+            _finish(job.stages[name], group := _run_tasks(job, name, root, session.compute))
+            if is_synthetic:
+                group.annotate(synthetic=1)
         root.annotate(fingerprint=fingerprint(identity(job, checksums)), failed_tasks=session.failed)
     return buffer.getvalue()
 

@@ -22,7 +22,6 @@ from hpcdisp.results.measuring.stored_noise import NOISE_LAYOUT
 from hpcdisp.results.measuring.stored_picks import overrides_for, store_averages, store_periods
 from hpcdisp.results.measuring.stored_stacks import index_of_stack, stacked_trace
 from hpcdisp.results.measuring.stored_stations import load_pairs, store_skipped
-from hpcdisp.results.result_files import is_result
 from hpcdisp.runtime.store import Group
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import Stage, StageSettings
@@ -56,9 +55,9 @@ class Noise(Stage[NoiseSettings]):
         self.settings.check()
         source, self._synthetic = self.settings.correlations, 0
         self._guide = inputs.read_guides(files, self.settings.guide, self.settings.periods)
-        self._listed = inputs.read_inventory(files, source, self.settings.stations).stations
-        if source is not None and source not in files.objects and is_result(files.locate(source)):
-            files.use(source)
+        is_stack = source is not None and inputs.is_stack(files, source)
+        self._listed = inputs.read_inventory(files, None if is_stack else source, self.settings.stations).stations
+        if source is not None and is_stack:
             with inputs.open_stack(files, source) as stack:
                 self._index, self._synthetic = index_of_stack(stack), stack.attribute("synthetic", 0)
         elif source is not None:

@@ -23,6 +23,7 @@ from hpcdisp.measure.reasons import Reason
 from hpcdisp.measure.traces import Record, Response
 from hpcdisp.results.measuring.stored_records import load_index, load_responses
 from hpcdisp.results.measuring.stored_stacks import find_stack
+from hpcdisp.results.result_files import is_result
 from hpcdisp.runtime.store import Group, open_result
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.stages.base import StageSettings
@@ -86,6 +87,13 @@ def read_guides(files: Files, guides: Sequence[str | CurveFile], periods: Sequen
         if not ((curve.wave == "rayleigh") & (curve.mode <= 1)).any():
             raise SettingError("guide", f"{guide.file} has no Rayleigh wave of mode 0 or 1")
     return join_curves(curves) if curves else None
+
+
+def is_stack(files: Files, name: str) -> bool:
+    """Return whether a name stands for a result, and not for a folder or traces. Its file is noted as an input."""
+    if name in files.objects:
+        return callable(files.objects[name])
+    return is_result(files.locate(name)) and bool(files.use(name))
 
 
 @contextmanager
