@@ -80,6 +80,30 @@ def test_and_so_does_their_report(tmp_path):
     assert len(figures(unpacked("format_2.h5.gz", tmp_path))) == 33
 
 
+@pytest.mark.long
+def test_inversions_of_format_version_2_verify(tmp_path):
+    assert "is verified" in hpcdisp("verify", unpacked("format_2.h5.gz", tmp_path), "--sample", 1).stdout
+
+
+def test_a_file_of_format_version_3_opens_whole(tmp_path):
+    path = unpacked("format_3.h5.gz", tmp_path)
+    of_regions = "regions mask profile fit members iterations lab"
+    tables = {
+        "invert": "curve model profile fit members iterations tradeoff resolution lab",
+        "calibrate": "coverage",
+        "regions": of_regions,
+        "searched_regions": f"{of_regions} parameters",
+    }
+    exported = {(stage, name): table(path, name, stage) for stage, names in tables.items() for name in names.split()}
+    assert all(len(column) for columns in exported.values() for column in columns.values())
+    with h5py.File(path) as file:
+        assert (file.attrs["format_version"], file["invert"].attrs["method"]) == (3, "damped")
+        np.testing.assert_array_equal(exported["invert", "profile"]["vs_km_s"], file["invert/model_vs"])
+    # The mantle is 4.5 km/s in the east, and 4.35 km/s in the west.
+    assert exported["searched_regions", "parameters"]["best"] == pytest.approx([4.5, 4.35], abs=0.005)
+    assert {"invert_ensemble", "calibrate_coverage", "regions_profiles"} < figures(path)
+
+
 def test_a_file_from_a_later_release_is_refused(demo, tmp_path):
     copy = shutil.copy(demo, tmp_path)
     with h5py.File(copy, "r+") as file:
