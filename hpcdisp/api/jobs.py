@@ -85,7 +85,8 @@ def run(
 
     job_path, output_path = as_path(job, "job"), as_path(output, "output")
     folder = data_folder(data and as_path(data, "data"))
-    options = Options(force, skip_done=output_path.exists() and not force, progress="auto" if progress else "none")
+    skip_done, style = output_path.exists() and not force, "auto" if progress else "none"
+    options = Options(force, skip_done, progress=style, force_as="force=True")
     with nullcontext() if progress else _only_warnings():
         run_job(World(), read_job(job_path), folder, output_path, options)
     return with_failures_told(Result(output_path))

@@ -42,6 +42,8 @@ class Options:
     progress: str = "auto"
     # This run's number, from 0, and the number of shards.
     shard: tuple[int, int] | None = None
+    # How the user asks for `force`, for messages.
+    force_as: str = "--force"
 
 
 class Session:
@@ -201,7 +203,7 @@ def _existing(output: Path, identity: Identity, options: Options, accept_done: b
         return None
     raise InputError(
         f"{output} exists{' and holds the finished result of this job' if same else ''}; "
-        "choose another output, or pass --force to replace it"
+        f"choose another output, or pass {options.force_as} to replace it"
     )
 
 
@@ -225,7 +227,9 @@ def _fill(
         # A run that is queued again and again must not answer an edit to its job by starting from nothing.
         unattended = part != WHOLE or options.skip_done
         if part != WHOLE or (workspace.holds_work() and (unattended or not options.force)):
-            raise _cannot_resume(output, changes, f"delete {workspace.folder}" if unattended else "pass --force")
+            raise _cannot_resume(
+                output, changes, f"delete {workspace.folder}" if unattended else f"pass {options.force_as}"
+            )
         if workspace.holds_work():
             say(f"discarding the saved work in {workspace.folder}, because {changes[0]}")
         workspace.clear()
