@@ -115,7 +115,7 @@ def test_a_bad_setting_is_named(settings, key, message):
 
 
 def test_what_has_no_profiles_is_refused(run_job):
-    with pytest.raises(InputError, match="no earlier stage gives one"):
+    with pytest.raises(InputError, match="the result of average has no profile of Vs"):
         find_lab(
             run_job("average", f'[[stage]]\nkind = "average"\ncell = 4\nregion = {{box = [4, 20, 6, 10]}}\n{MAPS}')
         )

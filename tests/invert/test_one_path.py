@@ -80,7 +80,9 @@ def mantle_vs(profile):
     return profile["vs_km_s"][profile["depth_km"].between(20, 130)].mean()
 
 
-@pytest.mark.parametrize("method", QUICK)
+@pytest.mark.parametrize(
+    "method", [pytest.param(name, marks=() if name in ("damped", "markov") else pytest.mark.long) for name in QUICK]
+)
 @pytest.mark.usefixtures("documented_method")
 def test_a_method_works_in_every_stage(folder, method):
     (folder / f"{method}.toml").write_text(job_for(method))

@@ -249,7 +249,7 @@ def test_a_second_run_is_refused_while_the_first_lives(job, is_finished):
             assert f"another run (process {process.pid} on" in refusal(*job, *extra)
         status = hpcdisp("status", "a.h5").stdout
         assert "a.h5: running" in status
-        assert "invert sweep: 9/9 (100 %), 0 failed" in status
+        assert "invert best: 1/1 (100 %), 0 failed" in status
         os.kill(process.pid, signal.SIGCONT)
         assert process.wait(120) == 0
     assert is_finished()
