@@ -40,14 +40,14 @@ class Group:
 
     def read(self, name: str, where: Any) -> NDArray[Any]:
         """Return the part of an array at the NumPy index `where`."""
-        values = np.asarray(self._node.variables[name][where])
+        values = np.asarray(self._dataset(name)[where])
         if values.dtype == object:
             text = [value.decode() if isinstance(value, bytes) else value for value in values.flat]
             return np.array(text, dtype=str).reshape(values.shape)
         return values
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(self._node.variables[name].shape)
+        return tuple(self._dataset(name).shape)
 
     def dims(self, name: str) -> tuple[str, ...]:
         """Return the names of an array's dimensions."""
@@ -87,13 +87,21 @@ class Group:
     def put(self, name: str, where: Any, values: ArrayLike) -> None:
         """Write values into an existing array at the NumPy index `where`."""
         array = np.asarray(values)
-        self._node.variables[name][where] = array.astype(object) if array.dtype.kind == "U" else array
+        self._dataset(name)[where] = array.astype(object) if array.dtype.kind == "U" else array
         self._check()
 
     def write(self, variable: Variable, values: ArrayLike) -> None:
         """Create an array and write all its values."""
         self.create(variable, np.shape(values))
         self.put(variable.name, ..., values if variable.dtype == "str" else np.asarray(values, variable.dtype))
+
+    def _dataset(self, name: str) -> Any:
+        """Return an array as h5py has it, if h5netcdf gives that away.
+
+        At every access h5netcdf looks for dimensions that have grown, which takes a millisecond. Ours never grow.
+        """
+        variable = self._node.variables[name]
+        return getattr(variable, "_h5ds", variable)
 
     def add_group(self, name: str) -> "Group":
         return Group(self._node.create_group(name), self._check)
