@@ -14,6 +14,7 @@ from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.curves.curve_files import curve_of_columns
 from hpcdisp.results.export import stage_with_table
 from hpcdisp.results.result_files import is_hpcdisp_result
+from hpcdisp.results.stored import load_curve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +62,7 @@ def _curve_entry(call: Call, curve: Any, argument: str, labels: dict[str, Any]) 
             call.is_synthetic |= argument == "curve" and bool(stage.attribute("synthetic"))
             if argument == "curve" and "azimuthal_observed" in stage:
                 warn("only the result's velocities are inverted; give a file of its azimuthal terms as `azimuthal`")
-        curve = curve.curve()
+            curve = load_curve(stage)
     return {"file": call.input(curve, argument)}
 
 
