@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, inverse_or_zero
-from hpcdisp.earth.model import Model, check_fluids_on_top, losses, outer_rows, row_properties, take_rows
+from hpcdisp.earth.model import Model, check_earth, losses, outer_rows, row_properties, take_rows
 
 # Depths that are closer than this many km count as the same.
 SAME_DEPTH = 1e-6
@@ -95,7 +95,7 @@ def as_layers(model: Model, tops: Floats | None = None) -> Model:
         if not model.gradients:
             return model
         tops = np.unique(model.depth[: outer_rows(model)])
-    check_fluids_on_top(model, "a model of layers")
+    check_earth(model, "flat")
     deepest = model.depth[outer_rows(model) - 1] - 2 * SAME_DEPTH * (outer_rows(model) < len(model))
     middles = np.append((tops[:-1] + tops[1:]) / 2, min(tops[-1], deepest) if model.gradients else tops[-1])
     return _between(model, *interpolation(model, middles), np.diff(tops), False)

@@ -27,6 +27,8 @@ from hpcdisp.errors import InputError, RowError, suggestion
 
 EARTHS = ("flat", "flattened", "spherical")
 EARTH_RADIUS = 6371.0
+# The Earth's mean density in g/cm³ and its gravity in m/s², and the constant of gravitation in SI units.
+MEAN_DENSITY, EARTH_GRAVITY, GRAVITATION = 5.5134, 9.81, 6.6743e-11
 # The flattening takes a radius of 6370 km, and scales the half-space as a layer of 1 km.
 DEEPEST_FLATTENED = 6368.0
 # The columns that a model may have besides its first four.
@@ -47,7 +49,7 @@ class Model:
     Args:
         thickness: The thicknesses in km. That of the last row, the half-space, is ignored and may be left out.
         vp: The P velocities in km/s, which are Vpv if the model is anisotropic.
-        vs: The S velocities in km/s, which are Vsv if the model is anisotropic. 0 is a fluid, and fluids lie on top.
+        vs: The S velocities in km/s, which are Vsv if the model is anisotropic. 0 is a fluid.
         rho: The densities in g/cm³.
         earth: "flat", "flattened" or "spherical". It is the default of every calculation with this model.
         vph: The velocities of horizontally travelling P waves in km/s. The default is `vp`.
@@ -58,7 +60,7 @@ class Model:
         reference_period: The period in s at which the velocities hold. At other periods they then change with Q
             (physical dispersion). With None they are the same at all periods.
         gradients: Whether each row is a knot, from which all properties vary linearly to the next. A thickness is
-            then the distance to the next knot, and 0 is a discontinuity. On a sphere a fluid may lie under a solid.
+            then the distance to the next knot, and 0 is a discontinuity.
         radius: The radius in km of the surface of a spherical Earth.
 
     Raises:
@@ -123,7 +125,7 @@ class Model:
             _check_layers(table, gradients)
         table.flags.writeable = False
         vars(self).update(thickness=table[0], vp=table[1], vs=table[2], rho=table[3], earth=earth, _table=table.T)
-        vars(self)["_plain"] = not gradients
+        vars(self)["_plain"] = not gradients and not _buried_fluids(table[2]).any()
         if gradients or radius != EARTH_RADIUS:
             vars(self).update(gradients=bool(gradients), radius=_checked_radius(radius))
         if not (vph is vsh is eta is q_mu is q_kappa is reference_period is None):
@@ -222,26 +224,63 @@ def core_table(model: Model) -> Floats:
     return table
 
 
+def layer_table(model: Model) -> Floats:
+    """Return the rows above the core as the layered solver takes them: [layer, column], in Fortran order.
+
+    The columns are thickness, vp, vs and rho. If the model has any of the optional columns, they are followed by vph,
+    vsh, eta, 1/Qkappa and 1/Qmu. The last row is the half-space, with a thickness of 0.
+    """
+    table = core_table(model)
+    if "_layers" not in vars(model):
+        if any(getattr(model, name) is not None for name in OPTIONAL):
+            table = np.column_stack([table, *velocities(model)[[1, 3, 4]], *losses(model)])
+        table = np.array(table[: outer_rows(model)], order="F")
+        table[-1, 0] = 0
+        table.flags.writeable = False
+        vars(model)["_layers"] = table
+    return model._layers  # type: ignore[attr-defined, no-any-return]
+
+
+def is_earth(model: Model) -> bool:
+    """Return whether the model's radius is the Earth's, within the 1 % that covers all the usual values."""
+    return abs(model.radius - EARTH_RADIUS) <= 0.01 * EARTH_RADIUS
+
+
+def flattening_radius(model: Model) -> float:
+    """Return the radius in km of the Earth flattening: 6370 km for 6371, as in CPS, and that share of any other."""
+    return 6370.0 * (model.radius / EARTH_RADIUS)
+
+
+def body_mass(model: Model) -> float:
+    """Return the mass in kg of the whole body. Unless that is the Earth, its last row continues to the centre."""
+    if is_earth(model):
+        return 4e12 / 3 * np.pi * MEAN_DENSITY * model.radius**3
+    r = np.append(np.maximum(model.radius - model.depth, 0), 0)
+    below = np.append(model.rho[1:], model.rho[-1]) if model.gradients else model.rho
+    top, foot = r[:-1], r[1:]
+    middle = (model.rho + below) * (top + foot) ** 2 / 2
+    return float(4e12 * np.pi * ((top - foot) * (model.rho * top**2 + middle + below * foot**2)).sum() / 6)
+
+
+def surface_gravity(model: Model) -> float:
+    """Return the acceleration of gravity at the surface in m/s²."""
+    return EARTH_GRAVITY if is_earth(model) else GRAVITATION * body_mass(model) / (1e3 * model.radius) ** 2
+
+
 def check_earth(model: Model, earth: str) -> None:
     """Raise an InputError unless this kind of Earth is known and can hold the model."""
-    if model.gradients and earth != "spherical":
-        check_fluids_on_top(model, f"a {earth} Earth")
+    if earth != "spherical" and model.vs[-1] == 0 and not _cores(model).any():
+        raise RowError("knot", outer_rows(model), f"a {earth} Earth must end in a solid, or in a core")
     if earth == "flat":
         return
     if earth not in EARTHS:
         raise InputError(f"unknown earth {earth!r}; {suggestion(str(earth), EARTHS)}")
     depth = model.thickness[: outer_rows(model) - 1].sum()
-    if earth == "flattened" and depth > DEEPEST_FLATTENED:
+    if earth == "flattened" and depth > DEEPEST_FLATTENED * (model.radius / EARTH_RADIUS):
         raise InputError(f"a flattened Earth cannot hold a model that is {depth:g} km deep")
     # The allowance lets a thickness be changed in a model that ends at the centre.
     if earth == "spherical" and (depth := model.thickness.sum()) > 1.01 * model.radius:
         raise InputError(f"a sphere of {model.radius:g} km cannot hold a model that is {depth:g} km deep")
-
-
-def check_fluids_on_top(model: Model, what: str) -> None:
-    """Raise a RowError if a fluid other than a core lies under a solid, such as a lake under ice or a melt layer."""
-    if (rows := outer_rows(model)) < len(model) and model.depth[rows] < 0.2 * model.radius:
-        raise RowError("knot", rows, f"{what} cannot have a fluid under a solid, other than a core")
 
 
 def solid_top(model: Model) -> float:
@@ -250,9 +289,24 @@ def solid_top(model: Model) -> float:
 
 
 def outer_rows(model: Model) -> int:
-    """Return the number of rows above a fluid core, which is all of them if there is none."""
-    buried = _buried_fluids(model.vs)
-    return int(buried.argmax()) if buried.any() else len(model)
+    """Return the number of rows above a fluid core, which is all of them if there is none.
+
+    A fluid in which the model ends reaches the centre, so it is a core too.
+    """
+    cores = _cores(model)
+    return int(cores.argmax()) if cores.any() else int(np.flatnonzero(model.vs)[-1]) + 1
+
+
+def has_buried_fluid(model: Model) -> bool:
+    """Return whether a fluid other than a core lies under a solid, as water does under floating ice."""
+    return bool(_buried_fluids(model.vs[: outer_rows(model)]).any())
+
+
+def _cores(model: Model) -> Mask:
+    """Return the rows at which a fluid begins under a solid that is too deep and too dense to be an ocean or a sill."""
+    begins = np.append(False, (model.vs[1:] == 0) & (model.vs[:-1] > 0))
+    share, is_last = model.depth / model.radius, ~np.logical_or.accumulate(model.vs[::-1] > 0)[::-1]
+    return np.asarray(begins & (((share >= 0.2) & ((model.rho > 2) | is_last)) | ((share >= 0.1) & (model.rho > 5))))
 
 
 def _buried_fluids(vs: Floats) -> Mask:
@@ -305,7 +359,6 @@ def _check_layers(table: Floats, gradients: bool) -> None:
         rules += [(half_space & ~(vs > 0).any(), "the model has no solid")]
     else:
         rules += [(half_space & (vs == 0), "the half-space, the last layer, must be solid, but its Vs is 0")]
-        rules += [(_buried_fluids(vs), "a fluid (Vs = 0) lies under a solid; fluids must be on top")]
     check_rows("knot" if gradients else "layer", rules, **columns)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.knots import as_knots
-from hpcdisp.earth.model import EARTH_RADIUS, Model, outer_rows, row_properties, take_rows
+from hpcdisp.earth.model import EARTH_RADIUS, Model, is_earth, outer_rows, row_properties, take_rows
 from hpcdisp.errors import warn
 
 # The core's radius as a fraction of the Earth's, and the Earth's mean density in g/cm³.
@@ -22,6 +22,17 @@ def core_speeds(model: Model) -> tuple[float, float]:
     if model.depth[-1] > 0.9 * model.radius * (1 - CORE):
         return 9.5, 0.0
     return max(13.5, 1.5 * model.vs[-1]), max(7.2, model.vs[-1])
+
+
+def added_core(model: Model) -> tuple[float, float, float] | None:
+    """Return the depth in km, and Vp and Vs in km/s, of the uniform core that makes up a sphere's `body_mass`.
+
+    The last row continues down to that depth. With None it continues to the centre, and the rows have their own mass.
+    """
+    boundary = model.radius * (1 - CORE)
+    if not is_earth(model) or outer_rows(model) < len(model) or model.depth[-1] > boundary * (1 + 1e-6):
+        return None
+    return max(boundary, float(model.depth[-1])), *core_speeds(model)
 
 
 def whole_earth(model: Model) -> Model:

@@ -166,8 +166,7 @@ def test_a_wave_in_soft_mud_does_not_feel_the_core():
 
 def test_a_lake_under_ice_is_not_taken_for_a_core():
     rows = ([0.5, 0, 1, 0], [3.8, 3.8, 1.45, 1.45, 6], [1.9, 1.9, 0, 0, 3.5], [0.92, 0.92, 1.03, 1.03, 2.8])
-    with pytest.raises(InputError, match="knot 3: a flat Earth cannot have a fluid under a solid"):
-        Model(*rows, gradients=True)
+    assert dispersion(Model(*rows, gradients=True), [5]) < 1  # The plate bends, and carries no Rayleigh wave of ice.
 
 
 def test_knots_that_change_nothing_and_the_order_of_periods(prem):

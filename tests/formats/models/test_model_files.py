@@ -44,7 +44,6 @@ from hpcdisp import (
         ("h vp_m_s vs_m_s rho_kg_m3\n5 400 200 1800\n0 900 400 1900\n", "line 1: .* thickness must name its unit"),
         ("depth vp vs rho\n0 5 3 2.6\n20 6 3.5 2.7\n20 8 4.5 3.3\n", "line 4: a depth comes twice"),
         ("3\n5 400 200 1800\n0 900 400 1900\n", "line 1: the model should have 3 layers"),
-        ("1 3.8 1.9 0.9\n1 1.5 0 1\n0 8 4.5 3.3\n", "line 2: a fluid .* under a solid"),
         ("1 1.5 0 1\n", "line 1: the half-space.* must be solid"),
         ("1 6 3.5 2.8 600 300\n", "line 1: 6 columns and no header"),
         ("# h vpv vsv rho vph vsh eta\n0 8 4.5 3.3 8 4600 1\n", "line 2: .* not m/s"),
