@@ -1,4 +1,4 @@
-"""Dispersion data: any mix of waves, modes, and phase and group velocities."""
+"""Surface-wave data: any mix of waves, modes, velocities, ellipticities and responses of the seafloor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -14,6 +14,7 @@ from hpcdisp.earth.checks import (
     PERIOD_RANGE,
     SHORTEST_PERIOD,
     Floats,
+    Mask,
     as_floats,
     check_rows,
 )
@@ -21,17 +22,27 @@ from hpcdisp.errors import InputError
 
 # The position of a name here is its code in the Fortran core.
 WAVES = ("rayleigh", "love")
-KINDS = ("phase", "group")
+VELOCITY_KINDS = ("phase", "group")
+KINDS = (*VELOCITY_KINDS, "ellipticity", "admittance", "compliance")
+# These kinds are ratios to the pressure at the seafloor, so they need water on top of the model.
+SEAFLOOR_KINDS = ("admittance", "compliance")
+UNITS = {"phase": "km/s", "group": "km/s", "ellipticity": "1", "admittance": "m/Pa", "compliance": "1/Pa"}
+# This stands for the mode "crustal" in arrays of mode numbers. It is no number that a user would give by mistake.
+CRUSTAL_MODE = -100
 # The columns that say which datum a row is.
 LABELS = ("wave", "mode", "kind", "period")
+# The least error of a velocity or an ellipticity. The seafloor's responses are themselves smaller than this.
 LEAST_ERROR = 1e-12
+_LEAST_SEAFLOOR_ERROR = 1e-24
+# No mud is as compliant as the upper limit in 1/Pa, and no rock as stiff as the lower.
+_COMPLIANCE_RANGE = (1e-16, 1e-3)
 
 Branches = dict[tuple[str, int, str], NDArray[np.intp]]
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Curve:
-    """Dispersion data of any mix of waves, modes, and phase and group velocities.
+    """Surface-wave data of any mix of waves, modes and kinds.
 
     The data may come in any order, and a period may occur more than once. The error, wave, mode and kind may each be
     one value for all the data. Each argument becomes an attribute of the same name: a read-only array with one value
@@ -39,11 +50,17 @@ class Curve:
 
     Args:
         period: The periods in s.
-        velocity: The velocities in km/s.
-        error: The standard deviations of the velocities in km/s.
+        velocity: The values, in the unit of their kind. `value` is another name for this attribute.
+        error: The standard deviations of the values, in the same unit.
         wave: "rayleigh" or "love".
-        mode: The number of the mode. 0 is the fundamental.
-        kind: "phase" or "group".
+        mode: The number of the mode, where 0 is the fundamental, or "crustal" for the wave of the crust under
+            floating ice. The attribute holds -100 for "crustal".
+        kind: What was measured. The last three are for Rayleigh waves only.
+
+            - "phase" or "group": a velocity in km/s.
+            - "ellipticity": the ratio H/V of the amplitudes at the top of the solid, without its sign.
+            - "admittance": the vertical displacement of the seafloor over the pressure there, in m/Pa.
+            - "compliance": the same ratio under an infragravity wave, times its wavenumber, in 1/Pa.
 
     Raises:
         InputError: If a value is out of range or the lengths differ.
@@ -55,6 +72,8 @@ class Curve:
         3
         >>> curve.velocity[curve.wave == "love"]
         array([3.95])
+        >>> hpcdisp.Curve([5, 10], [1.42, 1.44], 0.1, kind="ellipticity", mode="crustal").value
+        array([1.42, 1.44])
     """
 
     period: Floats
@@ -79,7 +98,7 @@ class Curve:
             "velocity": as_floats("velocity", velocity),
             "error": as_floats("error", error),
             "wave": np.atleast_1d(np.asarray(wave, dtype=str)),
-            "mode": as_floats("mode", mode),
+            "mode": mode_numbers(mode),
             "kind": np.atleast_1d(np.asarray(kind, dtype=str)),
         }
         size = len(columns["period"])
@@ -90,13 +109,19 @@ class Curve:
                 raise InputError(f"{name} has {column.size} values for {size} periods")
             columns[name] = np.broadcast_to(column, size).copy()
         _check_data(columns)
-        columns["mode"] = columns["mode"].astype(np.int64)
+        # Compliance belongs to no mode, so "crustal" for a whole set of data leaves it at 0.
+        columns["mode"] = np.where(columns["kind"] == "compliance", 0, columns["mode"]).astype(np.int64)
         for column in columns.values():
             column.flags.writeable = False
         vars(self).update(columns)
 
     def __len__(self) -> int:
         return len(self.period)
+
+    @property
+    def value(self) -> Floats:
+        """The values of the data, whatever their kind. It is the same array as `velocity`."""
+        return self.velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,28 +166,95 @@ def branches(curve: Curve | AzimuthalTerms) -> Branches:
     }
 
 
+def is_velocity(kind: ArrayLike) -> Mask:
+    """Return which of these kinds are phase or group velocities."""
+    return np.isin(kind, VELOCITY_KINDS)
+
+
+def mode_numbers(mode: ArrayLike) -> Floats:
+    """Return one or more modes as numbers, with `CRUSTAL_MODE` for the word "crustal". Their range is not checked."""
+    if not (isinstance(mode, np.ndarray) and mode.dtype.kind in "iuf"):
+        given = np.array(mode, dtype=object)
+        given[given == "crustal"] = CRUSTAL_MODE
+        mode = given.tolist()
+    return as_floats("mode", mode)
+
+
+def mode_label(mode: int) -> int | str:
+    """Return a mode as a user writes it: its number, or "crustal"."""
+    return "crustal" if mode == CRUSTAL_MODE else int(mode)
+
+
+def mode_labels(modes: NDArray[np.int64]) -> NDArray[Any]:
+    """Return modes as a table's column, which holds numbers unless one of them is "crustal"."""
+    return np.array([mode_label(mode) for mode in modes], dtype=object) if CRUSTAL_MODE in modes else modes
+
+
 def branch_name(wave: str, mode: int, kind: str) -> str:
     """Return the name of a branch in tables and figures, such as "Love phase, mode 0"."""
-    return f"{wave.capitalize()} {kind}, mode {mode}"
+    if kind == "compliance":
+        return "Compliance"
+    return f"{wave.capitalize()} {kind}, {'crustal mode' if mode == CRUSTAL_MODE else f'mode {mode}'}"
+
+
+def check_velocity_branches(curve: Curve, what: str) -> None:
+    """Raise a RowError unless all the data are velocities of numbered modes, which is all that `what` can hold."""
+    rules = [
+        (~is_velocity(curve.kind), f"{what} can hold only phase and group velocities, not {{kind}}"),
+        (curve.mode == CRUSTAL_MODE, f"{what} can hold only numbered modes, not the mode crustal"),
+    ]
+    check_rows("datum", rules, kind=curve.kind)
 
 
 def _check_data(columns: dict[str, NDArray[Any]]) -> None:
-    period, velocity, error, mode = (columns[name] for name in ("period", "velocity", "error", "mode"))
+    period, value, error, mode, kind = (columns[name] for name in ("period", "velocity", "error", "mode", "kind"))
+    velocity, seafloor = is_velocity(kind), np.isin(kind, SEAFLOOR_KINDS)
+    numbered = (mode >= 0) & (mode <= HIGHEST_MODE) & (mode == np.floor(mode))
     rules = [
-        (~np.isfinite(columns[name]), f"the {name} is {{{name}}}, not a finite number")
-        for name in ("period", "velocity", "error", "mode")
-    ]
-    rules += [
+        (~np.isfinite(period), "the period is {period}, not a finite number"),
+        (~np.isfinite(value), "the {name} is {velocity}, not a finite number"),
+        (~np.isfinite(error), "the error is {error}, not a finite number"),
+        (~np.isfinite(mode), "the mode is {mode}, not a finite number"),
         (~np.isin(columns["wave"], WAVES), "unknown wave {wave!r}; choose from rayleigh, love"),
-        (~np.isin(columns["kind"], KINDS), "unknown kind {kind!r}; choose from phase, group"),
+        (~np.isin(kind, KINDS), f"unknown kind {{kind!r}}; choose from {', '.join(KINDS)}"),
         (
-            (mode < 0) | (mode > HIGHEST_MODE) | (mode != np.floor(mode)),
-            f"the mode is {{mode:g}}, but must be a whole number from 0 to {HIGHEST_MODE}",
+            ~numbered & (mode != CRUSTAL_MODE),
+            f"the mode is {{mode:g}}, but must be a whole number from 0 to {HIGHEST_MODE}, or crustal",
         ),
+        (~velocity & (columns["wave"] == "love"), "a Love wave has no {kind}"),
+        ((kind == "compliance") & (mode > 0), "the mode is {mode:g}, but compliance has no overtones"),
         ((period < SHORTEST_PERIOD) | (period > LONGEST_PERIOD), f"the period is {{period:g}}, but {PERIOD_RANGE}"),
-        (velocity <= 0, "the velocity is {velocity:g}, but must be positive"),
-        (velocity > FASTEST, f"the velocity {{velocity:g}} is above {FASTEST:g}: it must be in km/s, not m/s"),
-        (error < LEAST_ERROR, "the error is {error:g}, but must be positive: it weights the datum"),
-        (error > FASTEST, f"the error {{error:g}} is above {FASTEST:g}: it must be in km/s, not m/s"),
+        (
+            (kind == "ellipticity") & (value < 0),
+            "the ellipticity is {velocity:g}, but H/V must be positive. If the values are logarithms, name the"
+            " `columns` of their file, such as period_s,log10_hv,error. If the sign is the sense of motion, drop it",
+        ),
+        (value <= 0, "the {name} is {velocity:g}, but must be positive"),
+        (
+            velocity & (value > FASTEST),
+            f"the velocity {{velocity:g}} is above {FASTEST:g}: it must be in km/s, not m/s",
+        ),
+        *(_seafloor_rules(period, value, error, kind) if seafloor.any() else ()),
+        (
+            error < np.where(seafloor, _LEAST_SEAFLOOR_ERROR, LEAST_ERROR),
+            "the error is {error:g}, but must be positive: it weights the datum",
+        ),
+        (velocity & (error > FASTEST), f"the error {{error:g}} is above {FASTEST:g}: it must be in km/s, not m/s"),
     ]
-    check_rows("datum", rules, **columns)
+    check_rows("datum", rules, name=np.where(velocity, "velocity", kind), **columns)
+
+
+def _seafloor_rules(period: Floats, value: Floats, error: Floats, kind: NDArray[np.str_]) -> list[tuple[Mask, str]]:
+    """Return the rules that catch an admittance in km/GPa and a compliance in 1/GPa."""
+    admittance, compliance = kind == "admittance", kind == "compliance"
+    # Water of depth H gives a long wave the admittance 1 / (rho ω² H). The limit is that of 2 cm of water.
+    with np.errstate(over="ignore"):
+        largest = np.maximum(1e-3, (period / (2 * np.pi)) ** 2 / 20)
+    least, most = _COMPLIANCE_RANGE
+    return [
+        (admittance & (value > largest), "the admittance {velocity:g} is too large: it must be in m/Pa, not km/GPa"),
+        (admittance & (error > largest), "the error {error:g} is too large: it must be in m/Pa, not km/GPa"),
+        (compliance & (value > most), "the compliance {velocity:g} is too large: it must be in 1/Pa, not 1/GPa"),
+        (compliance & (error > most), "the error {error:g} is too large: it must be in 1/Pa, not 1/GPa"),
+        (compliance & (value < least), "the compliance {velocity:g} /Pa is too small for any rock; check its unit"),
+    ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdisp.earth.curve import AzimuthalTerms, Curve
+from hpcdisp.earth.curve import AzimuthalTerms, Curve, check_velocity_branches
 from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of
 from hpcdisp.formats.text.column_units import DEGREES, SPEED
 from hpcdisp.formats.text.decoding import PathLike, read_text
@@ -45,4 +45,5 @@ def read_azimuthal(path: PathLike) -> AzimuthalTerms:
         rows = Curve(
             period, np.ones(len(first)), table.numbers("error", like="amplitude" if polar else "cos"), **labels
         )
+        check_velocity_branches(rows, "a table of azimuthal terms")
     return AzimuthalTerms(rows.period, terms, rows.error, rows.wave, rows.mode, rows.kind)

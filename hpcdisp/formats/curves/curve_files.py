@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hpcdisp.earth.checks import MOST_DATA, Floats
-from hpcdisp.earth.curve import KINDS, Curve
+from hpcdisp.earth.curve import VELOCITY_KINDS, Curve
 from hpcdisp.errors import warn
 from hpcdisp.formats.curves import geopsy_curves, matlab, mineos_modes
 from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, velocity_error
@@ -137,7 +137,7 @@ def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Da
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
     period = periods_of(table, _WANTED)
     # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
-    kinds = [] if "velocity" in table else [name for name in KINDS if name in table]
+    kinds = [] if "velocity" in table else [name for name in VELOCITY_KINDS if name in table]
     if "velocity" in table and "group" in table and "kind" not in table:
         kinds = ["group"] if kind == "group" else []
         if kind is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcdisp.earth.curve import KINDS, Curve
+from hpcdisp.earth.curve import VELOCITY_KINDS, Curve, check_velocity_branches
 from hpcdisp.earth.paths import Label, Paths, by_map, check_ends, choose_maps
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of, velocities_of
@@ -22,7 +22,7 @@ _COLUMNS = {
     "lon1": Column(("lon1", "longitude1", "evlo", "eqlon", "slon", "sourcelon"), DEGREES),
     "lat2": Column(("lat2", "latitude2", "stla", "stlat", "rlat", "stationlat"), DEGREES),
     "lon2": Column(("lon2", "longitude2", "stlo", "stlon", "rlon", "stationlon"), DEGREES),
-    **{name: column for name, column in CURVE_COLUMNS.items() if name not in KINDS},
+    **{name: column for name, column in CURVE_COLUMNS.items() if name not in VELOCITY_KINDS},
 }
 _WANTED = "lat1, lon1, lat2, lon2, wave, kind, period_s, velocity_km_s and error_km_s"
 _WITHOUT_HEADER = {
@@ -67,6 +67,7 @@ def read_paths(source: PathLike | Table, given: dict[str, Any], columns: str | N
     paths = Paths(np.column_stack([table.numbers(name) for name in _ENDS]), velocity, error)
     with file.rows_at(table.lines):
         rows = Curve(np.broadcast_to(labels.pop("period"), len(paths)), velocity, error, **labels)
+        check_velocity_branches(rows, "a table of paths")
         check_velocities(rows)
         check_ends(paths)
     maps = choose_maps(by_map(paths, rows.wave, rows.mode, rows.kind, rows.period), given)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import FASTEST, Floats, same_period
-from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.curve import Curve, check_velocity_branches
 from hpcdisp.earth.maps import Field, Map, grid_field, point_field
 from hpcdisp.errors import InputError, RowError
 from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column
@@ -163,7 +163,7 @@ def _table_maps(file: TextFile, request: MapRequest) -> Iterator[Map]:
         if is_wanted(request, (wave, mode, kind, period)):
             with file.rows_at([table.lines[row] for row in rows]):
                 # Building a curve of one datum checks the labels.
-                Curve(period, 1, 1, wave=wave, mode=mode, kind=kind)
+                check_velocity_branches(Curve(period, 1, 1, wave=wave, mode=mode, kind=kind), "a map")
                 _refuse_repeats(lat[rows], lon[rows], values[rows])
                 field = point_field(lat[rows], lon[rows], _velocities(values[rows], request, period))
                 terms = [point_field(lat[rows], lon[rows], part[rows]) for part in azimuthal]

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.earth.curve import KINDS
+from hpcdisp.earth.curve import VELOCITY_KINDS
 from hpcdisp.earth.recordings import Segment
 from hpcdisp.earth.station_matching import matching_pairs
 from hpcdisp.errors import SettingError
@@ -109,7 +109,7 @@ class PairPicker(NamedTuple):
         if not pair.sign:
             return np.nan, np.nan, Reason.USER, np.nan
         velocity, error, reasons, snr, _ = self._measure(pair.analysis(self.settings), pair.stations)
-        kinds, asked = [KINDS.index(kind) for kind in self.settings.kinds], self.settings.asked
+        kinds, asked = [VELOCITY_KINDS.index(kind) for kind in self.settings.kinds], self.settings.asked
         return *(values[:, kinds][..., asked] for values in (velocity, error, reasons)), snr[:, asked]
 
     def example(self, pair: PairTrace) -> tuple[Floats, Floats, Floats]:

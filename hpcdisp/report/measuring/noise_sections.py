@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import KINDS
+from hpcdisp.earth.curve import VELOCITY_KINDS
 from hpcdisp.measure.noise.frequency_time import phase_image
 from hpcdisp.measure.noise.green import band_passed
 from hpcdisp.measure.reasons import Reason
@@ -149,7 +149,7 @@ def _example(group: Group, example: int) -> Figure:
     for index, (axes, delay) in enumerate(zip(others, group.read("example_delay", example), strict=True)):
         crests = phase_image(delay, distance, periods, group["image_phase"])
         _image(axes, group, "phase", crests, f"Mode {modes[index]}, filtered")
-        picks = dict(zip(KINDS, velocity[index], strict=True))
+        picks = dict(zip(VELOCITY_KINDS, velocity[index], strict=True))
         left.plot(periods, picks["group"], style.MARKERS[index], color=style.VERMILION, markersize=2)
         axes.plot(periods, picks["phase"], style.MARKERS[index], color="black", markersize=2)
     return figure

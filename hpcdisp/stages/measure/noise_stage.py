@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcdisp.common.skipped import warn_of_skipped
 from hpcdisp.earth.checks import Integers
-from hpcdisp.earth.curve import KINDS
+from hpcdisp.earth.curve import VELOCITY_KINDS
 from hpcdisp.errors import SettingError
 from hpcdisp.formats.records.correlation_index import index_correlations, read_entry, read_trace
 from hpcdisp.measure.branches import guide_at
@@ -80,7 +80,7 @@ class Noise(Stage[NoiseSettings]):
         self._named_examples(group)
         store_periods(group, settings)
         NOISE_LAYOUT.store(group, pick_mode=settings.modes, pick_kind=settings.kinds)
-        for kind in KINDS:
+        for kind in VELOCITY_KINDS:
             guides = [guide_at(self._guide, settings.traced_periods, mode, kind) for mode in range(MODES)]
             NOISE_LAYOUT.store(group, **{f"guide_{kind}": guides})
 
