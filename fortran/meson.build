@@ -85,6 +85,15 @@ foreach name : ['baseline', 'avx2', 'avx512']
 endforeach
 configure_file(output: 'build_info.h', configuration: build_info)
 py.extension_module('_cpu', 'bindings/cpu.c', install: true, subdir: 'hpcdisp/forward')
+# A model is checked before any instruction set is chosen, so its rules have a module of their own.
+py.extension_module(
+  '_rows', 'bindings/rows.c', 'common/constants.f90', 'common/model_rules.f90',
+  c_args: ['-isystem', numpy_paths[0], '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
+  fortran_args: flags,
+  link_language: 'fortran',
+  install: true,
+  subdir: 'hpcdisp/earth',
+)
 
 foreach name, instruction_set : builds
   module = '_core_' + name

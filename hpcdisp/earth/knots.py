@@ -4,8 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcdisp.earth.bodies import leaves_room
 from hpcdisp.earth.checks import Floats, Integers, inverse_or_zero
-from hpcdisp.earth.model import Model, check_earth, losses, outer_rows, row_properties, take_rows
+from hpcdisp.earth.model import (
+    Model,
+    body_mass,
+    check_earth,
+    has_own_mass,
+    is_earth,
+    losses,
+    outer_rows,
+    row_properties,
+    take_rows,
+)
 
 # Depths that are closer than this many km count as the same.
 SAME_DEPTH = 1e-6
@@ -92,10 +103,13 @@ def as_layers(model: Model, tops: Floats | None = None) -> Model:
     The half-space has the values at the last top. By default, each interval above the core becomes a layer.
     """
     if tops is None:
-        if not model.gradients:
+        if not model.gradients and outer_rows(model) == len(model):
             return model
         tops = np.unique(model.depth[: outer_rows(model)])
     check_earth(model, "flat")
+    # The layers may leave out the core, which must not change the mass of the body.
+    if model.mass is None and not is_earth(model) and has_own_mass(model) and leaves_room(model.radius, tops[-1]):
+        model = replace(model, mass=body_mass(model))
     deepest = model.depth[outer_rows(model) - 1] - 2 * SAME_DEPTH * (outer_rows(model) < len(model))
     middles = np.append((tops[:-1] + tops[1:]) / 2, min(tops[-1], deepest) if model.gradients else tops[-1])
     return _between(model, *interpolation(model, middles), np.diff(tops), False)

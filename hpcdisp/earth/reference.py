@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import as_knots, discontinuities, row_depths, sample
-from hpcdisp.earth.model import EARTH_RADIUS, Model, losses, solid_top, take_rows
+from hpcdisp.earth.model import EARTH_RADIUS, Model, losses, seafloor, take_rows
 from hpcdisp.earth.scaling import find_moho
 
 # The greatest depth in km of a mantle model.
@@ -141,7 +141,7 @@ def at_period(mantle: Mantle, period: float | None) -> Mantle:
 
 def mantle_of(model: Model) -> Mantle:
     """Return the part of a model below its Moho, or all of its solid if it has no Moho."""
-    top = find_moho(model) or solid_top(model)
+    top = find_moho(model) or seafloor(model)
     whole = as_knots(model)
     rows = np.flatnonzero(row_depths(whole) > top)
     knots = take_rows(whole, [rows[0], *rows][not top :], [top, *whole.thickness[rows[:-1]]][not top :])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdisp.earth.model import Model
+from hpcdisp.earth.model import Model, seafloor
 
 # Density (g/cm³) as a polynomial in Vp (km/s), from the constant term up: the Nafe-Drake curve in the form of
 # Brocher (2005), and the range of Vp in which it holds.
@@ -18,5 +18,6 @@ MANTLE_VP = 7.6
 def find_moho(model: Model) -> float | None:
     """Return the depth in km at which Vp first reaches that of the mantle under a solid crust, or None."""
     present = np.flatnonzero((model.vs > 0) & np.append(model.thickness[:-1] > 0, True))
+    present = present[model.depth[present] >= seafloor(model)]
     mantle = present[model.vp[present] >= MANTLE_VP]
     return float(model.depth[mantle[0]]) if len(mantle) and mantle[0] != present[0] else None

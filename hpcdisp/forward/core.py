@@ -4,19 +4,14 @@ import os
 from importlib import import_module
 from typing import Any
 
+from hpcdisp.common.compiled import import_compiled
 from hpcdisp.errors import InputError
 
 # From the most widely available to the fastest.
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 VARIABLE = "HPCDISP_ISA"
 
-try:
-    _cpu: Any = import_module("hpcdisp.forward._cpu")
-except ModuleNotFoundError:
-    # Python started in the checkout finds the sources first. The compiled modules are in the installed copy.
-    _installed = import_module("importlib.metadata").distribution("hpcdisp").locate_file("hpcdisp/forward")
-    import_module("hpcdisp.forward").__path__.append(str(_installed))
-    _cpu = import_module("hpcdisp.forward._cpu")
+_cpu = import_compiled("hpcdisp.forward._cpu")
 _chosen: Any = None
 
 

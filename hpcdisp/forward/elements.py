@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.curve import KINDS, WAVES
-from hpcdisp.earth.model import EARTH_RADIUS, Model, is_dispersive, losses, outer_rows, velocities
-from hpcdisp.earth.whole_earth import CORE, MEAN_DENSITY, core_speeds
+from hpcdisp.earth.model import EARTH_RADIUS, Model, body_mass, is_dispersive, losses, outer_rows, velocities
+from hpcdisp.earth.whole_earth import added_core
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 
@@ -125,12 +125,11 @@ def _sphere(model: Model) -> _Intervals:
     """
     shell = _outer_shell(model, len(model))
     ends, rows, depth_rows = shell.ends, shell.rows, shell.depth_rows
-    boundary = model.radius * (1 - CORE)
-    if ends[-1, 0, _DEPTH] <= boundary * (1 + 1e-6) and outer_rows(model) == len(model):
-        ends[-1, 1, _DEPTH] = max(boundary, ends[-1, 0, _DEPTH])
+    if (below := added_core(model)) is not None:
+        ends[-1, 1, _DEPTH], vp, vs = below
         inner = model.radius - ends[-1, 1, _DEPTH]
-        density = max(MEAN_DENSITY * model.radius**3 - 3 * _masses(ends, model.radius)[0].sum(), inner**3) / inner**3
-        vp, vs = core_speeds(model)
+        left = body_mass(model) / (4e12 / 3 * np.pi) - 3 * _masses(ends, model.radius)[0].sum()
+        density = max(left / inner**3, 0.001 if model.mass else 1)
         added = [[depth, vp, vp, vs, vs, 1, density, 0, 0] for depth in (model.radius - inner, model.radius)]
         ends = np.concatenate([ends, [added]])
         rows, depth_rows = (np.pad(r, ((0, 0), (0, 1)), constant_values=len(model)) for r in (rows, depth_rows))

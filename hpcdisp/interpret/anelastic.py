@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import row_depths, with_knots
-from hpcdisp.earth.model import Model, solid_top
+from hpcdisp.earth.model import Model, seafloor
 from hpcdisp.interpret.cooling import Cooling
 
 _KELVIN, _GAS = 273.0, 8.314
@@ -48,7 +48,7 @@ def cooled_mantle(start: Model, moho: float, cooling: Cooling, age: float, perio
     )
     depth = row_depths(model)
     rows = (depth > moho) & (depth < _BLEND[1])
-    below_seafloor = depth[rows] - solid_top(model)
+    below_seafloor = depth[rows] - seafloor(model)
     thermal = shear_speed(cooling.real_temperature(np.array([age]), below_seafloor)[0], below_seafloor, period)
     factor = np.ones(len(model))
     factor[rows] += (thermal / model.vs[rows] - 1) * np.interp(depth[rows], _BLEND, [1, 0])

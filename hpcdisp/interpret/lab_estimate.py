@@ -8,7 +8,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.knots import as_layers
-from hpcdisp.earth.model import Model, solid_top, velocities
+from hpcdisp.earth.model import Model, seafloor, velocities
 from hpcdisp.earth.scaling import find_moho
 from hpcdisp.interpret.lab_proxies import PROXIES, ProxySettings, SearchedLayers, proxy_depths
 from hpcdisp.invert.ensemble import Ensemble
@@ -34,7 +34,7 @@ class Profiles:
         layers = as_layers(model)
         _, _, vsv, vsh, *_ = velocities(layers)
         xi = np.divide(vsh, vsv, out=np.ones(len(vsv)), where=vsv > 0) ** 2
-        return cls(layers.depth, find_moho(layers) or solid_top(layers), {"vs": vsv[None], "xi": xi[None]}, given=True)
+        return cls(layers.depth, find_moho(layers) or seafloor(layers), {"vs": vsv[None], "xi": xi[None]}, given=True)
 
     @classmethod
     def of_curve(cls, ensemble: Ensemble, start_moho: float | None) -> "Profiles":

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpcdisp.common.variables import DATUM, SPEED, Variable
 from hpcdisp.earth.curve import LABELS, AzimuthalTerms, Curve
-from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model
+from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, RadiusOnly
 from hpcdisp.errors import InputError
 from hpcdisp.invert.ensemble import TERMS, model_arrays
 from hpcdisp.invert.parameterisations.layers import with_speeds
@@ -73,12 +73,14 @@ def load_terms(group: Group) -> AzimuthalTerms | None:
 
 
 def store_model(group: Group, model: Model, what: str, prefix: str = "") -> None:
-    """Store a model under a prefix. All the models of one group have the same shape of Earth, period and radius."""
+    """Store a model under a prefix. All the models of one group have the same shape of Earth, period and body."""
     group.annotate(earth=model.earth)
     if model.reference_period:
         group.annotate(reference_period_s=model.reference_period)
     if model.radius != EARTH_RADIUS:
         group.annotate(radius_km=model.radius)
+    if model.mass:
+        group.annotate(mass_kg=model.mass)
     if model.gradients:
         group.annotate(**{f"{prefix}knots": 1})
     store_arrays(group, model_arrays(model, what, prefix))
@@ -118,5 +120,6 @@ def _load(group: Group, prefix: str, **names: str) -> Model:
         earth=group.attribute("earth"),
         gradients=bool(group.attribute(f"{prefix}knots")),
         reference_period=group.attribute("reference_period_s"),
-        radius=group.attribute("radius_km", EARTH_RADIUS),
+        radius=RadiusOnly(group.attribute("radius_km", EARTH_RADIUS)),
+        mass=group.attribute("mass_kg"),
     )

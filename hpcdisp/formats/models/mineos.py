@@ -2,11 +2,12 @@
 
 import re
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, inverse_or_zero
-from hpcdisp.earth.model import Model, losses, outer_rows, velocities
+from hpcdisp.earth.model import Model, has_buried_fluid, losses, outer_rows, velocities
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.text.decoding import TextFile, is_number
 
@@ -54,7 +55,7 @@ def knots_as_model(file: TextFile, lines: list[int], table: Floats, period: floa
     if table[-1, 0] < 1e5:
         raise file.error(lines[-1], f"the surface is at a radius of {table[-1, 0]:g}, but a deck is in metres")
     radius, rho, vpv, vsv, q_kappa, q_mu, *others = table[::-1].T
-    extras = {}
+    extras: dict[str, Any] = {}
     if others:
         # Decks often have zeros for these three in a fluid.
         vph, vsh, eta = (np.where(vsv > 0, values, fluid) for values, fluid in zip(others, (vpv, 0, 1), strict=True))
@@ -97,6 +98,8 @@ def format_card(model: Model, title: str) -> str:
     inner = int(np.argmax(model.vs[::-1] == 0)) if outer else 0
     if len(model) > _MOST_KNOTS:
         warn(f"the card has {len(model)} knots, and MINEOS as it is distributed takes {_MOST_KNOTS}")
+    if has_buried_fluid(model):
+        warn("a card tells MINEOS only of an ocean on top and of a core, and not of the fluid under this model's solid")
     header = [
         " ".join(title.split())[:80],
         f"  1 {model.reference_period or -1:.5f} 1",

@@ -6,7 +6,16 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import as_layers
-from hpcdisp.earth.model import Model, is_anisotropic, is_dispersive, losses, velocities
+from hpcdisp.earth.model import (
+    EARTH_RADIUS,
+    Model,
+    has_buried_fluid,
+    is_anisotropic,
+    is_dispersive,
+    is_earth,
+    losses,
+    velocities,
+)
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.text.decoding import TextFile, is_number
 
@@ -15,6 +24,7 @@ _COLUMNS = ("H", "VP", "VS", "RHO", "QP", "QS", "ETAP", "ETAS", "FREFP", "FREFS"
 _SECOND_LINE = ("VPH", "VSH", "VPF")
 # hpcdisp writes these notes in the free lines of the header, since the format has no other place for them.
 _DISPERSIVE, _EXACT = "PHYSICAL DISPERSION FROM FREFS", "EXACT SPHERE"
+_BODY = {"radius": "BODY RADIUS (KM)", "mass": "BODY MASS (KG)"}
 
 
 def is_model96(file: TextFile) -> bool:
@@ -62,6 +72,10 @@ def parse_model96(file: TextFile) -> Model:
         vph, vsh, vpf = _numbers(file, body[1::2], _SECOND_LINE, 3)
         with np.errstate(divide="ignore", invalid="ignore"):
             extras |= {"vph": vph, "vsh": vsh, "eta": np.where(vs > 0, vpf**2 / (vph**2 - 2 * vs**2), 1)}
+    for name, note in _BODY.items():
+        for number, line in enumerate(header[7:], start + 8):
+            if line.startswith(note):
+                extras[name] = file.number(number, f"the {name}", line.removeprefix(note).strip())
     earth = "flat" if header[4].startswith("FLAT") else "spherical" if _EXACT in header else "flattened"
     with file.rows_at(lines):
         model = Model(
@@ -100,6 +114,12 @@ def format_model96(model: Model, title: str) -> str:
     """Return the text of a model96 file. Each interval between knots becomes a layer, and a Q of 0 is no loss."""
     model, anisotropic = as_layers(model), is_anisotropic(model)
     notes = [_DISPERSIVE if is_dispersive(model) else "LINE08", _EXACT if model.earth == "spherical" else "LINE09"]
+    notes.append("LINE10" if model.radius == EARTH_RADIUS else f"{_BODY['radius']} {model.radius}")
+    notes.append("LINE11" if model.mass is None else f"{_BODY['mass']} {model.mass}")
+    if model.earth != "flat" and not is_earth(model):
+        warn(f"Computer Programs in Seismology flatten with the Earth's radius, and not with {model.radius:g} km")
+    if has_buried_fluid(model):
+        warn("the model has a fluid under a solid, which not all the programs that read model96 can take")
     header = [
         "MODEL.01",
         " ".join(title.split())[:80],
@@ -109,7 +129,6 @@ def format_model96(model: Model, title: str) -> str:
         "1-D",
         "CONSTANT VELOCITY",
         *notes,
-        *(f"LINE{line:02}" for line in range(10, _HEADER_LINES)),
         "      H(KM)    VP(KM/S)    VS(KM/S)  RHO(GM/CC)   QP   QS ETAP ETAS FREFP FREFS",
     ]
     vp, vph, vs, vsh, eta, rho = velocities(model)

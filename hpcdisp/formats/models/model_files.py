@@ -9,7 +9,19 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import MOST_LAYERS, Floats
-from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, core_table, outer_rows, row_properties, solid_top
+from hpcdisp.earth.model import (
+    EARTH_RADIUS,
+    OPTIONAL,
+    Model,
+    RadiusOnly,
+    checked_radius,
+    core_table,
+    is_earth,
+    outer_rows,
+    row_properties,
+    seafloor,
+    water_rows,
+)
 from hpcdisp.earth.whole_earth import whole_earth
 from hpcdisp.errors import InputError, suggestion, warn
 from hpcdisp.formats.curves.mineos_modes import is_listing, parse_listed_model
@@ -40,7 +52,7 @@ _HEADINGS = {"vp": "vp_km_s", "vs": "vs_km_s", "rho": "rho_g_cm3", "vph": "vph_k
 _WITHOUT_HEADER = ("thickness", "vp", "vs", "rho")
 _DECLARATION = re.compile(
     r"""["'\s]*(?:[#%!]|//)+\s*(?:(earth|rows)\s*[:=]\s*(\w+)"""
-    r"|(reference[_ ]period|radius_km)\s*[:=]\s*((?:\d++(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?))",
+    r"|(reference[_ ]period|radius_km|mass_kg)\s*[:=]\s*((?:\d++(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?))",
     re.IGNORECASE,
 )
 _FORMATS = ("table", "model96", "card", "geopsy")
@@ -88,6 +100,8 @@ def read_model(path: PathLike, *, columns: str | None = None) -> Model:
     model = parse(file) if parse else _parse_table(file, columns)
     if parse in (None, parse_model96):
         _doubt_metres(file, model)
+    if not model.gradients:
+        _doubt_melt(file, model)
     if model.rho.min() < _LIGHTEST_GROUND:
         warn(f"{file.path}: a density comes to {model.rho.min():g} g/cm³; is it in the unit that the file states?")
     return model
@@ -96,11 +110,19 @@ def read_model(path: PathLike, *, columns: str | None = None) -> Model:
 def _doubt_metres(file: TextFile, model: Model) -> None:
     """Warn if slow rock lies implausibly deep, which is the only sign of thicknesses in metres beside km/s."""
     bottoms = model.depth + model.thickness
-    least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], bottoms - solid_top(model))]
-    odd = np.where(model.vs > 0, model.vs < least, bottoms > _DEEPEST_WATER)[: outer_rows(model) - 1]
+    least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], bottoms - seafloor(model))]
+    too_deep = water_rows(model) & (bottoms > _DEEPEST_WATER)
+    odd = np.where(model.vs > 0, model.vs < least, too_deep)[: outer_rows(model) - 1]
     if odd.any() and model.radius == EARTH_RADIUS:
         row = odd.argmax()
         warn(f"{file.path}: Vs is {model.vs[row]:g} km/s down to {bottoms[row]:g} km; are the depths in metres?")
+
+
+def _doubt_melt(file: TextFile, model: Model) -> None:
+    """Warn of a fluid within rock, since a Vs of 0 there is more often a slip than a melt."""
+    if (melt := ((model.vs == 0) & ~water_rows(model))[: outer_rows(model)]).any():
+        row = melt.argmax()
+        warn(f"{file.path}: layer {row + 1} has Vs = 0, so it is taken as a fluid, such as a melt, within the rock")
 
 
 def write_model(path: PathLike, model: Model, format: str = "table") -> None:
@@ -143,8 +165,8 @@ def format_model_as(model: Model, form: str, title: str = "Written by hpcdisp") 
 def format_model(model: Model) -> str:
     """Return a model as a CSV table, under comments that declare whatever differs from flat, elastic layers."""
     text = io.StringIO()
-    usual = {"earth": "flat", "rows": "layers", "reference_period": None, "radius_km": EARTH_RADIUS}
-    actual = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius)
+    usual = {"earth": "flat", "rows": "layers", "reference_period": None, "radius_km": EARTH_RADIUS, "mass_kg": None}
+    actual = (model.earth, "knots" if model.gradients else "layers", model.reference_period, model.radius, model.mass)
     text.writelines(f"# {key}: {value}\n" for key, value in zip(usual, actual, strict=True) if value != usual[key])
     columns = {"depth_km": model.depth.round(9)} if model.gradients else {"thickness_km": model.thickness}
     write_csv(text, columns | {_HEADINGS.get(name, name): values for name, values in row_properties(model).items()})
@@ -153,6 +175,7 @@ def format_model(model: Model) -> str:
 
 def _parse_table(file: TextFile, columns: str | None) -> Model:
     declared: dict[str, Any] = {}
+    places: dict[str, int] = {}
     for number, comment in reversed(list(enumerate(file.lines, 1))):
         if match := _DECLARATION.match(comment):
             key, value = (text.lower() for text in match.groups() if text)
@@ -162,6 +185,7 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
                 warn(f"{file.path}, line {number}: this is only a comment; `# reference_period: {value}` declares one")
                 continue
             declared[key] = value if key in ("earth", "rows") else file.number(number, key, value)
+            places[key] = number
     rows = declared.pop("rows", None)
     knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_WITHOUT_HEADER): _WITHOUT_HEADER}, named=columns)
     # For knots the first of four unnamed columns is the depth.
@@ -190,15 +214,22 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
         thickness = np.append(np.diff(thickness), 0)
         if rows is None:
             _doubt_tops(table, thickness, np.array([vp, vs, rho]))
-    declared["radius"] = declared.pop("radius_km", EARTH_RADIUS)
+    radius, mass = declared.pop("radius_km", EARTH_RADIUS), declared.pop("mass_kg", None)
     with file.rows_at(table.lines):
-        model = Model(thickness, vp, vs, rho, gradients=knots, **extras, **declared)
+        radius = radius if mass is None else RadiusOnly(checked_radius(radius))
+        model = Model(thickness, vp, vs, rho, gradients=knots, radius=radius, **extras, **declared)
+    if mass is not None:
+        try:
+            model = replace(model, radius=float(radius), mass=mass)
+        except InputError as error:
+            raise file.error(places["mass_kg"], str(error)) from None
     model = _with_q(model, table)
     if knots:
         return model
-    if model.depth[-1] > EARTH_RADIUS:
-        line = table.lines[int(np.argmax(model.depth > EARTH_RADIUS)) - 1]
-        raise file.error(line, "the layers reach below the Earth's centre: thickness must be in km, not m")
+    if model.depth[-1] > (deepest := max(model.radius, EARTH_RADIUS)):
+        line = table.lines[int(np.argmax(model.depth > deepest)) - 1]
+        whose = "the Earth's" if is_earth(model) else "the body's"
+        raise file.error(line, f"the layers reach below {whose} centre: thickness must be in km, not m")
     if not by_depth and len(vs) > 2 and thickness[0] == 0 and (np.diff(thickness) >= 0).all() and thickness[-1] > 0:
         raise file.error(
             table.lines[0],
