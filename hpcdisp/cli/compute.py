@@ -34,11 +34,19 @@ def columns_option(flag: str, example: str = "depth_m,vp_m_s,vs_m_s,rho_kg_m3") 
 
 
 _LABEL_HELP = "For tables without that column."
+_wave_option = click.option("--wave", type=click.Choice(["rayleigh", "love"], case_sensitive=False), help=_LABEL_HELP)
+_curve_columns_option = columns_option("--columns", "frequency_hz,velocity_m_s,error_m_s")
 label_options = stacked(
-    click.option("--wave", type=click.Choice(["rayleigh", "love"], case_sensitive=False), help=_LABEL_HELP),
+    _wave_option,
+    click.option("--mode", type=values.Parsed("number|crustal", values.mode), help=_LABEL_HELP),
+    click.option("--kind", type=click.Choice(values.KINDS, case_sensitive=False), help=_LABEL_HELP),
+    _curve_columns_option,
+)
+velocity_label_options = stacked(
+    _wave_option,
     click.option("--mode", type=click.IntRange(0), help=_LABEL_HELP),
     click.option("--kind", type=click.Choice(["phase", "group"], case_sensitive=False), help=_LABEL_HELP),
-    columns_option("--columns", "frequency_hz,velocity_m_s,error_m_s"),
+    _curve_columns_option,
 )
 data_option = click.option(
     "--data",

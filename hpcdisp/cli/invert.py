@@ -108,8 +108,9 @@ _shared_options = stacked(
 def invert(**options: Any) -> int:
     """Invert curves for Vs and anisotropy, with uncertainties.
 
-    Each CURVE is a table (wave, mode, kind, period_s, velocity_km_s, error_km_s) or a SURF96 file. All are
-    fitted together. The same command again resumes.
+    Each CURVE is a table (wave, mode, kind, period_s, velocity_km_s, error_km_s) or a SURF96 file. A table
+    may also hold ellipticity (hv, zh, log10_hv), admittance and compliance. All are fitted together. The same command
+    again resumes.
     """
     return _start("invert", options)
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from hpcdisp.cli import values
-from hpcdisp.cli.compute import label_options, run_options, seed_option, start_stage, title_option
+from hpcdisp.cli.compute import run_options, seed_option, start_stage, title_option, velocity_label_options
 
 
 @click.command()
@@ -51,7 +51,7 @@ from hpcdisp.cli.compute import label_options, run_options, seed_option, start_s
 @click.option("--resamples", type=int, help="The number of resampled maps, which give the errors.  [default: 10]")
 @click.option("--checkerboard", type=values.NUMBERS, metavar="DEGREES", help="The sizes of checks to be recovered.")
 @click.option("--least-paths", type=int, help="A knot that fewer paths touch has no value.  [default: 1]")
-@label_options
+@velocity_label_options
 @click.option("--period", type=float, help="The period in s, for tables without that column.")
 @seed_option
 @title_option

@@ -14,6 +14,9 @@ from hpcdisp.errors import suggestion
 # Whether a path can be used is for its reader to say, in the same words as for a path in a job file.
 PATH = click.Path(path_type=Path, readable=False)
 
+# These are the kinds of hpcdisp.earth.curve, which the help cannot import without waiting for NumPy.
+KINDS = ("phase", "group", "ellipticity", "admittance", "compliance")
+
 _LONGEST_RANGE = 1_000_000
 
 
@@ -64,6 +67,26 @@ def modes(text: str) -> list[int]:
             raise ValueError(f"{item!r} is neither a whole number nor a range such as 0-3")
         values += range(int(match[1]), int(match[2] or match[1]) + 1)
     return values
+
+
+def mode(text: str) -> int | str:
+    """Return the number of a mode, or "crustal"."""
+    if not re.fullmatch(r"\+?\d{1,9}|crustal", word := text.strip().lower()):
+        raise ValueError(f"{text!r} is neither a whole number from 0 up nor crustal")
+    return word if word == "crustal" else int(word)
+
+
+def named_modes(text: str) -> list[int | str]:
+    """Return the modes of a list such as "0-3,crustal"."""
+    return [found for word in words(text) for found in ([word] if word == "crustal" else modes(word))]
+
+
+def kinds(text: str) -> list[str]:
+    """Return the kinds of data of a list such as "phase,ellipticity"."""
+    for name in (names := words(text)):
+        if name not in KINDS:
+            raise ValueError(f"unknown kind {name!r}; {suggestion(name, KINDS)}")
+    return list(dict.fromkeys(names))
 
 
 def waves(text: str) -> list[str]:

@@ -10,6 +10,7 @@ from hpcdisp.common.settings import Settings
 from hpcdisp.earth.checks import LONGEST_PERIOD
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model, with_physics
+from hpcdisp.earth.setting_types import Kind, Mode
 from hpcdisp.errors import about_setting
 from hpcdisp.formats.curves.curve_files import read_curve
 from hpcdisp.formats.models.model_files import read_model
@@ -24,8 +25,8 @@ class CurveFile(Settings):
 
     file: str
     wave: Literal["rayleigh", "love"] | None = None
-    mode: Annotated[int, Field(ge=0)] | None = None
-    kind: Literal["phase", "group"] | None = None
+    mode: Mode | None = None
+    kind: Kind | None = None
     columns: str | None = None
 
     def read(self, path: Path) -> Curve:

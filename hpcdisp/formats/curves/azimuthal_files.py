@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, check_velocity_branches
-from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of
+from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, label_columns, periods_of
 from hpcdisp.formats.text.column_units import DEGREES, SPEED
 from hpcdisp.formats.text.decoding import PathLike, read_text
 from hpcdisp.formats.text.headers import Column

@@ -3,45 +3,35 @@
 import io
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from hpcdisp.earth.checks import MOST_DATA, Floats
-from hpcdisp.earth.curve import VELOCITY_KINDS, Curve
+from hpcdisp.earth.checks import MOST_DATA
+from hpcdisp.earth.curve import UNITS, VELOCITY_KINDS, Curve, is_velocity, mode_labels
 from hpcdisp.errors import warn
-from hpcdisp.formats.curves import geopsy_curves, matlab, mineos_modes
-from hpcdisp.formats.curves.stated_data import Data, as_curve, reciprocal, velocity_error
+from hpcdisp.formats.curves import geopsy_curves, matlab, mineos_modes, observables, seis_filo
+from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, label_columns, periods_of, velocities_of
+from hpcdisp.formats.curves.stated_data import Data, as_curve
 from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
-from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
 from hpcdisp.formats.text.csv_tables import write_csv
 from hpcdisp.formats.text.decoding import PathLike, as_text, is_number, read_bytes
 from hpcdisp.formats.text.given_columns import table_of_columns
-from hpcdisp.formats.text.headers import Column
+from hpcdisp.formats.text.headers import Header
 from hpcdisp.formats.text.table import Table, read_table
 
-_ERRORS = ("error", "err", "sigma", "std", "stddev", "sd", "uncertainty")
-CURVE_COLUMNS = {
-    "wave": Column(("wave",)),
-    "mode": Column(("mode",)),
-    "kind": Column(("kind",)),
-    "period": Column(("period", "periods", "per", "t"), TIME),
-    "frequency": Column(("frequency", "freq", "f"), FREQUENCY, needs_unit=True, repeats=True),
-    "velocity": Column(("velocity", "vel", "v", "c"), SPEED),
-    "phase": Column(("phase", "phasevelocity", "phasevel", "phv"), SPEED),
-    "group": Column(("group", "groupvelocity", "groupvel", "grv", "u"), SPEED),
-    "slowness": Column(("slowness", "slow", "p"), SLOWNESS, needs_unit=True, repeats=True),
-    "error": Column((*_ERRORS, "velstd"), SPEED),
-    "slowness_error": Column(_ERRORS, SLOWNESS, needs_unit=True, repeats=True),
-}
 _WITHOUT_HEADER = {
     6: ("wave", "mode", "kind", "period", "velocity", "error"),
     3: ("period", "velocity", "error"),
     2: ("period", "velocity"),
 }
-_WANTED = "wave, mode, kind, period_s or frequency_hz, velocity_km_s or _m_s or slowness_s_m, and error_km_s"
-_ABBREVIATIONS = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u": "group"}
+_WANTED = (
+    "wave, mode, kind, period_s or frequency_hz, velocity_km_s or _m_s or slowness_s_m, and error_km_s; or in place of"
+    " the velocity hv, zh, log10_hv, admittance_m_per_pa or _km_per_gpa, or compliance_per_pa or _per_gpa"
+)
 # This is the header of swprepost's files, whose units are SI.
 _SWPREPOST = re.compile(r"#\s*frequency\W+velocity\W+velstd\W*$", re.IGNORECASE)
 
@@ -50,14 +40,17 @@ def read_curve(
     path: PathLike,
     *,
     wave: str | None = None,
-    mode: int | None = None,
+    mode: int | str | None = None,
     kind: str | None = None,
     columns: str | None = None,
 ) -> Curve:
-    """Read a dispersion curve from a table, a SURF96 file, a curve of Geopsy or Dinver, or the modes of MINEOS.
+    """Read a curve from a table, a SURF96 file, a file of Geopsy, Dinver or SEIS_FILO, or the modes of MINEOS.
 
     The format is told from the content. A table has the columns wave, mode, kind, period_s, velocity_km_s and
     error_km_s, or its header says which others it has. A file with no errors gets 1 % of each velocity, with a warning.
+
+    A table may also hold ellipticity (headed hv, zh or log10_hv), admittance and compliance, as rows of those kinds or
+    as columns of their own. Their errors are 5 % if the file has none.
 
     `wave`, `mode` and `kind` stand in for what a file does not say, and must agree with what it does say. If neither
     says, the data are taken as phase velocities of the fundamental Rayleigh mode, with a warning.
@@ -65,13 +58,14 @@ def read_curve(
     Args:
         path: The file, which may be compressed with gzip.
         wave: "rayleigh" or "love".
-        mode: The number of the mode. 0 is the fundamental.
-        kind: "phase" or "group".
+        mode: The number of the mode. 0 is the fundamental, and "crustal" the wave of the crust under floating ice.
+        kind: "phase", "group", "ellipticity", "admittance" or "compliance".
         columns: The names and units of a table's columns in place of its header, such as
-            "frequency_hz,velocity_m_s,error_m_s". A "-" stands for a column that is not read.
+            "frequency_hz,velocity_m_s,error_m_s" or "period_s,log10_hv,error". A "-" stands for a column that is not
+            read.
 
     Returns:
-        The curve, in s and km/s whatever the units of the file.
+        The curve, in s, km/s, m/Pa and 1/Pa whatever the units of the file.
 
     Raises:
         InputError: If the file cannot be read as a curve. Its `path` and `line` say where.
@@ -83,13 +77,17 @@ def read_curve(
         >>> curve = hpcdisp.read_curve("curve.csv", wave="rayleigh", mode=0, kind="phase")
         >>> curve.period, curve.velocity
         (array([0.5, 0.2]), array([0.85, 0.42]))
+        >>> _ = Path("zh.csv").write_text("period_s,Z/H,error\\n20,1.25,0.05\\n")
+        >>> curve = hpcdisp.read_curve("zh.csv")
+        >>> curve.kind.tolist(), curve.value, curve.error
+        (['ellipticity'], array([0.8]), array([0.032]))
     """
     return as_curve(Path(path), _read_data(Path(path), columns, kind), {"wave": wave, "mode": mode, "kind": kind})
 
 
 def curve_of_columns(name: str, columns: Mapping[Any, Any], labels: dict[str, Any]) -> Curve:
     """Return the curve of columns in memory, which are read as those of a file are. Errors call them by `name`."""
-    data = _parse_table(table_of_columns(name, columns, CURVE_COLUMNS), None, labels.get("kind"))
+    data = _parse_table(table_of_columns(name, columns, observables.COLUMNS), None, labels.get("kind"))
     return as_curve(Path(name), data, {key: labels.get(key) for key in ("wave", "mode", "kind")})
 
 
@@ -120,11 +118,12 @@ def _read_data(path: Path, columns: str | None, kind: str | None) -> list[Data]:
             return parse(file)
     if not columns and any(_SWPREPOST.match(line.strip()) for line in file.lines[:20]):
         columns = "frequency_hz,velocity_m_s,error_m_s"
-    return _parse_table(read_table(file, CURVE_COLUMNS, _WITHOUT_HEADER, named=columns), columns, kind)
+    return _parse_table(read_table(file, observables.COLUMNS, _WITHOUT_HEADER, named=columns), columns, kind)
 
 
 _TEXT_FORMATS = (
     (is_surf96, parse_surf96),
+    (seis_filo.is_observation, seis_filo.parse_observation),
     (geopsy_curves.is_geopsy_curve, geopsy_curves.parse_geopsy_curve),
     (mineos_modes.is_listing, mineos_modes.parse_listed_modes),
     (mineos_modes.is_q_table, mineos_modes.parse_q_table),
@@ -136,6 +135,15 @@ def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Da
     if not table.headings and "wave" in table and is_number(table.rows[0][0]):
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
     period = periods_of(table, _WANTED)
+    if observables.is_needed(table, kind):
+        return observables.parse(table, period, kind, named=bool(columns))
+    observables.warn_of_unread(table)
+    if table.headings:
+        # The rest is a dispersion curve, which has fewer known columns and only one of errors.
+        header = Header.of(table.header_line, table.headings, CURVE_COLUMNS)
+        if header.twice:
+            raise file.error(table.header_line, f"two columns give the {header.twice}")
+        table = replace(table, positions=header.positions, divisors=header.divisors)
     # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
     kinds = [] if "velocity" in table else [name for name in VELOCITY_KINDS if name in table]
     if "velocity" in table and "group" in table and "kind" not in table:
@@ -159,52 +167,20 @@ def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Da
     return parts
 
 
-def periods_of(table: Table, wanted: str) -> Floats:
-    """Return a table's periods in s, from its frequencies if need be. An error lists the `wanted` columns."""
-    if "period" not in table and "frequency" in table:
-        return reciprocal(table.numbers("frequency"))
-    table.require(["period"], wanted)
-    return table.numbers("period")
+def curve_columns(curve: Curve) -> dict[str, NDArray[Any]]:
+    """Return the columns of the exported table `curve`."""
+    labels = {"wave": curve.wave, "mode": mode_labels(curve.mode), "kind": curve.kind, "period_s": curve.period}
+    values = {("velocity_km_s", "value"): curve.value, ("error_km_s", "value_error"): curve.error}
+    return labels | value_columns(curve.kind, values)
 
 
-def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Floats, Floats | None]:
-    """Return a table's velocities in km/s, from its slownesses if need be, and their errors or None.
+def value_columns(kind: NDArray[np.str_], values: Mapping[tuple[str, str], NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Return columns of data, which are given under two headings: one for velocities in km/s, and one for any kind.
 
-    An error whose heading names no unit is in that of its value.
+    The first is NaN for a datum that is no velocity. The second, and a column `unit`, come only if there is one.
     """
-    source = "slowness" if name not in table and "slowness" in table else name
-    table.require([source], wanted)
-    values = table.numbers(source)
-    velocity = reciprocal(values) if source == "slowness" else values
-    if "error" in table and (source == name or table.divisor("error")):
-        if table.divisor("error") not in (None, 1) and not table.divisor(source):
-            raise table.file.error(table.header_line, f"the error is in m/s, so the {source} must name its unit too")
-        return velocity, table.numbers("error", like=source)
-    for error in ("slowness_error", "error"):
-        if error in table:
-            return velocity, velocity_error(reciprocal(velocity), table.numbers(error, like=source))
-    return velocity, None
-
-
-def label_column(table: Table, name: str) -> list[Any]:
-    """Return the wave, the mode, the kind or the period of each row."""
-    if name in ("mode", "period"):
-        return list(table.numbers(name).tolist())
-    return [_ABBREVIATIONS.get(word, word) for word in table.words(name)]
-
-
-def label_columns(table: Table) -> dict[str, Any]:
-    """Return those of the columns wave, mode and kind that the table has."""
-    return {name: label_column(table, name) for name in ("wave", "mode", "kind") if name in table}
-
-
-def curve_columns(curve: Curve, velocity: str = "velocity_km_s") -> dict[str, NDArray[Any]]:
-    """Return the columns of the exported table `curve`, with the velocity under the heading given."""
-    return {
-        "wave": curve.wave,
-        "mode": curve.mode,
-        "kind": curve.kind,
-        "period_s": curve.period,
-        velocity: curve.velocity,
-        "error_km_s": curve.error,
-    }
+    columns = {heading: np.where(is_velocity(kind), column, np.nan) for (heading, _), column in values.items()}
+    if is_velocity(kind).all():
+        return columns
+    columns |= {heading: column for (_, heading), column in values.items()}
+    return columns | {"unit": np.array([UNITS[name] for name in kind])}

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import Curve, branches
+from hpcdisp.earth.curve import Curve, branches, is_velocity
 from hpcdisp.errors import InputError, warn
 from hpcdisp.formats.curves.stated_data import Data, reciprocal, velocity_error
 from hpcdisp.formats.models.geopsy_models import row_numbers
@@ -75,6 +75,8 @@ def _errors(slowness: Floats, std: Floats) -> Floats:
 
 def format_dinver(curve: Curve) -> str:
     """Return the text of a curve as Dinver 3 saves it."""
+    if not (velocity := is_velocity(curve.kind)).all():
+        raise InputError(f"a dispersion curve of Dinver can hold only velocities, not {curve.kind[~velocity][0]}")
     if len(branches(curve)) > 1:
         raise InputError("a curve of Dinver has one wave, mode and kind")
     if ((share := curve.error / curve.velocity) >= 1).any():

@@ -8,7 +8,7 @@ import numpy as np
 from hpcdisp.earth.curve import VELOCITY_KINDS, Curve, check_velocity_branches
 from hpcdisp.earth.paths import Label, Paths, by_map, check_ends, choose_maps
 from hpcdisp.errors import InputError, warn
-from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_columns, periods_of, velocities_of
+from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, label_columns, periods_of, velocities_of
 from hpcdisp.formats.curves.stated_data import DEFAULT_ERROR, check_velocities, warn_of_no_errors
 from hpcdisp.formats.text.column_units import DEGREES
 from hpcdisp.formats.text.decoding import PathLike, read_text

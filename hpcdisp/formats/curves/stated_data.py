@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import Curve, join_curves, take_data
+from hpcdisp.earth.curve import (
+    CRUSTAL_MODE,
+    KINDS,
+    VELOCITY_KINDS,
+    Curve,
+    is_velocity,
+    join_curves,
+    mode_label,
+    take_data,
+)
 from hpcdisp.errors import InputError, RowError, warn
 from hpcdisp.formats.text.decoding import in_file
 
 # The fraction of the velocity that is taken as its error where a file has none.
 DEFAULT_ERROR = 0.01
+# The same for the ratios of amplitudes, which are measured less well.
+_DEFAULT_RATIO_ERROR = 0.05
 # This many km/s is slower than any ground, but is what a slowness in s/m looks like.
 _SLOWEST_WAVE = 0.015
 _USUAL = {"wave": "rayleigh", "mode": 0, "kind": "phase"}
@@ -21,7 +32,7 @@ _USUAL = {"wave": "rayleigh", "mode": 0, "kind": "phase"}
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Dispersion data in s and km/s as a file states them, before the defaults are filled in."""
+    """Data in the units of a `Curve` as a file states them, before the defaults are filled in."""
 
     # The line of each datum, if the file has lines.
     lines: Sequence[int]
@@ -40,24 +51,45 @@ def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, cho
     A label that is `given` stands in where the file has none. Where the file has one the two must agree, unless
     `choose` is set, which keeps only the data that agree.
     """
-    given, curves = {name: value for name, value in given.items() if value is not None}, []
-    for part in parts:
-        error = DEFAULT_ERROR * part.velocity if part.error is None else part.error
-        with in_file(path, part.lines):
-            curves.append(Curve(part.period, part.velocity, error, **{**_USUAL, **given, **part.labels}))
-            if part.guessed:
-                check_velocities(curves[-1])
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.get("mode") == "crustal":
+        given["mode"] = CRUSTAL_MODE
+    curves = [_part_as_curve(path, part, given) for part in parts]
     curve = join_curves(curves)
     for name, value in given.items():
-        if (other := getattr(curve, name) != value).all() or (other.any() and not choose):
-            raise InputError(
-                f"the {name} is given as {value}, but the file says {getattr(curve, name)[other][0]}", path=path
-            )
+        other = getattr(curve, name) != value
+        if name == "mode" and value == CRUSTAL_MODE:
+            other &= curve.kind != "compliance"
+        if other.all() or (other.any() and not choose):
+            said = getattr(curve, name)[other][0]
+            value, said = (mode_label(value), mode_label(said)) if name == "mode" else (value, said)
+            raise InputError(f"the {name} is given as {value}, but the file says {said}", path=path)
         curve = take_data(curve, ~other)
-    if assumed := [f"{name} {usual}" for name, usual in _USUAL.items() if name not in {**given, **parts[0].labels}]:
+    # A ratio is that of the fundamental Rayleigh mode unless more is said, so only velocities need their labels.
+    velocities = [part for part, found in zip(parts, curves, strict=True) if is_velocity(found.kind).any()]
+    known = {**given, **velocities[0].labels} if velocities else _USUAL
+    if assumed := [f"{name} {usual}" for name, usual in _USUAL.items() if name not in known]:
         warn(f"{path}: the table does not say what was measured; taking {', '.join(assumed)}")
-    if any(part.error is None for part in parts):
+    if any(part.error is None for part in velocities):
         warn_of_no_errors(path)
+    lacking = [found.kind for part, found in zip(parts, curves, strict=True) if part.error is None]
+    for kind in dict.fromkeys(kind for kinds in lacking for kind in kinds[~is_velocity(kinds)]):
+        warn(f"{path}: the table has no errors of the {kind}; taking {100 * _DEFAULT_RATIO_ERROR:g} % of each value")
+    return curve
+
+
+def _part_as_curve(path: Path, part: Data, given: Mapping[str, Any]) -> Curve:
+    labels = {**_USUAL, **given, **part.labels}
+    velocities = bool(is_velocity(labels["kind"]).all())
+    if "kind" not in part.labels and labels["kind"] in set(KINDS) - set(VELOCITY_KINDS):
+        raise InputError(f"the kind is given as {labels['kind']}, but the file holds velocities", path=path)
+    error = (
+        (DEFAULT_ERROR if velocities else _DEFAULT_RATIO_ERROR) * part.velocity if part.error is None else part.error
+    )
+    with in_file(path, part.lines):
+        curve = Curve(part.period, part.velocity, error, **labels)
+        if part.guessed and velocities:
+            check_velocities(curve)
     return curve
 
 

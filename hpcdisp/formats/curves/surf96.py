@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.curve import Curve, check_velocity_branches
 from hpcdisp.formats.curves.stated_data import Data
 from hpcdisp.formats.text.decoding import TextFile
 from hpcdisp.formats.text.fields import count_numbers, is_comment
@@ -42,6 +42,7 @@ def parse_surf96(file: TextFile) -> list[Data]:
 
 def format_surf96(curve: Curve) -> str:
     """Return the text of a SURF96 file. It has no comment and no blank line, which surf96 misreads."""
+    check_velocity_branches(curve, "SURF96")
     rows = zip(curve.wave, curve.kind, curve.mode, curve.period, curve.velocity, curve.error, strict=True)
     return "".join(
         f"SURF96 {wave[0].upper()} {'C' if kind == 'phase' else 'U'} X {mode} {period:.9g} {velocity:.9g} {error:.9g}\n"

@@ -13,7 +13,7 @@ from hpcdisp.earth.checks import FASTEST, Floats, same_period
 from hpcdisp.earth.curve import Curve, check_velocity_branches
 from hpcdisp.earth.maps import Field, Map, grid_field, point_field
 from hpcdisp.errors import InputError, RowError
-from hpcdisp.formats.curves.curve_files import CURVE_COLUMNS, label_column
+from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, label_column
 from hpcdisp.formats.geography.coordinates import MAP_AXES
 from hpcdisp.formats.geography.gdm52 import Gdm52, is_gdm52, parse_gdm52
 from hpcdisp.formats.geography.netcdf import is_netcdf, read_grid

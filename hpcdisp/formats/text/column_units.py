@@ -1,6 +1,6 @@
 """The units that a heading may name, written without punctuation.
 
-Each maps to the divisor that converts it to hpcdisp's units: km, s, km/s, g/cm³ and degrees.
+Each maps to the divisor that converts it to hpcdisp's units: km, s, km/s, g/cm³, degrees, m/Pa and 1/Pa.
 """
 
 from collections.abc import Mapping
@@ -20,9 +20,14 @@ SLOWNESS: Units = {"skm": 1, "skm1": 1, "sm": 0.001, "sm1": 0.001}
 DENSITY: Units = suffixes("gcm3", "gcc", "gmcc") | {"kgm3": 1000}
 TIME: Units = {"s": 1, "sec": 1}
 FREQUENCY: Units = {"hz": 1, "mhz": 1000}
+ADMITTANCE: Units = suffixes("mpa", "mperpa", "mpa1") | dict.fromkeys(("kmgpa", "kmpergpa", "kmgpa1"), 1e6)
+COMPLIANCE: Units = suffixes("1pa", "perpa", "pa1") | dict.fromkeys(("1gpa", "pergpa", "gpa1"), 1e9)
 
 # FOREIGN has the units that must never be taken for hpcdisp's, and SPELLINGS all that mark a row as one of units.
 FOREIGN = {"ft", "fts", "%", "percent", "hz", "skm", "skm1"} | {
-    name for units in (LENGTH, SPEED, SLOWNESS, DENSITY, FREQUENCY) for name, divisor in units.items() if divisor != 1
+    name
+    for units in (LENGTH, SPEED, SLOWNESS, DENSITY, FREQUENCY, ADMITTANCE, COMPLIANCE)
+    for name, divisor in units.items()
+    if divisor != 1
 }
-SPELLINGS = FOREIGN | {*LENGTH, *SPEED, *DENSITY, *TIME, "deg", "degrees"}
+SPELLINGS = FOREIGN | {*LENGTH, *SPEED, *DENSITY, *TIME, *ADMITTANCE, *COMPLIANCE, "deg", "degrees"}

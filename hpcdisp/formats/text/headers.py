@@ -21,6 +21,7 @@ _BRACKETS = re.compile(r"(?<! ) *+[(\[]([^)\]]{0,30})[)\]]")
 _MARKS_HEADER = re.compile(r"f$|f?hz$|freq|slowness")
 # These names of columns are as likely to be words of a title.
 _PROSE = {"wave", "mode", "kind", "phase", "group", "velocity", "slow", "p", "top", "depth", "vs", "station", "site"}
+_PROSE |= {"value", "unit", "units", "ellipticity", "admittance", "compliance"}
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ class Header:
     @classmethod
     def of(cls, line: int, headings: list[str], columns: KnownColumns) -> "Header":
         """Find the known columns among the headings. Of a column in two units, the one in hpcdisp's is taken."""
-        simplified = [_simplified(heading) for heading in headings]
+        plain = [simplified(heading) for heading in headings]
         matches = [
             (name, index, column.units.get(unit))
-            for index, heading in enumerate(simplified)
+            for index, heading in enumerate(plain)
             for name, column in columns.items()
             if (unit := column.unit(heading)) is not None
         ]
@@ -97,9 +98,7 @@ def read_header(line: int, text: str, split: Splitter, columns: KnownColumns, wi
         known = max(likely, [headings[index] for index in header.positions.values()], key=len)
         if spaced and all(heading.lower() in _PROSE for heading in known):
             known = []
-        telling = known or any(
-            _MARKS_HEADER.match(_simplified(heading)) or _is_foreign(heading) for heading in headings
-        )
+        telling = known or any(_MARKS_HEADER.match(simplified(heading)) or _is_foreign(heading) for heading in headings)
         fits = near and len(headings) == width and not count_numbers(headings)
         is_header = (len(known) >= 2 and not (spaced and 2 * len(known) < len(headings))) or (fits and telling)
         # A row of data may hold known words too, such as "phase" and "c".
@@ -116,7 +115,7 @@ def might_name(text: str, split: Splitter, width: int) -> bool:
 def units_of(text: str, split: Splitter) -> list[str] | None:
     """Return the line's fields if it is a row of units, and otherwise None."""
     for fields, _ in _readings(text, split, attach=False):
-        words = [_simplified(field) for field in fields]
+        words = [simplified(field) for field in fields]
         known = sum(word in SPELLINGS for word in words)
         if known and 2 * known >= sum(map(bool, words)) and not count_numbers(fields):
             return fields
@@ -129,10 +128,10 @@ def with_units(header: Header, units: Sequence[str], columns: KnownColumns, spli
     It returns None if some of the units need converting, and it cannot be told to which columns they belong.
     """
     if len(units) > len(header.headings) or (len(units) < len(header.headings) and split is by_spaces):
-        return None if any(_simplified(unit) in FOREIGN for unit in units) else header
+        return None if any(simplified(unit) in FOREIGN for unit in units) else header
     headings = list(header.headings)
     for index, unit in enumerate(units):
-        if _simplified(unit) in SPELLINGS and index not in header.divisors:
+        if simplified(unit) in SPELLINGS and index not in header.divisors:
             headings[index] += f"({unit.strip('()[]')})"
     return Header.of(header.line, headings, columns)
 
@@ -157,7 +156,7 @@ def _by_gaps(text: str) -> list[str]:
     return [field.strip() for field in re.split(r"\s{2,}|(?<=\))\s", text.strip())]
 
 
-def _simplified(heading: str) -> str:
+def simplified(heading: str) -> str:
     """Return a heading in lower case and without punctuation, as names and units are compared."""
     return re.sub(r"[^a-z0-9%]", "", heading.lower().replace("³", "3").replace("¹", "1"))
 
@@ -169,4 +168,4 @@ def _stem(heading: str) -> str:
 def _is_foreign(heading: str) -> bool:
     """Return whether a heading ends in a unit that is not hpcdisp's, in brackets or after an underscore."""
     unit = re.search(r"\(([^(]*)\)$|_(m|m_s|kg_m3|hz)$", heading.lower())
-    return unit is not None and _simplified(unit[0]) in FOREIGN - {"%"}
+    return unit is not None and simplified(unit[0]) in FOREIGN - {"%"}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.curve import Curve, is_velocity
 from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.measure.merging import merge_curves
 from hpcdisp.results.measuring.stored_merges import PART_VARIABLES, load_parts, store_parts
@@ -59,6 +59,9 @@ class Merge(Stage[MergeSettings]):
                 self._synthetic |= stage.attribute("synthetic", 0)
             else:
                 warn(f"the stage {stage.name} measured nothing, so it is not merged")
+        for name, curve in (curves | self._curves).items():
+            if len(others := np.unique(curve.kind[~is_velocity(curve.kind)])):
+                warn(f"only velocities are merged, so the {' and '.join(others)} of {name} is left out")
         curves = {
             name: Curve(**{key: getattr(curve, key)[rows] for key in PART_VARIABLES})
             for name, curve in (curves | self._curves).items()

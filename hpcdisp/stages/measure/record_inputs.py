@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Mask
-from hpcdisp.earth.curve import Curve, join_curves
+from hpcdisp.earth.curve import Curve, is_velocity, join_curves
 from hpcdisp.errors import SettingError
 from hpcdisp.formats.records.archive import Archive, ResponseChoice, index_archive, seismogram_headers
 from hpcdisp.formats.records.folders import Content, Folder, Scan, scan
@@ -84,8 +84,8 @@ def read_guides(files: Files, guides: Sequence[str | CurveFile], periods: Sequen
             raise SettingError(
                 "guide", cause + ". Its first column must be the period" * (guide.file not in files.objects)
             )
-        if not ((curve.wave == "rayleigh") & (curve.mode <= 1)).any():
-            raise SettingError("guide", f"{guide.file} has no Rayleigh wave of mode 0 or 1")
+        if not ((curve.wave == "rayleigh") & (curve.mode >= 0) & (curve.mode <= 1) & is_velocity(curve.kind)).any():
+            raise SettingError("guide", f"{guide.file} has no Rayleigh wave of mode 0 or 1 with a velocity")
     return join_curves(curves) if curves else None
 
 
