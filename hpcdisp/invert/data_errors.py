@@ -9,6 +9,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, branches
 from hpcdisp.invert.algebra import cholesky, product
+from hpcdisp.invert.fit_scale import FitScale
 
 
 class Correlation(NamedTuple):
@@ -52,5 +53,5 @@ class DataErrors:
         return values if self.root is None else product(self.root, values)
 
     def perturb(self, curve: Curve, random: np.random.Generator) -> Floats:
-        """Return the curve's velocities plus Gaussian noise of their errors, in km/s."""
-        return curve.velocity + curve.error * self.colour(random.standard_normal(len(curve)))
+        """Return the curve's values plus Gaussian noise of their errors."""
+        return FitScale.of(curve).perturbed(curve.value, self.colour(random.standard_normal(len(curve))))

@@ -4,7 +4,9 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.crust import CRUST_LAYERS
+from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.invert.ensemble import Ensemble
+from hpcdisp.invert.fit_scale import FitScale
 
 # A normalised RMS misfit and a Gelman-Rubin R-hat above these earn a warning.
 POOR_FIT, POOR_RHAT = 3.0, 1.1
@@ -48,6 +50,13 @@ def has_implausible_mantle(ensemble: Ensemble) -> Mask:
 def relative_residuals(ensemble: Ensemble) -> Floats:
     """Return the predicted less the observed velocities, as shares of the observed ones."""
     return np.asarray(ensemble["predicted"] / ensemble["observed"] - 1)
+
+
+def misfit_by_kind(curve: Curve, ensemble: Ensemble) -> dict[str, float]:
+    """Return the normalised RMS misfit of each kind among one curve's data that are fitted and have a trapped mode."""
+    squares = FitScale.of(curve).residual(curve.value, ensemble["predicted"]) ** 2
+    used = np.isfinite(ensemble["predicted"]) & ("fitted" not in ensemble or ensemble["fitted"] == 1)
+    return {kind: float(squares[rows].mean() ** 0.5) for kind in KINDS if (rows := used & (curve.kind == kind)).any()}
 
 
 def azimuthal_misfit(ensemble: Ensemble) -> float:

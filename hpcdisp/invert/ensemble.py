@@ -1,6 +1,7 @@
 """The ensemble that every method returns: its best model, its members, and their statistics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from hpcdisp.common.variables import DATUM, DENSITY, LAYER, SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
+from hpcdisp.earth.curve import UNITS, is_velocity
 from hpcdisp.earth.model import Model
 
 ITERATION, PARAMETER = ("iteration",), ("parameter",)
@@ -18,6 +20,7 @@ PERCENTILES = (2.5, 16.0, 50.0, 84.0, 97.5)
 PercentileRule = Literal["weibull", "linear"]
 
 _BEST = "the model that fits the unperturbed data"
+_STORED_UNITS = {"1": "1", "m/Pa": "m Pa-1", "1/Pa": "Pa-1"}
 _OPTIONAL = {
     "vph": (SPEED, "Vph"),
     "vsh": (SPEED, "Vsh"),
@@ -53,6 +56,23 @@ def model_arrays(model: Model, what: str = _BEST, prefix: str = "model_") -> dic
         if (values := getattr(model, name)) is not None:
             arrays[Variable(prefix + name, dims, units, f"{quantity} of {what}")] = values
     return arrays
+
+
+def for_kinds(variables: Iterable[Variable], kinds: NDArray[np.str_]) -> tuple[Variable, ...]:
+    """Return the variables, with those that hold a velocity for each datum changed to suit data of these kinds.
+
+    Data in several units leave such a variable with none, and the array "unit" then has that of each datum.
+    """
+    if is_velocity(kinds).all():
+        return tuple(variables)
+    units = {UNITS[kind] for kind in kinds}
+    unit = _STORED_UNITS[units.pop()] if len(units) == 1 else ""
+    return tuple(
+        replace(variable, units=unit, description=variable.description.replace("velocity", "value"))
+        if variable.dims == DATUM and variable.units == SPEED
+        else variable
+        for variable in variables
+    )
 
 
 # What every method gives for its best model, and for each member. A method may add more.

@@ -17,7 +17,8 @@ from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError
 from hpcdisp.invert.background import Background, Reference
 from hpcdisp.invert.data_errors import Correlation
-from hpcdisp.invert.ensemble import BEST_VARIABLES, MEMBER_VARIABLES, Ensemble, PercentileRule, model_arrays
+from hpcdisp.invert.ensemble import BEST_VARIABLES, MEMBER_VARIABLES, Ensemble, PercentileRule, for_kinds, model_arrays
+from hpcdisp.invert.fit_scale import with_values
 from hpcdisp.invert.parameterisations.layers import moho_depth
 from hpcdisp.invert.problem import Moho, Problem
 
@@ -220,8 +221,10 @@ class Method(ABC, Generic[AnySettings]):
 
     def parts(self) -> Iterator[Part]:
         """Yield the work on a single curve that follows the preliminary parts."""
-        yield Part("best", {}, (*self.best_variables(), *model_arrays(self.start)), self._best_with_model)
-        yield Part("realisations", {"member": self.settings.realisations}, self.member_variables(), self.member_record)
+        kinds = self.problem.curve.kind
+        best, member = for_kinds(self.best_variables(), kinds), for_kinds(self.member_variables(), kinds)
+        yield Part("best", {}, (*best, *model_arrays(self.start)), self._best_with_model)
+        yield Part("realisations", {"member": self.settings.realisations}, member, self.member_record)
         yield from self.further_parts()
 
     def _best_with_model(self) -> Record:
@@ -249,9 +252,9 @@ class Method(ABC, Generic[AnySettings]):
         lacking = {name: np.full(np.shape(values), np.nan) for name, values in next(iter(records.values())).items()}
         return Ensemble(best | _stacked([records.get(number, lacking) for number in range(count)], list(lacking)))
 
-    def with_data(self, velocity: Floats, randomness: Randomness) -> Self:
-        """Return the same method, with the same parameters, for other velocities at the same periods."""
-        problem = replace(self.problem, curve=replace(self.problem.curve, velocity=velocity))
+    def with_data(self, values: Floats, randomness: Randomness) -> Self:
+        """Return the same method, with the same parameters, for other values at the same periods."""
+        problem = replace(self.problem, curve=with_values(self.problem.curve, values))
         return type(self)(self.settings, problem, randomness)
 
     def with_ensemble(self, kind: str) -> Self:

@@ -12,6 +12,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.data_errors import Correlation, DataErrors
+from hpcdisp.invert.fit_scale import FitScale, with_values
 from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
@@ -21,34 +22,35 @@ class State:
 
     x: Floats
     model: Model
-    # The velocities in km/s, which are NaN where a datum's mode is not trapped.
+    # The values in the units of the data, which are NaN where a datum's mode is not trapped.
     predicted: Floats
-    # Their derivatives as [datum, parameter], divided by the datum's error. It is empty unless it was asked for.
+    # Their derivatives as [datum, parameter], divided by `FitScale.error_at`. It is empty unless it was asked for.
     jacobian: Floats
     # The phase velocities, from which the roots of a similar model are sought.
     phase: Floats
 
     @cached_property
-    def continued(self) -> Floats:
-        """The predicted velocities, with the cut-off velocity in place of the modes that are not trapped."""
-        return np.where(self.trapped, self.predicted, self.model.vs[outer_rows(self.model) - 1])
+    def cut_off(self) -> float:
+        """The velocity in km/s above which no mode is trapped."""
+        return float(self.model.vs[outer_rows(self.model) - 1])
 
     @cached_property
     def trapped(self) -> Mask:
         return np.isfinite(self.predicted)
 
-    def residual(self, observed: Floats, error: Floats, counted: Mask | None = None) -> Floats:
+    def residual(self, observed: Floats, scale: FitScale, counted: Mask | None = None) -> Floats:
         """Return the residuals divided by their errors.
 
-        A datum whose mode is not trapped has none, unless it is `counted`. Its prediction is then the cut-off
-        velocity, so that a model cannot improve its fit by losing a mode.
+        A datum whose mode is not trapped has none, unless it is `counted`. It then has that of the cut-off
+        velocity, or for a ratio the largest possible.
         """
-        return np.where(self.trapped if counted is None else counted, (observed - self.continued) / error, 0)
+        residual = scale.residual(observed, self.predicted, self.cut_off)
+        return np.where(self.trapped if counted is None else counted, residual, 0)
 
-    def misfit(self, observed: Floats, error: Floats, counted: Mask | None = None) -> float:
+    def misfit(self, observed: Floats, scale: FitScale, counted: Mask | None = None) -> float:
         """Return the normalised RMS misfit of the counted data, which by default are those whose mode is trapped."""
         count = (self.trapped if counted is None else counted).sum()
-        return float(np.sqrt((self.residual(observed, error, counted) ** 2).sum() / count)) if count else np.nan
+        return float(np.sqrt((self.residual(observed, scale, counted) ** 2).sum() / count)) if count else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +60,17 @@ class Objective:
     curve: Curve
     parameters: Parameters
     correlation: Correlation = Correlation()  # noqa: RUF009 (it is frozen)
-    # Longer periods, in s, are predicted but not fitted.
+    # Longer periods, in s, are predicted but not fitted. Compliance senses only the crust, and is always fitted.
     longest: float = np.inf
 
     @cached_property
     def rows(self) -> Mask:
         """Which of the data are fitted."""
-        return self.curve.period <= self.longest
+        return np.asarray((self.curve.period <= self.longest) | (self.curve.kind == "compliance"))
+
+    @cached_property
+    def scale(self) -> FitScale:
+        return FitScale.of(self.curve)
 
     def fitted_part(self) -> "Objective":
         """Return the same without the data that are not fitted."""
@@ -76,17 +82,18 @@ class Objective:
 
     def residual(self, state: State, observed: Floats, counted: Mask | None = None) -> Floats:
         """Return the whitened residuals of the fitted data."""
-        return self.whiten(state.residual(observed, self.curve.error, counted))
+        return self.whiten(state.residual(observed, self.scale, counted))
 
     def misfit(self, state: State, observed: Floats) -> float:
         """Return the normalised RMS misfit of the fitted data. It takes no account of their correlation."""
-        return state.misfit(observed, self.curve.error, state.trapped & self.rows)
+        return state.misfit(observed, self.scale, state.trapped & self.rows)
 
-    def noise(self, random: np.random.Generator) -> Floats:
-        """Draw Gaussian noise of the data's errors, in km/s."""
+    def noisy(self, random: np.random.Generator, values: Floats | None = None) -> Floats:
+        """Return the data, or other values at their periods, plus Gaussian noise of their errors."""
+        curve = self.curve if values is None else with_values(self.curve, values)
         normal = random.standard_normal(len(self.curve))
         normal[self.rows] = self._errors.colour(normal[self.rows])
-        return self.curve.error * normal
+        return FitScale.of(curve).perturbed(curve.value, normal)
 
     def evaluate(self, x: Floats, near: State | None = None, *, jacobian: bool = True) -> State | None:
         """Return the state at x, or None if its model is not physical. A state `near` it saves time."""
@@ -116,9 +123,9 @@ class Objective:
         if near is not None and near.jacobian.size:
             change = product(near.jacobian, x - near.x) * curve.error / near.predicted
             guesses = near.phase * (1 + np.where(curve.kind == "phase", change.clip(-0.1, 0.1), 0))
-        velocity, phase, kernels = predict(model, curve.period, self._branches, kernels=jacobian, guesses=guesses)
-        slopes = self.parameters.jacobian(x, kernels) / curve.error[:, None] if jacobian else kernels
-        return State(x, model, velocity, slopes, phase)
+        values, phase, kernels = predict(model, curve.period, self._branches, kernels=jacobian, guesses=guesses)
+        slopes = self.parameters.jacobian(x, kernels) / self.scale.error_at(values)[:, None] if jacobian else kernels
+        return State(x, model, values, slopes, phase)
 
 
 def traps_nothing(start: Model) -> InputError:

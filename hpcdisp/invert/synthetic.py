@@ -1,17 +1,17 @@
-"""Synthetic dispersion data from a known model, on which an inversion can be tried."""
+"""Synthetic data from a known model, on which an inversion can be tried."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hpcdisp.common.settings import Finite, Positive, Settings
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import LABELS, AzimuthalTerms, Curve, join_curves
+from hpcdisp.earth.curve import LABELS, VELOCITY_KINDS, AzimuthalTerms, Curve, join_curves
 from hpcdisp.earth.knots import row_depths, with_knots
 from hpcdisp.earth.model import Model
-from hpcdisp.earth.setting_types import Period
+from hpcdisp.earth.setting_types import Kind, Mode, Period
 from hpcdisp.errors import InputError, SettingError
 from hpcdisp.forward.layered import dispersion
 from hpcdisp.invert.algebra import product
@@ -20,15 +20,25 @@ from hpcdisp.invert.data_errors import DataErrors
 
 
 class Branch(Settings):
-    """The periods in s and the standard error in km/s of one wave, mode and kind of velocity."""
+    """The periods in s and the standard error of one wave, mode and kind of data."""
 
     wave: Literal["rayleigh", "love"] = "rayleigh"
-    mode: Annotated[int, Field(ge=0)] = 0
-    kind: Literal["phase", "group"] = "phase"
+    mode: Mode = 0
+    kind: Kind = "phase"
     periods: Annotated[list[Period], Field(min_length=1)]
-    error: Positive
+    # The error is in the unit of the kind, or else a share of each value.
+    error: Positive | None = None
+    relative_error: Annotated[float, Field(gt=0, le=1)] | None = None
     # With this error, the branch also gets its 2ψ terms.
     azimuthal_error: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_error(self) -> Self:
+        if (self.error is None) == (self.relative_error is None):
+            raise InputError("a branch needs either the key 'error' or the key 'relative_error'")
+        if self.azimuthal_error and (self.kind not in VELOCITY_KINDS or self.mode == "crustal"):
+            raise InputError("only the velocities of numbered modes can have an `azimuthal_error`")
+        return self
 
 
 class SyntheticSettings(Settings):
@@ -71,11 +81,13 @@ def synthesise(model: Model, settings: SyntheticSettings, random: np.random.Gene
 
 
 def _branch_curve(model: Model, branch: Branch) -> Curve:
-    velocity = dispersion(model, branch.periods, branch.wave, branch.mode, branch.kind)
-    if np.isnan(velocity).any():
-        period = branch.periods[int(np.isnan(velocity).argmax())]
+    mode = 0 if branch.kind == "compliance" and branch.mode == "crustal" else branch.mode
+    values = dispersion(model, branch.periods, branch.wave, mode, branch.kind)
+    if np.isnan(values).any():
+        period = branch.periods[int(np.isnan(values).argmax())]
         raise InputError(f"the model traps no {branch.wave} mode {branch.mode} at {period:g} s")
-    return Curve(branch.periods, velocity, branch.error, wave=branch.wave, mode=branch.mode, kind=branch.kind)
+    error = values * branch.relative_error if branch.relative_error else np.asarray(branch.error)
+    return Curve(branch.periods, values, error, wave=branch.wave, mode=mode, kind=branch.kind)
 
 
 def _g_profile(rows: list[list[float]]) -> Floats:

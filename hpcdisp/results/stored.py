@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdisp.common.variables import DATUM, SPEED, Variable
-from hpcdisp.earth.curve import LABELS, AzimuthalTerms, Curve
+from hpcdisp.earth.curve import CRUSTAL_MODE, KINDS, LABELS, UNITS, AzimuthalTerms, Curve, is_velocity
 from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, RadiusOnly
 from hpcdisp.errors import InputError
-from hpcdisp.invert.ensemble import TERMS, model_arrays
+from hpcdisp.invert.ensemble import TERMS, for_kinds, model_arrays
 from hpcdisp.invert.parameterisations.layers import with_speeds
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
@@ -26,18 +27,25 @@ def store_branches(
     """Store the labels of the data, or with `azimuthal` those of their terms in twice the azimuth."""
     prefix, dims = ("azimuthal_", TERMS[1:]) if azimuthal else ("", DATUM)
     group.write(Variable(f"{prefix}wave", dims, "", "rayleigh or love", "str"), wave)
-    group.write(Variable(f"{prefix}mode", dims, "", "mode number, 0 for the fundamental", "i4"), mode)
-    group.write(Variable(f"{prefix}kind", dims, "", "phase or group", "str"), kind)
+    crustal = f", {CRUSTAL_MODE} for the crustal mode" * (CRUSTAL_MODE in np.asarray(mode))
+    group.write(Variable(f"{prefix}mode", dims, "", f"mode number, 0 for the fundamental{crustal}", "i4"), mode)
+    kinds = "phase or group" if is_velocity(kind).all() else f"one of {', '.join(KINDS)}"
+    group.write(Variable(f"{prefix}kind", dims, "", kinds, "str"), kind)
     group.write(Variable(f"{prefix}period", dims, "s", "period"), period)
 
 
 def store_data(
     group: Group, labels: Mapping[str, Any], observed: ArrayLike, error: ArrayLike, outer: tuple[str, ...] = ()
 ) -> None:
-    """Store velocities with their errors. `outer` is the dimension of the cells, if there are many."""
+    """Store data with their errors. `outer` is the dimension of the cells, if there are many."""
     store_branches(group, *(labels[name] for name in LABELS))
-    group.write(Variable("observed", outer + DATUM, SPEED, "velocity to be fitted"), observed)
-    group.write(Variable("error", outer + DATUM, SPEED, "standard error of the velocity"), error)
+    variables = (
+        Variable("observed", outer + DATUM, SPEED, "velocity to be fitted"),
+        Variable("error", outer + DATUM, SPEED, "standard error of the velocity"),
+    )
+    store_arrays(group, dict(zip(for_kinds(variables, kinds := labels["kind"]), (observed, error), strict=True)))
+    if not is_velocity(kinds).all():
+        group.write(Variable("unit", DATUM, "", "unit of the datum", "str"), [UNITS[kind] for kind in kinds])
 
 
 def store_terms(

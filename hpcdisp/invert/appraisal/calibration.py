@@ -122,7 +122,7 @@ class Calibration:
         """Draw one truth, invert its noisy data, and compare it with the bands."""
         seed = self.method.randomness.seed
         true = self._draw(random := random_numbers(seed, Stream.TRUTH, number))
-        observed = true.predicted + self.source.objective.noise(random)
+        observed = self.source.objective.noisy(random, true.predicted)
         method = self.method.with_data(observed, Randomness(seed, (number,), Stream.TRUTH))
         method.explore()
         depths = method.depths if isinstance(method, ParametricMethod) else middles(method.tops)

@@ -1,6 +1,6 @@
 """How deep a range of periods resolves, after section 2.1 of Civiero et al. (2024).
 
-The starting model's own velocities are inverted under a regularisation that pulls Vsv and Vsh away from it. Where the
+The starting model's own data are inverted under a regularisation that pulls Vsv and Vsh away from it. Where the
 result still keeps to the truth, the data hold it there.
 """
 
@@ -15,6 +15,7 @@ from hpcdisp.earth.model import velocities
 from hpcdisp.errors import InputError
 from hpcdisp.invert import priors
 from hpcdisp.invert.algebra import product
+from hpcdisp.invert.fit_scale import with_values
 from hpcdisp.invert.objective import Objective
 from hpcdisp.invert.parameterisations.basis import row_widths
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
@@ -35,9 +36,7 @@ def pulled(objective: Objective, longest: float, pull: float, damping: float, de
     parameters = Parameters.on(
         basis, "arithmetic", given.scaling, given.anisotropic, Interfaces.of(basis.model, None), []
     )
-    test = replace(
-        objective, curve=replace(take_data(objective.curve, rows), velocity=truth[rows]), parameters=parameters
-    )
+    test = replace(objective, curve=with_values(take_data(objective.curve, rows), truth[rows]), parameters=parameters)
 
     start = velocities(basis.model)[2:4]
     speed = product(basis.values, start.mean(axis=0) * row_widths(basis.model, basis.bottom)) / basis.width

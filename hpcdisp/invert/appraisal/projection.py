@@ -56,7 +56,7 @@ def roughness(objective: Objective, prior: Prior, solver: Solver, usual: Fit) ->
     observed = objective.curve.velocity
     near = Fit(usual.state, usual.z / WEAKER, [], True, usual.jacobian)
     weak = solver.fit(objective, observed, Prior(prior.mean, WEAKER * prior.root), near)
-    return min(fit.state.misfit(observed, objective.curve.error, usual.state.trapped) for fit in (usual, weak))
+    return min(fit.state.misfit(observed, objective.scale, usual.state.trapped) for fit in (usual, weak))
 
 
 def project(
@@ -69,7 +69,7 @@ def project(
     fit = solver.fit(objective, objective.curve.velocity, prior.given(conditions), best)
     start, weights = describe(velocities(basis.model), objective.parameters.frame)[0], window.weights(basis)
     # The misfit is over the same data, or else a trial that loses a mode would seem to fit better.
-    misfit = fit.state.misfit(objective.curve.velocity, objective.curve.error, best.state.trapped)
+    misfit = fit.state.misfit(objective.curve.velocity, objective.scale, best.state.trapped)
     return (1 + value) * (start * weights).sum() / weights.sum(), misfit
 
 

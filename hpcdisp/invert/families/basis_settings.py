@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import EARTH_RADIUS, Model
 from hpcdisp.invert.method import DepthRanges, MethodSettings
 from hpcdisp.invert.parameterisations.basis import MOST_FUNCTIONS, Layout, default_bottom, transition_breaks
@@ -74,9 +73,9 @@ class BasisSettings(MethodSettings):
     def frees_anisotropy(self, waves: Sequence[str]) -> bool:
         return len(set(waves)) > 1 if self.anisotropy is None else self.anisotropy
 
-    def depth_of_bottom(self, curve: Curve, moho: float) -> float:
+    def depth_of_bottom(self, wavelength: float, moho: float) -> float:
         """Return the depth to which the model may change: by default the longest wavelength, or twice the Moho's."""
-        return self.bottom or (max(self.nodes) if self.nodes else max(default_bottom(curve), 2 * moho))
+        return self.bottom or (max(self.nodes) if self.nodes else max(default_bottom(wavelength), 2 * moho))
 
     def ranges(self) -> dict[str, DepthRanges]:
         """Return the ranges of depth that are fixed or tied, by the name of their setting."""

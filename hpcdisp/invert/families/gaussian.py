@@ -54,7 +54,7 @@ class GaussianMethod(ParametricMethod[AnySettings]):
         posterior = self.settings.ensemble == "posterior"
 
         def draw() -> Member:
-            observed = self.problem.curve.velocity + self.objective.noise(random)
+            observed = self.objective.noisy(random)
             prior = replace(self.prior, mean=self.draw_from_prior(random)) if posterior else self.prior
             return Member(self.solver.fit(self.objective, observed, prior, self.best).state, observed)
 

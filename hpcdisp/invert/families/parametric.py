@@ -9,7 +9,6 @@ import numpy as np
 
 from hpcdisp.common.variables import DATUM, LAYER, SPEED, Variable
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.knots import SAME_DEPTH, as_layers, sample
 from hpcdisp.earth.model import Model, solid_top
 from hpcdisp.errors import SettingError, warn
@@ -21,7 +20,7 @@ from hpcdisp.invert.ensemble import PARAMETER, Ensemble
 from hpcdisp.invert.families.basis_settings import BasisSettings
 from hpcdisp.invert.method import Method, MethodTable, Randomness, Record
 from hpcdisp.invert.objective import Objective, State
-from hpcdisp.invert.parameterisations.basis import Basis, make_basis
+from hpcdisp.invert.parameterisations.basis import Basis, longest_wavelength, make_basis
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
 from hpcdisp.invert.parameterisations.layers import moho_depth
 from hpcdisp.invert.parameterisations.parameters import Parameters
@@ -64,7 +63,7 @@ _MEMBER_MOHO = (Variable("member_moho", (), "km", "depth of a realisation's Moho
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One member of an ensemble, and the velocities in km/s that it was fitted to."""
+    """One member of an ensemble, and the values that it was fitted to."""
 
     state: State
     observed: Floats
@@ -112,8 +111,8 @@ class ParametricMethod(Method[AnySettings]):
     @classmethod
     def background(cls, settings: AnySettings, reference: Reference) -> SmoothBackground:
         # The velocity is not that of any cell, so that a cell's result does not depend on the region.
-        usual = Curve(reference.periods, [4.5] * len(reference.periods), 1)
-        return SmoothBackground.of(reference, settings.depth_of_bottom(usual, _THICKEST_CRUST))
+        wavelength = 4.5 * max(reference.periods)
+        return SmoothBackground.of(reference, settings.depth_of_bottom(wavelength, _THICKEST_CRUST))
 
     # The problem as the parameters see it.
 
@@ -125,8 +124,9 @@ class ParametricMethod(Method[AnySettings]):
     @cached_property
     def bottom(self) -> float:
         """The depth in km down to which the model may change."""
-        site = self.problem.site
-        return site.bottom if site else self.settings.depth_of_bottom(self.problem.curve, self.moho or 0)
+        if site := self.problem.site:
+            return site.bottom
+        return self.settings.depth_of_bottom(longest_wavelength(self.problem.curve, self.problem.start), self.moho or 0)
 
     @cached_property
     def frees_anisotropy(self) -> bool:
@@ -203,8 +203,8 @@ class ParametricMethod(Method[AnySettings]):
         if terms is not None and not is_cell and np.isnan(g_kernels(model, terms, 0, 0)).all():
             raise SettingError("azimuthal", "azimuthal: the starting model traps none of these modes")
 
-    def with_data(self, velocity: Floats, randomness: Randomness) -> Self:
-        other = super().with_data(velocity, randomness)
+    def with_data(self, values: Floats, randomness: Randomness) -> Self:
+        other = super().with_data(values, randomness)
         other.parameters = self.parameters
         return other
 

@@ -123,9 +123,11 @@ class SearchMethod(ParametricMethod[AnySettings]):
         return self._groups[1] if self._groups else None
 
     def _objective_of(self, parameters: Parameters) -> Objective:
-        if (longest := self.settings.longest_period or np.inf) < self.problem.curve.period.min():
+        longest = self.settings.longest_period or np.inf
+        objective = Objective(self.problem.curve, parameters, self.problem.correlation, longest)
+        if not objective.rows.any():
             raise SettingError("longest_period", f"longest_period: no datum has a period of up to {longest:g} s")
-        return Objective(self.problem.curve, parameters, self.problem.correlation, longest)
+        return objective
 
     @cached_property
     def objective(self) -> Objective:
@@ -188,15 +190,15 @@ class SearchMethod(ParametricMethod[AnySettings]):
             cause = f"basis: it has {self.box.dimensions} free parameters, and a search takes {MOST_PARAMETERS}"
             raise SettingError("basis", cause)
 
-    def with_data(self, velocity: Floats, randomness: Randomness) -> Self:
-        other = super().with_data(velocity, randomness)
+    def with_data(self, values: Floats, randomness: Randomness) -> Self:
+        other = super().with_data(values, randomness)
         other._groups = self._groups
         return other
 
     # The search and its outcome.
 
     def cost(self, observed: Floats | None = None) -> Misfit:
-        """Return the cost of points in the box, for these velocities or by default for the problem's."""
+        """Return the cost of points in the box, for these values or by default for the problem's."""
         observed = self.problem.curve.velocity if observed is None else observed
         linear = self._svd if self.settings.is_linear() else None
         return Misfit(self.objective, self.box, observed, self.settings.norm, linear)

@@ -40,7 +40,7 @@ class Annealing(SearchMethod[AnnealSettings]):
         return Part("searches", {"search": self.settings.searches}, (TRIAL_POINT, TRIAL_COST), self._search)
 
     def draw_member(self, number: int, random: np.random.Generator) -> Member:
-        observed = self.problem.curve.velocity + self.objective.noise(random)
+        observed = self.objective.noisy(random)
         points, cost = self._anneal(observed, random)
         return Member(self.state_at(self.box.at(points[cost.argmin()][None])[:, 0]), observed)
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.curve import VELOCITY_KINDS, Curve, branches
 from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, with_interfaces, with_knots
-from hpcdisp.earth.model import Model, outer_rows, solid_top
+from hpcdisp.earth.model import Model, outer_rows, solid_top, surface_gravity
 from hpcdisp.errors import SettingError
+from hpcdisp.forward.prediction import predict
 
 DEEPEST_DEFAULT = 1000.0
 MOST_FUNCTIONS = 500
@@ -70,9 +71,26 @@ class _Function(NamedTuple):
     segment: int
 
 
-def default_bottom(curve: Curve) -> float:
-    """Return the longest wavelength in km, to two digits."""
-    return min(float(f"{(curve.period * curve.velocity).max():.2g}"), DEEPEST_DEFAULT)
+def longest_wavelength(curve: Curve, start: Model) -> float:
+    """Return the longest wavelength of the data in km, which is how deep they reach.
+
+    That of a datum which is no velocity comes from the starting model, and counts from the seafloor.
+    """
+    lengths, floor = curve.period * curve.value, solid_top(start)
+    for (wave, mode, kind), rows in branches(curve).items():
+        periods = curve.period[rows]
+        if kind == "compliance":
+            # No gravity wave is faster than one in shallow water.
+            lengths[rows] = floor + periods * math.sqrt(surface_gravity(start) / 1000 * floor)
+        elif kind not in VELOCITY_KINDS:
+            phase = predict(start, periods, {(wave, mode, "phase"): np.arange(len(rows))}).velocity
+            lengths[rows] = floor + periods * np.fmin(phase, start.vs.max())
+    return float(lengths.max())
+
+
+def default_bottom(wavelength: float) -> float:
+    """Return the longest wavelength in km to two digits, or the deepest default if that is less."""
+    return min(float(f"{wavelength:.2g}"), DEEPEST_DEFAULT)
 
 
 def transition_breaks(model: Model) -> list[float]:

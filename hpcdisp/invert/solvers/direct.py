@@ -72,23 +72,23 @@ class Misfit:
         return np.where(np.isnan(cost), np.inf, cost)
 
     def _residuals(self, x: Floats) -> Floats:
-        """Return the whitened residuals as [datum, model]. A mode that is not trapped stands at the cut-off."""
+        """Return the whitened residuals as [datum, model]. The data whose mode is not trapped count too."""
         if self.linear is not None:
             at_zero, jacobian = self._linearised
             return at_zero[:, None] - product(jacobian, x)
         objective = self._fitted
         curve, parameters = objective.curve, objective.parameters
-        predicted = np.full((len(curve), x.shape[1]), np.nan)
+        observed, residual = self.observed[self.objective.rows], np.full((len(curve), x.shape[1]), np.nan)
         if is_layered(parameters.basis.model) and not parameters.anisotropic:
             tables = parameters.columns(x)[[0, 1, 3, 6]]
             valid = are_valid_layers(tables)
-            velocity = predict_layers(tables[..., valid], parameters.basis.model.earth, curve.period, branches(curve))
-            predicted[:, valid] = np.where(np.isnan(velocity), tables[2, -1, valid], velocity)
+            values = predict_layers(tables[..., valid], parameters.basis.model.earth, curve.period, branches(curve))
+            residual[:, valid] = objective.scale.residual(observed, values.T, tables[2, -1, valid, None]).T
         else:
             for number, point in enumerate(x.T):
                 if state := objective.evaluate(point, objective.origin, jacobian=False):
-                    predicted[:, number] = state.continued
-        return objective.whiten((self.observed[self.objective.rows, None] - predicted) / curve.error[:, None])
+                    residual[:, number] = objective.scale.residual(observed, state.predicted, state.cut_off)
+        return objective.whiten(residual)
 
     @cached_property
     def _fitted(self) -> Objective:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.earth.checks import FASTEST, SLOWEST, Floats, check_kernel_size
-from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.curve import CRUSTAL_MODE, Curve, branches, is_velocity
 from hpcdisp.earth.model import Model, core_table
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.errors import InputError, warn
 from hpcdisp.forward import core
+from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.forward.prediction import is_layered
 from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.objective import describe_missing, traps_nothing
@@ -35,7 +36,7 @@ class Inversion:
 
     Attributes:
         model: The final model.
-        predicted: Its velocity in km/s for each datum, which is NaN where the mode is not trapped.
+        predicted: Its value for each datum in the unit of that datum, which is NaN where the mode is not trapped.
         misfit: The normalised RMS misfit of the starting model, and that after each iteration.
         step: The share of the full step that each iteration took. It is 0 once no step lowers the misfit.
         missing: The number of data whose mode is not trapped, at the start and after each iteration.
@@ -73,6 +74,12 @@ class DampedProblem:
 
     def __post_init__(self) -> None:
         check_kernel_size(len(self.layers.start), len(self.curve))
+
+    @cached_property
+    def suits_core(self) -> bool:
+        """Whether the data are what the Fortran core takes: velocities of numbered modes, with independent errors."""
+        plain = is_velocity(self.curve.kind) & (self.curve.mode != CRUSTAL_MODE)
+        return bool(plain.all()) and self.errors.are_independent
 
     def core_arguments(self, observed: Floats) -> tuple[Any, ...]:
         """Return the problem as the Fortran core takes it, with these velocities in place of the curve's."""
@@ -129,7 +136,7 @@ def invert_damped(
     the data whose mode is not trapped in the final model.
 
     Args:
-        curve: The data.
+        curve: The data, of any kinds.
         model: The starting model.
         damping: The damping on the scale of surf96. It limits each step, and not the whole change.
         iterations: The number of steps, which is therefore part of the regularisation.
@@ -168,6 +175,8 @@ def invert_damped(
         density=density,
     )
     warn_of_density(layers)
+    if remark := buried_fluid_remark(model, branches(curve)):
+        warn(remark)
     result = solve_and_appraise(DampedProblem(curve, layers), damping, iterations)
     if missing := describe_missing(curve, result.predicted):
         warn(missing)
@@ -177,9 +186,9 @@ def invert_damped(
 def solve(
     problem: DampedProblem, observed: Floats, damping: float, iterations: int, *, appraise: bool = False
 ) -> Solution:
-    """Fit these velocities in km/s. The resolution and the errors are found only if the solution is to be appraised."""
+    """Fit these values. The resolution and the errors are found only if the solution is to be appraised."""
     curve, layers, errors = problem.curve, problem.layers, problem.errors
-    if is_layered(layers.start) and errors.are_independent:
+    if is_layered(layers.start) and problem.suits_core:
         appraised = int(layers.free.sum()) if appraise else 0
         arrays = core.routines().invert_damped(*problem.core_arguments(observed), damping, iterations, appraised)
     else:
@@ -191,7 +200,7 @@ def solve(
 
 
 def solve_and_appraise(problem: DampedProblem, damping: float, iterations: int) -> Inversion:
-    """Fit the curve's own velocities, with the resolution and the errors on all layers."""
+    """Fit the curve's own values, with the resolution and the errors on all layers."""
     solution = solve(problem, problem.curve.velocity, damping, iterations, appraise=True)
     free = problem.layers.free
     resolution, error = np.zeros((len(free), len(free), 2)), np.zeros((len(free), 2))

@@ -1,6 +1,7 @@
 """Herrmann's inversion for any model and for correlated errors.
 
-The steps are those of the Fortran core, which takes only isotropic layers and independent errors.
+The steps are those of the Fortran core, which takes only isotropic layers, the velocities of numbered modes and
+independent errors.
 """
 
 from typing import Any
@@ -16,6 +17,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.algebra import cholesky, norms, product
 from hpcdisp.invert.data_errors import DataErrors
+from hpcdisp.invert.fit_scale import FitScale
 from hpcdisp.invert.objective import State
 from hpcdisp.invert.parameterisations.layers import Layers
 
@@ -26,11 +28,12 @@ def invert(
     curve: Curve, layers: Layers, errors: DataErrors, observed: Floats, damping: float, iterations: int, appraise: bool
 ) -> tuple[Any, ...]:
     """Return the fields of a `Solution`."""
+    scale = FitScale.of(curve)
 
     def whitened_residual(state: State) -> Floats:
-        return errors.whiten(state.residual(observed, curve.error, counted))
+        return errors.whiten(state.residual(observed, scale, counted))
 
-    state = _evaluate(curve, layers, layers.start.vs[layers.free], None)
+    state = _evaluate(curve, scale, layers, layers.start.vs[layers.free], None)
     counted, states, steps = state.trapped, [state], np.zeros(iterations + 1)
     # The change in Vs for a change of 1 in each whitened datum.
     gain = np.zeros((len(state.x), len(curve)))
@@ -39,7 +42,7 @@ def invert(
         inverse = _inverse(jacobian, layers, damping)
         for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
             try:
-                trial = _evaluate(curve, layers, state.x + length * product(inverse, residual), state.phase)
+                trial = _evaluate(curve, scale, layers, state.x + length * product(inverse, residual), state.phase)
             except InputError:
                 continue
             if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
@@ -51,7 +54,7 @@ def invert(
         state, counted, steps[iteration] = trial, counted | trial.trapped, length
         states.append(state)
     states += [state] * (iterations + 1 - len(states))
-    misfit = np.array([each.misfit(observed, curve.error) for each in states])
+    misfit = np.array([each.misfit(observed, scale) for each in states])
     missing = np.array([(~each.trapped).sum() for each in states], dtype=np.intc)
     jacobian = errors.whiten(state.jacobian)
     gains = [gain, _inverse(jacobian, layers, damping)] if appraise else [gain[:0, :]] * 2
@@ -59,7 +62,7 @@ def invert(
     return core_table(state.model), state.predicted, misfit, steps, missing, resolution, norms(np.stack(gains, axis=1))
 
 
-def _evaluate(curve: Curve, layers: Layers, x: Floats, guesses: Floats | None) -> State:
+def _evaluate(curve: Curve, scale: FitScale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
     start, free = layers.start, layers.free
     vp, vs = start.vp.copy(), start.vs.copy()
     vp[free], vs[free] = start.vp[free] / start.vs[free] * x, x
@@ -68,7 +71,8 @@ def _evaluate(curve: Curve, layers: Layers, x: Floats, guesses: Floats | None) -
     prediction = predict(model, curve.period, branches(curve), kernels=True, guesses=guesses)
     by_log = velocities(model) * [[1], [1], [1], [1], [0], [0]]
     by_log[5] = vp * polyval(within, polyder(BROCHER_DENSITY)) * (layers.density_follows & (vp == within))
-    jacobian = (prediction.kernels[1:] * by_log[:, None]).sum(axis=0)[:, free] / x / curve.error[:, None]
+    error = scale.error_at(prediction.velocity)
+    jacobian = (prediction.kernels[1:] * by_log[:, None]).sum(axis=0)[:, free] / x / error[:, None]
     return State(x, model, prediction.velocity, jacobian, prediction.phase)
 
 

@@ -47,7 +47,7 @@ class Solver:
     cutoff: float | None = None
 
     def fit(self, objective: Objective, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
-        """Fit these velocities. A solution `near` it, in which z has the same meaning, saves steps."""
+        """Fit these values. A solution `near` it, in which z has the same meaning, saves steps."""
         if self.cutoff is not None:
             return self._truncated(objective, observed, prior)
         return self._marquardt(objective, observed, prior, *_first_state(self, objective, observed, prior, near))

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from hpcdisp.earth.curve import AzimuthalTerms, branch_name, branches
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import AzimuthalTerms, Curve, branch_name, branches, take_data
 from hpcdisp.invert.azimuthal import axis_error, strength_and_axis
+from hpcdisp.invert.fit_scale import FitScale
 from hpcdisp.invert.profile import middles
 from hpcdisp.report import style
 from hpcdisp.report.inversion.profile_figures import (
@@ -23,48 +25,104 @@ from hpcdisp.report.inversion.profile_figures import (
     mark_interfaces,
 )
 from hpcdisp.report.plates import Plate, ReportedStage
-from hpcdisp.report.style import depth_axis, layer_edges, legend_below, new_figure, period_axis, shade_layers
+from hpcdisp.report.style import (
+    depth_axis,
+    layer_edges,
+    legend_below,
+    new_figure,
+    period_axis,
+    plain_log_ticks,
+    shade_layers,
+)
 from hpcdisp.results.stored import load_curve, load_terms
 from hpcdisp.runtime.store import Group
 
+# The label of each kind's panel. Phase and group velocities share one.
+_VELOCITY = "Velocity (km/s)"
+_PANELS = {
+    "phase": _VELOCITY,
+    "group": _VELOCITY,
+    "ellipticity": "Ellipticity H/V",
+    "admittance": "Admittance (m/Pa)",
+    "compliance": "Compliance (1/Pa)",
+}
+
 
 def fit_plate(group: Group) -> Plate:
-    """Return the plate of the observed and the predicted velocities, with the residuals."""
-    data = "Synthetic" if group.attribute("synthetic") else "Observed"
-    caption = f"{data} velocities with their errors, and the prediction of the final model."
-    return Plate("fit", caption, partial(_fit, group))
+    """Return the plate of the observed and the predicted data, with the residuals."""
+    data = (
+        f"{'Synthetic' if group.attribute('synthetic') else 'Observed'} {'data' if 'unit' in group else 'velocities'}"
+    )
+    return Plate("fit", f"{data} with their errors, and the prediction of the final model.", partial(_fit, group))
 
 
 def _fit(group: Group) -> Figure:
-    figure = new_figure(4.4)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     curve, predicted = load_curve(group), group["predicted"]
     members = list(group.read("member_predicted", slice(MEMBERS_DRAWN))) if "member_predicted" in group else []
-    for (branch, rows), colour, marker in zip(branches(curve).items(), cycle(style.COLOURS), cycle(style.MARKERS)):
-        period, error = curve.period[rows], curve.error[rows]
-        look = {"marker": marker, "markersize": 3 if len(rows) < 100 else 1.5, "color": colour, "linestyle": ""}
+    residual = np.where(np.isnan(predicted), np.nan, FitScale.of(curve).residual(curve.value, predicted))
+    panel_of = np.array([_PANELS[kind] for kind in curve.kind])
+    labels = [label for label in dict.fromkeys(_PANELS.values()) if label in panel_of]
+    # Each panel has its residuals below it, and the pairs lie two abreast.
+    across, down = min(len(labels), 2), -(-len(labels) // 2)
+    figure = new_figure(4.4 if len(labels) == 1 else 3.5 * down)
+    grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)
+    looks = dict(zip(branches(curve), zip(cycle(style.COLOURS), cycle(style.MARKERS)), strict=False))
+    for number, label in enumerate(labels):
+        top = figure.add_subplot(grid[number // 2 * 2, number % 2])
+        bottom = figure.add_subplot(grid[number // 2 * 2 + 1, number % 2], sharex=top)
+        shown = panel_of == label
+        part = take_data(curve, shown)
+        _draw_data(top, bottom, part, predicted[shown], residual[shown], [member[shown] for member in members], looks)
+        _value_axis(top, part, predicted[shown], label)
+        top.tick_params(labelbottom=False)
+        top.legend(frameon=True, edgecolor="none", framealpha=0.9)
+        bottom.axhspan(-1, 1, color="0.92", zorder=0)
+        bottom.axhline(0, color="black", linewidth=0.5)
+        bottom.set_ylabel("Residual / error")
+        period_axis(bottom, part.period, 1.15)
+    return figure
+
+
+def _draw_data(
+    top: Axes,
+    bottom: Axes,
+    curve: Curve,
+    predicted: Floats,
+    residual: Floats,
+    members: list[Floats],
+    looks: dict[tuple[str, int, str], tuple[str, str]],
+) -> None:
+    """Draw data of one unit with their predictions above, and their residuals below."""
+    for branch, rows in branches(curve).items():
+        period, (colour, marker) = curve.period[rows], looks[branch]
+        look: dict[str, Any] = {"marker": marker, "markersize": 3 if len(rows) < 100 else 1.5, "color": colour}
+        look["linestyle"] = ""
         lines = [np.column_stack([period, member[rows]]) for member in members]
         top.add_collection(LineCollection(lines, colors=style.GREY, linewidths=0.4, zorder=1))
-        top.errorbar(period, curve.velocity[rows], error, elinewidth=0.6, label=branch_name(*branch), zorder=2, **look)
+        label = branch_name(*branch)
+        top.errorbar(period, curve.value[rows], curve.error[rows], elinewidth=0.6, label=label, zorder=2, **look)
         (line,) = top.plot(period, predicted[rows], color="black", linewidth=0.8, zorder=3)
         if period[0] == period[-1]:
             top.plot(period, predicted[rows], "_", color="black", markersize=9, zorder=3)
-        bottom.plot(period, (curve.velocity[rows] - predicted[rows]) / error, **look)
+        bottom.plot(period, residual[rows], **look)
     line.set_label("Final model")
     if members:
         top.plot([], [], color=style.GREY, label="Realisations")
     if (untrapped := np.isnan(predicted)).any():
-        top.plot(curve.period[untrapped], curve.velocity[untrapped], "x", color="black", label="Mode not trapped")
-    # A few huge error bars must not flatten the curves.
-    low, high = np.nanmin([curve.velocity, predicted]), np.nanmax([curve.velocity, predicted])
-    margin = 0.06 * (high - low) + 1.2 * np.median(curve.error)
-    top.set(ylabel="Velocity (km/s)", ylim=(low - margin, high + margin))
-    top.legend(frameon=True, edgecolor="none", framealpha=0.9)
-    bottom.axhspan(-1, 1, color="0.92", zorder=0)
-    bottom.axhline(0, color="black", linewidth=0.5)
-    bottom.set_ylabel("Residual / error")
-    period_axis(bottom, curve.period, 1.15)
-    return figure
+        top.plot(curve.period[untrapped], curve.value[untrapped], "x", color="black", label="Mode not trapped")
+
+
+def _value_axis(axes: Axes, curve: Curve, predicted: Floats, label: str) -> None:
+    """Scale an axis so that a few huge error bars do not flatten the curves. Ratios that vary much get a log scale."""
+    low, high = np.nanmin([curve.value, predicted]), np.nanmax([curve.value, predicted])
+    if label != _VELOCITY and high > 4 * low:
+        # Nor must a prediction that falls on a pole or a zero flatten them.
+        limits = max(low, curve.value.min() / 10) / 1.3, min(high, 10 * curve.value.max()) * 1.3
+        axes.set(ylabel=label, yscale="log", ylim=limits)
+        plain_log_ticks(axes.yaxis, *limits)
+    else:
+        margin = 0.06 * (high - low) + 1.2 * np.median(curve.error)
+        axes.set(ylabel=label, ylim=(low - margin, high + margin))
 
 
 def azimuthal_plates(stage: ReportedStage) -> Iterator[Plate]:

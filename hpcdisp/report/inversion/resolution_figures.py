@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import branch_name, branches
+from hpcdisp.earth.curve import VELOCITY_KINDS, branch_name, branches
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.forward.layered import Kernels, kernels
 from hpcdisp.report import style
@@ -20,6 +20,13 @@ from hpcdisp.results.stored import load_curve, load_model
 from hpcdisp.runtime.store import Group
 
 _KERNEL_PERIODS, _KERNEL_BRANCHES = 5, 6
+_SYMBOLS = {
+    "phase": "c",
+    "group": "U",
+    "ellipticity": "ln(H/V)",
+    "admittance": "ln(admittance)",
+    "compliance": "ln(compliance)",
+}
 
 
 def kernels_plate(group: Group) -> Plate:
@@ -45,13 +52,15 @@ def _kernels(group: Group, periods_of: dict[tuple[str, int, str], Floats]) -> Fi
         periods = np.unique(measured[np.abs(measured[:, None] - wanted).argmin(axis=0)])
         result = kernels(model, periods, *branch)
         colours = colormaps["viridis"](np.linspace(0, 0.9, len(periods)))
-        symbol = "c" if branch[2] == "phase" else "U"
+        # The kernels of a ratio are drawn as relative changes, since it may vary a hundredfold with period.
+        relative = branch[2] not in VELOCITY_KINDS
         for axes, (name, values) in zip(row, _strongest_kernels(result, branch[0]).items(), strict=True):
-            per_km, unit = values / thickness, "km/s per g/cm³ per km" if name == "ρ" else "1/km"
+            per_km = values / thickness / (result.velocity[:, None] if relative else 1)
+            unit = "per km/s per km" if relative else "km/s per g/cm³ per km" if name == "ρ" else "1/km"
             for kernel, period, colour in zip(per_km, periods, colours, strict=True):
                 axes.plot(*staircase(kernel, edges), color=colour, label=f"{period:.3g} s")
             _scale_kernel_axis(axes, per_km)
-            axes.set(xlabel=f"∂{symbol}/∂{name} ({unit})", title=f"{branch_name(*branch)}: {name}")
+            axes.set(xlabel=f"∂{_SYMBOLS[branch[2]]}/∂{name} ({unit})", title=f"{branch_name(*branch)}: {name}")
             axes.axvline(0, color="black", linewidth=0.4)
             mark_interfaces(axes, group)
         # The panels end where 99 % of the deepest kernel lies above.

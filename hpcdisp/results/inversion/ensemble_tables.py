@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from hpcdisp.earth.checks import Mask
+from hpcdisp.earth.curve import mode_labels
+from hpcdisp.formats.curves.curve_files import value_columns
 from hpcdisp.invert.azimuthal import axis_error, strength_and_axis
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.method import MethodTable
@@ -84,9 +86,9 @@ def _profile(ensemble: Ensemble, std: dict[str, str]) -> Columns:
 
 
 def _fit(ensemble: Ensemble) -> Columns:
-    return _take(
-        ensemble, _LABELS | {"observed_km_s": "observed", "error_km_s": "error", "predicted_km_s": "predicted"}
-    )
+    columns = _take(ensemble, _LABELS) | {"mode": mode_labels(ensemble["mode"])}
+    names = [name for name in ("observed", "error", "predicted") if name in ensemble]
+    return columns | value_columns(columns["kind"], {(f"{name}_km_s", name): ensemble[name] for name in names})
 
 
 def _iterations(ensemble: Ensemble) -> Columns:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from hpcdisp.common.words import counted
+from hpcdisp.earth.curve import branches
 from hpcdisp.earth.geography import western_edge, wrap
+from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.invert import diagnostics
 from hpcdisp.invert.diagnostics import PLAUSIBLE_VS, POOR_FIT
 from hpcdisp.invert.objective import describe_missing
 from hpcdisp.results.inversion.ensembles import cell_blocks, load_ensemble, method_of
-from hpcdisp.results.stored import load_curve
+from hpcdisp.results.stored import load_curve, load_start
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 
@@ -28,6 +30,8 @@ def summarise_curve(group: Group) -> list[str]:
     lines, ensemble = [], load_ensemble(group)
     if not count_failures(group, "best"):
         lines.append(f"normalised RMS misfit: {describe_misfit(group)}")
+        if "unit" in group and len(misfits := diagnostics.misfit_by_kind(load_curve(group), ensemble)) > 1:
+            lines.append(f"by kind of data: {', '.join(f'{kind} {misfit:.2f}' for kind, misfit in misfits.items())}")
         if "gc" in ensemble:
             lines.append(f"normalised RMS misfit of the azimuthal terms: {diagnostics.azimuthal_misfit(ensemble):.2f}")
         lines += method_of(group).summary(ensemble)
@@ -53,7 +57,8 @@ def remarks_on_fit(group: Group) -> list[str]:
     if count_failures(group, "best"):
         return []
     ensemble = load_ensemble(group)
-    remarks = [describe_missing(load_curve(group), ensemble["predicted"])]
+    curve = load_curve(group)
+    remarks = [describe_missing(curve, ensemble["predicted"]), buried_fluid_remark(load_start(group), branches(curve))]
     if diagnostics.fits_poorly(ensemble):
         remarks.append(
             "the model misses the data by far more than their errors, so the errors of Vs, which come from those,"

@@ -43,7 +43,7 @@ def _lines(facts: Mapping[str, str]) -> list[str]:
 
 SYNTHETIC = View(
     lambda _: _DATA | {"azimuthal": of_curve(azimuthal.TABLE)},
-    lambda group: [f"{group.shape('period')[0]} synthetic velocities"],
+    lambda group: [f"{group.shape('period')[0]} synthetic {'data' if 'unit' in group else 'velocities'}"],
     files=_FILES,
 )
 AVERAGE = View(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hpcdisp.earth.curve import mode_label
 from hpcdisp.earth.recordings import DAY, format_time
 from hpcdisp.measure.merging import merge_curves
 from hpcdisp.measure.reasons import Reason
@@ -143,4 +144,5 @@ def offsets(group: Group) -> Iterator[Columns]:
         (*origins[[offset.first, offset.second]], *offset.branch, offset.shortest, offset.longest, 100 * offset.mean)
         for offset in merge_curves(load_parts(group))[1]
     ]
-    yield {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    yield columns | {"mode": [mode_label(mode) for mode in columns["mode"]]}

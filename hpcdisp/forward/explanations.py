@@ -1,0 +1,30 @@
+"""Words for a user on what a model's predictions mean, and on why some do not exist."""
+
+from collections.abc import Iterable
+
+from hpcdisp.earth.model import Model, has_buried_fluid, outer_rows
+
+
+def buried_fluid_remark(model: Model, branches: Iterable[tuple[str, int, str]]) -> str | None:
+    """Return a warning if data of mode 0 are to be predicted in a model with a fluid under a solid, and else None."""
+    waves = {wave for wave, mode, kind in branches if mode == 0 and kind != "compliance"}
+    if not (waves and has_buried_fluid(model)):
+        return None
+    meanings = {
+        "rayleigh": "Rayleigh mode 0 is the slowest wave, such as the flexural wave of floating ice",
+        "love": "Love mode 0 is a wave of the solid above that fluid alone",
+    }
+    return (
+        f"the model has a fluid under a solid, so {' and '.join(meanings[wave] for wave in meanings if wave in waves)};"
+        " for the wave of the crust below, give the mode as crustal"
+    )
+
+
+def why_missing(model: Model, kind: str) -> str:
+    """Return the reason for which a value of this kind does not exist in this model at some periods."""
+    speed = model.vs[outer_rows(model) - 1]
+    if kind == "compliance":
+        return f"the infragravity wave is faster than the S wave of the half-space ({speed:g} km/s), and leaks into it"
+    if model.earth == "spherical":
+        return "no such mode was found on the sphere: the period is too long for it, or gravity controls the wave"
+    return f"the mode is not trapped, since it would be faster than the S wave of the half-space ({speed:g} km/s)"
