@@ -26,7 +26,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, for
     \b
     The inversion of one curve, by any method:
     profile       Vs against depth, with its standard deviation and percentiles
-    fit           observed and predicted velocities
+    fit           observed and predicted data
     curve         the data, in the input format
     surf96        the data as SURF96
     model         the final model, in the input format
