@@ -46,7 +46,7 @@ _shared_options = stacked(
     click.option("--fixed-anisotropy", type=_DEPTHS, multiple=True, help="Keep the anisotropy between these depths."),
     click.option(
         "--free-depths",
-        type=values.Parsed("seafloor,crust,moho", values.words),
+        type=values.Parsed("ice,seafloor,crust,moho", values.words),
         help="The interfaces that may move.",
     ),
     click.option(

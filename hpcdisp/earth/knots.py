@@ -62,8 +62,13 @@ def interpolation(model: Model, depths: Floats) -> tuple[Integers, Integers, Flo
 
 def sample(model: Model, values: Floats, depths: Floats) -> Floats:
     """Return the values at these depths in km, where `values` has the model's rows along its last axis."""
-    upper, lower, share = interpolation(model, depths)
-    return np.asarray(values[..., upper] + share * (values[..., lower] - values[..., upper]))
+    return interpolated(values, *interpolation(model, depths))
+
+
+def interpolated(values: Floats, upper: Integers, lower: Integers, share: Floats) -> Floats:
+    """Return the values of the rows, which run along the last axis, at the depths of an `interpolation`."""
+    above = values.take(upper, axis=-1)
+    return np.asarray(above + share * (values.take(lower, axis=-1) - above))
 
 
 def _between(

@@ -11,6 +11,7 @@ from hpcdisp.earth import bodies
 from hpcdisp.earth.bodies import EARTH_RADIUS as EARTH_RADIUS
 from hpcdisp.earth.checks import LONGEST_PERIOD, PERIOD_RANGE, SHORTEST_PERIOD, THICKEST, Floats, Integers, Mask
 from hpcdisp.earth.model_rules import check_extras, check_layers, check_lengths
+from hpcdisp.earth.water import foot_of_water
 from hpcdisp.errors import InputError, RowError, suggestion, warn
 
 EARTHS = ("flat", "flattened", "spherical")
@@ -19,8 +20,6 @@ OPTIONAL = ("vph", "vsh", "eta", "q_mu", "q_kappa")
 
 # The flattening takes a radius of 6370 km for the Earth, and scales the half-space as a layer of 1 km.
 _FLATTENING_RADIUS, _UNDER_FLATTENED = 6370.0, 2.0
-# A density in g/cm³ between those of ice or brine and of rock or magma.
-_LIGHTEST_ROCK = 1.7
 _COLUMNS = ("thickness", "vp", "vs", "rho", *OPTIONAL)
 # The bits of a model's traits, as fortran/bindings/rows.c sets them. The higher ones tell which columns it has.
 _BURIED_FLUID, _BOTTOMLESS, _ANISOTROPIC, _LOSSY, _CORE = 1, 2, 4, 8, 16
@@ -351,16 +350,10 @@ def solid_top(model: Model) -> float:
     return float(model.depth[np.argmax(model.vs > 0)])
 
 
-def water_rows(model: Model) -> Mask:
-    """Return which rows are water: the fluids on top, and those that lie under nothing but ice and other water."""
-    light = (model.rho < _LIGHTEST_ROCK) | (np.cumsum(model.vs) == 0) | (model.thickness == 0)
-    return np.asarray((model.vs == 0) & np.logical_and.accumulate(light) & (np.arange(len(model)) < model._outer_rows))
-
-
 def seafloor(model: Model) -> float:
     """Return the depth in km of the foot of the water, whether that is open or under ice, or 0 if there is none."""
-    wet = np.flatnonzero(water_rows(model) & (model.thickness > 0))
-    return float(model.depth[wet[-1] + 1]) if len(wet) else 0.0
+    rows = model._outer_rows
+    return foot_of_water(model.depth[:rows], model.vs[:rows], model.rho[:rows])
 
 
 def buried_fluids(model: Model) -> list[tuple[float, float]]:

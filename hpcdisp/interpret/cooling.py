@@ -20,6 +20,7 @@ PLATES = {"plate": 125.0, "mckenzie": 106.0}
 ISOTHERMS = np.arange(200.0, 1700, 5)
 _KELVIN, _SECONDS_IN_MYR = 273.15, 3.156e13
 _OLDEST, _DEEPEST = 400.0, 500.0
+_ROOTS = np.linspace(0, np.sqrt(_OLDEST), 201)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +66,20 @@ class Cooling:
         known = np.isfinite(ages) & np.isfinite(depths)
         if known.sum() < 3:
             return np.nan, np.nan
-        nodes, roots = np.linspace(0, np.sqrt(_OLDEST), 201), np.sqrt(ages[known])
-        hottest = self.real_temperature(nodes[:1], np.array([150.0]))[0, 0]
-        lines = self.isotherms(nodes**2, ISOTHERMS[hottest > ISOTHERMS]).T
-        squares = [
-            np.average((np.interp(roots, nodes, line) - depths[known]) ** 2, weights=weights[known])
-            for line in lines[np.isfinite(lines).all(axis=1)]
-        ]
+        roots = np.sqrt(ages[known])
+        lines = np.array([np.interp(roots, _ROOTS, line) for line in self._candidates])
+        squares = np.average((lines - depths[known]) ** 2, axis=1, weights=weights[known])
         best = int(np.argmin(squares))
         if not 0 < best < len(squares) - 1:
             return np.nan, np.nan
         return float(ISOTHERMS[best]), float(np.sqrt(squares[best]))
+
+    @cached_property
+    def _candidates(self) -> Floats:
+        """The depths of the isotherms that exist at every age, as [temperature, √age]."""
+        hottest = self.real_temperature(_ROOTS[:1], np.array([150.0]))[0, 0]
+        lines = self.isotherms(_ROOTS**2, ISOTHERMS[hottest > ISOTHERMS]).T
+        return np.asarray(lines[np.isfinite(lines).all(axis=1)])
 
     @cached_property
     def _table(self) -> tuple[tuple[Floats, Floats], Floats]:
@@ -90,8 +94,8 @@ class Cooling:
         for step in np.diff(roots**2) * _SECONDS_IN_MYR / (1e3 * depths[1]) ** 2:
             t = rows[-1]
             k, heat = conductivity((t[1:] + t[:-1]) / 2) * step, heat_capacity(t[1:-1])
-            bands = np.array([[0, 0, *-k[1:]], [1, *heat + k[1:] + k[:-1], 1], [*-k[:-1], 0, 0]])
-            rows.append(solve_banded((1, 1), bands, t * [1, *heat, 1]))
+            bands = np.concatenate([[0, 0], -k[1:], [1], heat + k[1:] + k[:-1], [1], -k[:-1], [0, 0]]).reshape(3, -1)
+            rows.append(solve_banded((1, 1), bands, t * np.concatenate([[1], heat, [1]])))
         return (roots, depths), np.array(rows)
 
 

@@ -10,6 +10,7 @@ from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model, seafloor, velocities
 from hpcdisp.earth.scaling import find_moho
+from hpcdisp.earth.water import foot_of_water
 from hpcdisp.interpret.lab_proxies import PROXIES, ProxySettings, SearchedLayers, proxy_depths
 from hpcdisp.invert.ensemble import Ensemble
 
@@ -40,8 +41,8 @@ class Profiles:
     def of_curve(cls, ensemble: Ensemble, start_moho: float | None) -> "Profiles":
         """Return the profiles of a single curve. Its Moho is the fitted one, or that of the start, or the seafloor."""
         tops = ensemble["depth"]
-        seafloor = tops[np.argmax(ensemble["vs"] > 0)]
-        moho = ensemble.get("fitted_moho", seafloor if start_moho is None else start_moho)
+        floor = foot_of_water(tops, ensemble["vs"], ensemble["rho"])
+        moho = ensemble.get("fitted_moho", floor if start_moho is None else start_moho)
         return cls(tops, float(moho), _searched(ensemble))
 
     @classmethod

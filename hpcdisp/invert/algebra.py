@@ -10,8 +10,8 @@ def product(a: Floats, b: Floats) -> Floats:
     """Return a @ b for a matrix a. The zeros of b cost nothing."""
     if not (a.size and b.size):
         return np.zeros((len(a), *b.shape[1:]))
-    result: Floats = core.routines().multiply(a, b.reshape(len(b), -1))
-    return result.reshape(len(a), *b.shape[1:])
+    result: Floats = core.routines().multiply(a, b if b.ndim <= 2 else b.reshape(len(b), -1))
+    return result if b.ndim == 2 else result.reshape(len(a), *b.shape[1:])
 
 
 def cholesky(a: Floats) -> tuple[Floats, Floats]:

@@ -32,6 +32,8 @@ def _read(path: Path) -> tuple[Floats, list[int]]:
     lines = [number for number, line in enumerate(file.lines, 1) if line.strip()]
     if len(lines) != _ROWS:
         raise InputError(f"{len(lines)} rows, where CRUST1.0 has {_ROWS}", path=path)
+    if (values := file.plain_block(lines, _COLUMNS)) is not None:
+        return values, lines
     values = np.empty((_ROWS, _COLUMNS))
     for row, number in enumerate(lines):
         try:

@@ -132,8 +132,10 @@ def parse_gdm52(file: TextFile) -> Gdm52:
         return int(text)
 
     def block(key: str, width: int) -> Floats:
-        rows = []
-        for number in range(value(key) and line_of[key] + 1, line_of[key] + 1 + value(key)):
+        rows, numbers = [], range(value(key) and line_of[key] + 1, line_of[key] + 1 + value(key))
+        if (plain := file.plain_block(numbers, width)) is not None:
+            return plain
+        for number in numbers:
             fields = file.lines[number - 1].split() if 0 < number <= len(file.lines) else []
             if len(fields) != width:
                 raise file.error(number, f"expected {width} numbers, as one of the {value(key)} rows of {key}")

@@ -20,8 +20,8 @@ from hpcdisp.earth.model import (
     outer_rows,
     row_properties,
     seafloor,
-    water_rows,
 )
+from hpcdisp.earth.water import is_water
 from hpcdisp.earth.whole_earth import whole_earth
 from hpcdisp.errors import InputError, suggestion, warn
 from hpcdisp.formats.curves.mineos_modes import is_listing, parse_listed_model
@@ -111,7 +111,7 @@ def _doubt_metres(file: TextFile, model: Model) -> None:
     """Warn if slow rock lies implausibly deep, which is the only sign of thicknesses in metres beside km/s."""
     bottoms = model.depth + model.thickness
     least = _SLOWEST_AT[1][np.searchsorted(_SLOWEST_AT[0], bottoms - seafloor(model))]
-    too_deep = water_rows(model) & (bottoms > _DEEPEST_WATER)
+    too_deep = is_water(model.depth, model.vs, model.rho) & (bottoms > _DEEPEST_WATER)
     odd = np.where(model.vs > 0, model.vs < least, too_deep)[: outer_rows(model) - 1]
     if odd.any() and model.radius == EARTH_RADIUS:
         row = odd.argmax()
@@ -120,7 +120,7 @@ def _doubt_metres(file: TextFile, model: Model) -> None:
 
 def _doubt_melt(file: TextFile, model: Model) -> None:
     """Warn of a fluid within rock, since a Vs of 0 there is more often a slip than a melt."""
-    if (melt := ((model.vs == 0) & ~water_rows(model))[: outer_rows(model)]).any():
+    if (melt := ((model.vs == 0) & ~is_water(model.depth, model.vs, model.rho))[: outer_rows(model)]).any():
         row = melt.argmax()
         warn(f"{file.path}: layer {row + 1} has Vs = 0, so it is taken as a fluid, such as a melt, within the rock")
 

@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from pathlib import Path
 
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import InputError, RowError, warn
 
 PathLike = str | os.PathLike[str]
@@ -51,6 +54,16 @@ class TextFile:
     def numbers(self, line: int, names: Sequence[str], fields: Sequence[str]) -> list[float]:
         """Return one number for each name from the first fields of this line. A missing field is an error."""
         return [self.number(line, name, field) for name, field in zip(names, chain(fields, repeat("")), strict=False)]
+
+    def plain_block(self, lines: Sequence[int], width: int) -> Floats | None:
+        """Return the numbers on these lines at once, or None unless each line has so many plain, finite numbers."""
+        if not lines or not 1 <= lines[0] <= lines[-1] <= len(self.lines) or not self.lines[lines[0] - 1].strip():
+            return None
+        try:
+            values = np.loadtxt([self.lines[number - 1] for number in lines], comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return values if values.shape == (len(lines), width) and np.isfinite(values).all() else None
 
     def rows(self, after: int = 0) -> Iterator[tuple[int, list[str]]]:
         """Yield the number of each line after this one that is not blank, and its fields between white space."""
@@ -107,7 +120,7 @@ def as_text(path: Path, raw: bytes, most_lines: int) -> TextFile:
     text = text.translate(_PASTED)
     if not text.strip():
         raise InputError("the file is empty", path=path)
-    return TextFile(path, re.split(r"\r*\n|\r", text))
+    return TextFile(path, re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n"))
 
 
 def write_text(path: PathLike, text: str) -> None:

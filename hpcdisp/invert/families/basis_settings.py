@@ -33,7 +33,7 @@ class BasisSettings(MethodSettings):
     splines: Annotated[int, Field(ge=3, le=100)] = 8
     discontinuities: list[Depth] | None = None
     free_crust: bool = False
-    free_depths: list[Literal["seafloor", "crust", "moho"]] = []
+    free_depths: list[Literal["ice", "seafloor", "crust", "moho"]] = []
     # The prior standard deviations, as shares of the water's depth and of an interface's depth below the seafloor.
     seafloor_deviation: Share = 0.02
     depth_deviation: Share = 0.1

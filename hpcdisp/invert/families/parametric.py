@@ -10,7 +10,7 @@ import numpy as np
 from hpcdisp.common.variables import DATUM, LAYER, SPEED, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import SAME_DEPTH, as_layers, sample
-from hpcdisp.earth.model import Model, solid_top
+from hpcdisp.earth.model import Model
 from hpcdisp.errors import SettingError, warn
 from hpcdisp.invert import azimuthal, priors
 from hpcdisp.invert.algebra import norms, product
@@ -171,8 +171,11 @@ class ParametricMethod(Method[AnySettings]):
     def basis_prior(self) -> Prior:
         """Return the prior of all the parameters on a basis: Vs, the anisotropy, and the depths of interfaces."""
         parameters, settings = self.parameters, self.settings
-        floor, depths = solid_top(parameters.basis.model), parameters.centre[parameters.quantity == "depth"]
-        std = np.where(depths > floor, settings.depth_deviation * (depths - floor), settings.seafloor_deviation * floor)
+        depths, interfaces = (
+            parameters.centre[parameters.quantity == "depth"],
+            self.interfaces_of(parameters.basis.model),
+        )
+        std = interfaces.spread(depths, settings.seafloor_deviation, settings.depth_deviation)
         parts = [self._prior_of(quantity) for quantity in ("vs", "anisotropy")[: 1 + parameters.anisotropic]]
         return priors.join([*parts, priors.independent(std)])
 

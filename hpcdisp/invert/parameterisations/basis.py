@@ -11,7 +11,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.curve import VELOCITY_KINDS, Curve, branches
 from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, with_interfaces, with_knots
-from hpcdisp.earth.model import Model, outer_rows, solid_top, surface_gravity
+from hpcdisp.earth.model import Model, buried_fluids, outer_rows, seafloor, solid_top, surface_gravity
 from hpcdisp.errors import SettingError
 from hpcdisp.forward.prediction import predict
 
@@ -53,7 +53,7 @@ class Basis:
     width: Floats
     # Neighbours in one segment are smoothed together.
     segment: Integers
-    # The Moho, or the top of the solid if there is none.
+    # The Moho, or the seafloor if there is none.
     top: float
     bottom: float
 
@@ -105,9 +105,11 @@ def transition_breaks(model: Model) -> list[float]:
 
 def make_basis(start: Model, layout: Layout) -> Basis:
     """Return the basis for a starting model, which gets the knots or the interfaces that the functions need."""
-    floor = solid_top(start)
-    top = layout.moho or floor
-    bottom = layout.bottom
+    floor, fluids = solid_top(start), [edge for fluid in buried_fluids(start) for edge in fluid]
+    top, bottom = layout.moho or seafloor(start), layout.bottom
+    if fluids and not layout.moho and bottom <= 1.01 * top:
+        # Nothing under the water is within reach, as in an icy moon, so the functions lie in the ice.
+        top, bottom = floor, min(bottom, fluids[0])
     if outer_rows(start) < len(start):
         bottom = min(bottom, float(start.depth[outer_rows(start) - 1]))
     if bottom <= 1.01 * top:
@@ -115,12 +117,13 @@ def make_basis(start: Model, layout: Layout) -> Basis:
             "bottom",
             f"bottom is {bottom:g} km, but must lie below the {'Moho' if layout.moho else 'water'} at {top:g} km",
         )
-    ends = _distinct(layout.breaks, top, bottom)
+    # Nothing is smoothed across a fluid, unless by splines, which have no breaks.
+    ends = _distinct([*layout.breaks, *fluids * (layout.kind != "splines")], top, bottom)
     crust = _distinct(discontinuities(start)[0].tolist(), floor, top) if layout.free_crust else []
 
     if layout.kind == "layers" and not start.gradients and layout.nodes is None:
         model = start
-        functions = list(_layer_boxes(start, [floor if layout.free_crust else top, *ends[:-1]], bottom))
+        functions = list(_layer_boxes(start, [floor if layout.free_crust else top, *ends[:-1], *fluids], bottom))
     else:
         nodes = _spline_knots(layout, ends) if layout.kind == "splines" else _nodes(layout, ends)
         if layout.kind == "layers":

@@ -73,7 +73,8 @@ def _parts(interfaces: Interfaces) -> dict[str, tuple[float, float]]:
     elif len(inner):
         thirds = inner[[0, -1]]
     parts = {
-        "water": (0.0, interfaces.seafloor),
+        "ice": (0.0, interfaces.ice),
+        "water": (interfaces.ice, interfaces.seafloor),
         "sediment": (interfaces.seafloor, interfaces.basement),
         "crust": (interfaces.basement, interfaces.moho),
     }
@@ -102,7 +103,11 @@ def usual_groups(
     crust = interfaces.moho - interfaces.basement
     thickness = np.maximum(bottom * np.diff([0, *_FEET]), 0.6 * crust)
     edges = [interfaces.moho, *(float(f"{foot:.3g}") for foot in interfaces.moho + np.cumsum(thickness)), np.inf]
-    groups = [Group("depth", "seafloor", (-0.03 * interfaces.seafloor, 0.03 * interfaces.seafloor))]
+    water, groups = interfaces.seafloor - interfaces.ice, []
+    if interfaces.ice and not is_cell:
+        reach = min(0.2 * interfaces.ice, 0.5 * water)
+        groups += [Group("vs", "ice", (-0.2, 0.2)), Group("depth", "ice", (-reach, reach))]
+    groups.append(Group("depth", "seafloor", (-0.03 * water, 0.03 * water)))
     for where in ("sediment", *(["crust"] if is_cell or crust < 15 else _CRUSTS)):
         reach = min(0.5, 0.6 * _mean(model, model.vs, *_parts(interfaces)[where]))
         groups.append(Group("vs", where, (-reach, reach)))
@@ -180,6 +185,7 @@ def _span(group: Group, interfaces: Interfaces, model: Model) -> tuple[float, fl
     where, named = group.where, _parts(interfaces)
     if group.quantity == "depth":
         depths = {
+            "ice": interfaces.ice,
             "seafloor": interfaces.seafloor,
             "basement": interfaces.basement,
             "moho": interfaces.moho * (interfaces.moho > interfaces.seafloor),

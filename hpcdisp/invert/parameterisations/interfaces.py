@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths
-from hpcdisp.earth.model import Model, solid_top
+from hpcdisp.earth.model import Model, buried_fluids, seafloor
 from hpcdisp.errors import SettingError
 
 # The mantle within this distance of a Moho that moves is stretched, in km.
@@ -18,8 +18,10 @@ _CRYSTALLINE = 2.6
 
 @dataclass(frozen=True)
 class Interfaces:
-    """The depths of a model's interfaces in km. Where there is no Moho, all three are the top of the solid."""
+    """The depths of a model's interfaces in km. Where there is no Moho, the last three are the seafloor, or 0."""
 
+    # The foot of floating ice, or 0 if there is none.
+    ice: float
     seafloor: float
     basement: float
     moho: float
@@ -30,21 +32,34 @@ class Interfaces:
     @classmethod
     def of(cls, model: Model, moho: float | None, basement: float | None = None) -> "Interfaces":
         """Return the interfaces of a model. Unless it is given, the basement is where the rock becomes fast."""
-        floor, depth, jumps = solid_top(model), model.depth, discontinuities(model)[0]
+        floor, depth, jumps = seafloor(model), model.depth, discontinuities(model)[0]
         moho = moho or floor
         within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
         if basement is None:
-            hard = row_depths(model)[model.vs >= _CRYSTALLINE].min(initial=np.inf)
+            hard = row_depths(model)[(model.vs >= _CRYSTALLINE) & (model.depth >= floor)].min(initial=np.inf)
             basement = max(at for at in (floor, *within) if at <= hard) if hard < moho else floor
         pinned = np.append(depth[depth >= moho + min(_STRETCHED, 3 * moho)], depth[-1])[0]
-        return cls(floor, basement, moho, within, float(pinned))
+        ice = max((top for top, _ in buried_fluids(model) if top < floor), default=0.0)
+        return cls(ice, floor, basement, moho, within, float(pinned))
 
     def named(self, names: Sequence[str]) -> list[float]:
-        """Return the depths of "seafloor", of "moho", and of "crust", which is every interface within it."""
+        """Return the depths of "ice", "seafloor" and "moho", and of "crust", which is every interface within it."""
         if {"crust", "moho"} & set(names) and self.moho <= self.seafloor:
             raise SettingError("free_depths", "free_depths: the model has no Moho; give its depth as `moho`")
-        depths = {"seafloor": [self.seafloor] * (self.seafloor > 0), "crust": list(self.within), "moho": [self.moho]}
+        if "ice" in names and not self.ice:
+            raise SettingError("free_depths", "free_depths: the model has no ice that floats on water")
+        depths = {
+            "ice": [self.ice],
+            "seafloor": [self.seafloor] * (self.seafloor > 0),
+            "crust": list(self.within),
+            "moho": [self.moho],
+        }
         return [depth for name in depths if name in names for depth in depths[name]]
+
+    def spread(self, depths: Floats, of_water: float, of_solid: float) -> Floats:
+        """Return how far interfaces may move, in km, from shares of the water and of the solid that lie above them."""
+        solid = of_solid * np.where(depths > self.seafloor, depths - self.seafloor, depths)
+        return np.where(depths == self.seafloor, of_water * (self.seafloor - self.ice), solid)
 
     def shift(self, model: Model, depth: float) -> Floats:
         """Return how far each row moves when the interface at this depth moves by 1.
@@ -58,7 +73,7 @@ class Interfaces:
             depth,
             jumps[jumps > depth + near].min(initial=np.inf),
         )
-        for interface, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, 0)):
+        for interface, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, self.ice)):
             if abs(depth - interface) < near and above < interface:
                 top, carried, foot = above, self.moho, self.pinned
         foot = max(min(foot, model.depth[-1]), carried + 2 * near)

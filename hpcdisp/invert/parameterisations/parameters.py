@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,8 @@ from hpcdisp.earth.model import Model, is_anisotropic, velocities
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.parameterisations.basis import Basis
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
+
+_SHEAR = ("vs", "anisotropy")
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,11 @@ class Parameters:
         If x is [parameter, model], the result has a last axis for the models.
         """
         fields = self._fields(x.reshape(len(x), -1))
-        thickness = np.repeat(self.basis.model.thickness[:, None], x.size // len(x), axis=1)
+        columns = np.empty((7, len(self._start[0]), x.size // len(x)))
+        columns[0] = self.basis.model.thickness[:, None]
         if "depth" in fields:
-            thickness[:-1] += np.diff(fields.pop("depth"), axis=0)
-        columns = np.concatenate([thickness[None], np.broadcast_to(self._velocities(fields), (6, *thickness.shape))])
+            columns[0, :-1] += np.diff(fields.pop("depth"), axis=0)
+        columns[1:] = self._velocities(fields)
         return columns if x.ndim > 1 else columns[..., 0]
 
     def shift(self, x: Floats) -> Floats:
@@ -127,8 +130,7 @@ class Parameters:
         if not fields:
             return self._start
         (vs, radial, vp, phi, eta, rho), law = self._described, self.scaling
-        zero = 0 * next(iter(fields.values()))
-        speed, anisotropy = fields.get("vs", zero), fields.get("anisotropy", zero)
+        speed, anisotropy = (fields[name] if name in fields else 0 * next(iter(fields.values())) for name in _SHEAR)
         # R is half of ln xi.
         radial, of_xi = (
             (radial + anisotropy, 2 * anisotropy)
@@ -136,28 +138,31 @@ class Parameters:
             else (radial * (1 + anisotropy), anisotropy)
         )
         scaled = vp + vs * speed if law.vp == "equal" else vp * (1 + law.vp * speed)
-        changed = np.any([values != 0 for values in fields.values()], axis=0)
+        changed = reduce(np.logical_or, fields.values(), False)
         if "vp_vs" in fields:
             scaled = np.where(self._reached["vp_vs"], (vp + vs * fields["vp_vs"]) * (1 + speed), scaled)
         if "vp" in fields:
-            scaled = np.where(self._reached["vp"], vp, scaled)
-        rho = rho * (1 + law.rho * speed * np.logical_not(self._reached.get("rho", False))) + fields.get("rho", 0)
+            scaled = np.where(self._reached["vp"], vp, scaled) + fields["vp"]
+        if "rho" in fields:
+            rho = rho * (1 + law.rho * speed * ~self._reached["rho"]) + fields["rho"]
+        else:
+            rho = rho * (1 + law.rho * speed)
         values = (
             vs * (1 + speed),
             radial,
-            scaled + fields.get("vp", 0),
+            scaled,
             phi * (1 + law.phi * of_xi),
             eta * (1 + law.eta * of_xi),
             rho,
         )
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.where(changed, FRAMES[self.frame].to_velocities(*values), self._start)
+            return np.where(changed, np.array(FRAMES[self.frame].to_velocities(*values)), self._start)
 
     @cached_property
     def _by_quantity(self) -> dict[str, tuple[NDArray[np.intp], Floats]]:
         """Each quantity's parameters, and their loads as [row, parameter]."""
         numbers = {name: np.flatnonzero(self.quantity == name) for name in dict.fromkeys(self.quantity.tolist())}
-        return {name: (chosen, self.loads[chosen].T) for name, chosen in numbers.items()}
+        return {name: (chosen, np.asfortranarray(self.loads[chosen].T)) for name, chosen in numbers.items()}
 
     @cached_property
     def _reached(self) -> dict[str, Column]:
@@ -168,5 +173,5 @@ class Parameters:
         return velocities(self.basis.model)[..., None]
 
     @cached_property
-    def _described(self) -> Floats:
-        return describe(self._start[..., 0], self.frame)[..., None]
+    def _described(self) -> tuple[Floats, ...]:
+        return tuple(describe(self._start[..., 0], self.frame)[..., None])

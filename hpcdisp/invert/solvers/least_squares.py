@@ -70,9 +70,13 @@ class Solver:
 
     def jump(self, objective: Objective, observed: Floats, prior: Prior, state: State) -> Floats:
         """Return the z that solves the problem as it is linearised at a state."""
-        jacobian = objective.whiten(state.jacobian)
-        target = objective.residual(state, observed) + product(jacobian, state.x - prior.mean)
-        return product(self.whitened_inverse(product(jacobian, prior.root)).gain, target)
+        # All the members of an ensemble jump from one state, so that keeps its last inverse.
+        last = vars(state).get("_linearised")
+        if last is None or last.solver != self or last.objective is not objective or last.root is not prior.root:
+            jacobian = np.asfortranarray(objective.whiten(state.jacobian))
+            gain = self.whitened_inverse(product(jacobian, prior.root)).gain
+            last = vars(state)["_linearised"] = _Linearised(self, objective, prior.root, jacobian, gain)
+        return product(last.gain, objective.residual(state, observed) + product(last.jacobian, state.x - prior.mean))
 
     def _truncated(self, objective: Objective, observed: Floats, prior: Prior) -> Fit:
         path, z = [objective.origin], np.zeros(len(prior.mean))
@@ -111,6 +115,16 @@ class Solver:
             state, z, counted, restraint = trial, moved, counted | trial.trapped, restraint / 4
             path.append(state)
         return Fit(state, z, path, bool(converged), objective.whiten(state.jacobian))
+
+
+class _Linearised(NamedTuple):
+    """The whitened Jacobian of a state, and the gain for z that a solver makes of it under a prior with this root."""
+
+    solver: Solver
+    objective: Objective
+    root: Floats
+    jacobian: Floats
+    gain: Floats
 
 
 def _whitener(a: Floats, shift: float) -> Floats:

@@ -13,6 +13,7 @@ from hpcdisp.earth.anisotropy import describe
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import as_knots
 from hpcdisp.earth.model import Model, velocities
+from hpcdisp.earth.water import foot_of_water
 from hpcdisp.invert.profile import middles
 from hpcdisp.report import style
 from hpcdisp.report.plates import Plate, ReportedStage
@@ -51,7 +52,7 @@ def speed_label(group: Group) -> str:
 
 def mark_interfaces(axes: Axes, group: Group) -> None:
     """Draw dashed lines at the seafloor and the Moho."""
-    seafloor = group["depth"][np.argmax(group["start_vs"] > 0)]
+    seafloor = foot_of_water(group["depth"], group["start_vs"], group["rho"])
     for depth in (seafloor, group.attribute("moho_km")):
         if depth:
             axes.axhline(depth, color="0.4", linewidth=0.5, linestyle=(0, (4, 3)))
