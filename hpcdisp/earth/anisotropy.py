@@ -76,10 +76,10 @@ AZIMUTHAL = "azimuthal"
 
 def describe(velocities: Floats, frame: str) -> Floats:
     """Convert [(vpv, vph, vsv, vsh, eta, rho), row] to a set's [parameter, row]. A fluid comes out isotropic."""
-    fluid = velocities[2] == 0
-    tiny = np.where(fluid & _SHEAR, 1e-100, velocities)
-    values = np.array(FRAMES[frame].from_velocities(*tiny))
-    return np.where(np.abs(values) < 1e-90, 0, values)
+    vpv, vph, _, _, eta, rho = velocities
+    values = np.array(FRAMES[frame].from_velocities(vpv, vph, *np.maximum(velocities[2:4], 1e-100), eta, rho))
+    values[np.abs(values) < 1e-90] = 0
+    return values
 
 
 def convert_kernels(velocities: Floats, kernels: Floats, parameters: str, wave: str) -> dict[str, Floats]:

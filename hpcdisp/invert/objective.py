@@ -1,5 +1,6 @@
 """The data as a function of the parameters: predictions, their derivatives, residuals and misfits."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,12 +30,12 @@ class State:
     # The phase velocities, from which the roots of a similar model are sought.
     phase: Floats
 
-    @cached_property
+    @property
     def cut_off(self) -> float:
         """The velocity in km/s above which no mode is trapped."""
         return float(self.model.vs[outer_rows(self.model) - 1])
 
-    @cached_property
+    @property
     def trapped(self) -> Mask:
         return np.isfinite(self.predicted)
 
@@ -49,8 +50,8 @@ class State:
 
     def misfit(self, observed: Floats, scale: FitScale, counted: Mask | None = None) -> float:
         """Return the normalised RMS misfit of the counted data, which by default are those whose mode is trapped."""
-        count = (self.trapped if counted is None else counted).sum()
-        return float(np.sqrt((self.residual(observed, scale, counted) ** 2).sum() / count)) if count else np.nan
+        count = np.count_nonzero(self.trapped if counted is None else counted)
+        return math.sqrt((self.residual(observed, scale, counted) ** 2).sum() / count) if count else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +91,12 @@ class Objective:
 
     def noisy(self, random: np.random.Generator, values: Floats | None = None) -> Floats:
         """Return the data, or other values at their periods, plus Gaussian noise of their errors."""
-        curve = self.curve if values is None else with_values(self.curve, values)
         normal = random.standard_normal(len(self.curve))
-        normal[self.rows] = self._errors.colour(normal[self.rows])
-        return FitScale.of(curve).perturbed(curve.value, normal)
+        if not self._errors.are_independent:
+            normal[self.rows] = self._errors.colour(normal[self.rows])
+        if values is None:
+            return self.scale.perturbed(self.curve.value, normal)
+        return FitScale.of(curve := with_values(self.curve, values)).perturbed(curve.value, normal)
 
     def evaluate(self, x: Floats, near: State | None = None, *, jacobian: bool = True) -> State | None:
         """Return the state at x, or None if its model is not physical. A state `near` it saves time."""
@@ -118,11 +121,16 @@ class Objective:
     def _branches(self) -> Branches:
         return branches(self.curve)
 
+    @cached_property
+    def _phase_error(self) -> Floats:
+        """The errors of the phase velocities, and 0 for the other data."""
+        return np.where(self.curve.kind == "phase", self.curve.error, 0)
+
     def _evaluate(self, x: Floats, near: State | None, jacobian: bool) -> State:
         curve, model, guesses = self.curve, self.parameters.model(x), None
         if near is not None and near.jacobian.size:
-            change = product(near.jacobian, x - near.x) * curve.error / near.predicted
-            guesses = near.phase * (1 + np.where(curve.kind == "phase", change.clip(-0.1, 0.1), 0))
+            change = product(near.jacobian, x - near.x) * self._phase_error / near.phase
+            guesses = near.phase * (1 + np.fmin(np.fmax(change, -0.1), 0.1))
         values, phase, kernels = predict(model, curve.period, self._branches, kernels=jacobian, guesses=guesses)
         slopes = self.parameters.jacobian(x, kernels) / self.scale.error_at(values)[:, None] if jacobian else kernels
         return State(x, model, values, slopes, phase)

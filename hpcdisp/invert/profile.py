@@ -56,8 +56,13 @@ def middles(tops: Floats) -> Floats:
 
 def profile_values(model: Model, frame: str, depths: Floats) -> dict[str, Floats]:
     """Return a model's quantities at depths in km. "vs" and "vp" are the averages that the frame names."""
-    rows = sample(model, velocities(model), depths)
-    (vs, _, vp, _, _, rho), xi = describe(rows, frame), describe(rows, "vsv")[1]
+    return named_values(sample(model, velocities(model), depths), frame)
+
+
+def named_values(rows: Floats, frame: str) -> dict[str, Floats]:
+    """Return the quantities of a profile from its [(vpv, vph, vsv, vsh, eta, rho), layer]."""
+    vs, _, vp, _, _, rho = describe(rows, frame)
+    xi = np.divide(rows[3], rows[2], out=np.ones(len(vs)), where=rows[2] > 0) ** 2
     return {"vp": vp, "vs": vs, "rho": rho, "vsv": rows[2], "vsh": rows[3], "xi": xi}
 
 

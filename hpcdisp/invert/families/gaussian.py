@@ -2,7 +2,6 @@
 
 import copy
 from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from pydantic import Field
 from hpcdisp.errors import InputError
 from hpcdisp.invert.families.basis_settings import BasisSettings, Share
 from hpcdisp.invert.families.parametric import Member, ParametricMethod
+from hpcdisp.invert.priors import Prior
 from hpcdisp.invert.solvers.least_squares import Solver
 
 Iterations = Annotated[int, Field(ge=0, le=1000)]
@@ -55,7 +55,7 @@ class GaussianMethod(ParametricMethod[AnySettings]):
 
         def draw() -> Member:
             observed = self.objective.noisy(random)
-            prior = replace(self.prior, mean=self.draw_from_prior(random)) if posterior else self.prior
+            prior = Prior(self.draw_from_prior(random), self.prior.root) if posterior else self.prior
             return Member(self.solver.fit(self.objective, observed, prior, self.best).state, observed)
 
         # A Gaussian prior reaches into what is not physical, where the posterior has nothing.

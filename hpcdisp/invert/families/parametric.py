@@ -8,9 +8,9 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from hpcdisp.common.variables import DATUM, LAYER, SPEED, Variable
-from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.knots import SAME_DEPTH, as_layers, sample
-from hpcdisp.earth.model import Model
+from hpcdisp.earth.checks import Floats, Integers
+from hpcdisp.earth.knots import SAME_DEPTH, as_layers, interpolated, interpolation, sample
+from hpcdisp.earth.model import Model, velocities
 from hpcdisp.errors import SettingError, warn
 from hpcdisp.invert import azimuthal, priors
 from hpcdisp.invert.algebra import norms, product
@@ -25,7 +25,15 @@ from hpcdisp.invert.parameterisations.interfaces import Interfaces
 from hpcdisp.invert.parameterisations.layers import moho_depth
 from hpcdisp.invert.parameterisations.parameters import Parameters
 from hpcdisp.invert.priors import Prior
-from hpcdisp.invert.profile import default_tops, linear_std, middles, moved_tops, profile_slopes, profile_values
+from hpcdisp.invert.profile import (
+    default_tops,
+    linear_std,
+    middles,
+    moved_tops,
+    named_values,
+    profile_slopes,
+    profile_values,
+)
 from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
 
 # The default bottom of a grid is twice this thickness of crust, in km, or the longest wavelength if that is more.
@@ -236,6 +244,11 @@ class ParametricMethod(Method[AnySettings]):
         return depths
 
     @cached_property
+    def _places(self) -> tuple[Integers, Integers, Floats] | None:
+        """Where those depths lie among the rows of every model, or None if the rows move."""
+        return None if "depth" in self.parameters.quantity else interpolation(self.best_model, self.depths)
+
+    @cached_property
     def _azimuthal_fit(self) -> AzimuthalFit:
         assert self.problem.terms is not None
         settings, basis = self.settings, self.parameters.basis
@@ -329,7 +342,8 @@ class ParametricMethod(Method[AnySettings]):
         """Sample a member at the depths of the best model's layers, so that another Moho shows in the scatter."""
         member = self.draw_member(number, random := self.randomness.member(number))
         state, observed = member.state, member.observed
-        record: Record = profile_values(state.model, self.parameters.frame, self.depths)
+        places = self._places or interpolation(state.model, self.depths)
+        record: Record = named_values(interpolated(velocities(state.model), *places), self.parameters.frame)
         record |= {"observed": observed, "predicted": state.predicted, "misfit": self.objective.misfit(state, observed)}
         record |= {"moho": self.parameters.moho(state.x), "parameters": state.x}
         if self.problem.terms is not None:
