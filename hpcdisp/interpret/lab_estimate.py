@@ -41,7 +41,7 @@ class Profiles:
     def of_curve(cls, ensemble: Ensemble, start_moho: float | None) -> "Profiles":
         """Return the profiles of a single curve. Its Moho is the fitted one, or that of the start, or the seafloor."""
         tops = ensemble["depth"]
-        floor = foot_of_water(tops, ensemble["vs"], ensemble["rho"])
+        floor = foot_of_water(tops, ensemble["vs"], ensemble.get("rho", np.full(len(tops), np.inf)))
         moho = ensemble.get("fitted_moho", floor if start_moho is None else start_moho)
         return cls(tops, float(moho), _searched(ensemble))
 

@@ -1,5 +1,6 @@
 """From a vector of parameters to a model, and from the model's kernels to those of the parameters."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -138,7 +139,7 @@ class Parameters:
             else (radial * (1 + anisotropy), anisotropy)
         )
         scaled = vp + vs * speed if law.vp == "equal" else vp * (1 + law.vp * speed)
-        changed = reduce(np.logical_or, fields.values(), False)
+        changed = reduce(operator.or_, (values != 0 for values in fields.values()))
         if "vp_vs" in fields:
             scaled = np.where(self._reached["vp_vs"], (vp + vs * fields["vp_vs"]) * (1 + speed), scaled)
         if "vp" in fields:
