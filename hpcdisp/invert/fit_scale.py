@@ -4,6 +4,9 @@ A velocity is fitted as it is. The other kinds are ratios of two amplitudes, wit
 model. A ratio r is fitted as r / (r + s), which runs from 0 at a zero to 1 at a pole with a finite slope at both. The
 constant s is the datum itself, so the residual is 2 (observed - r) / (observed + r) over the relative error. That is
 the plain residual while the two are close, and nearly the logarithm of their quotient up to a factor of 2.
+
+H/V has no sign, so the misfit has a ridge wherever a model's pole passes the period of a datum. A method that follows
+the gradient therefore begins on a `SmoothScale`, which has no such ridges.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +20,8 @@ from hpcdisp.earth.curve import Curve, is_velocity
 _LEAST_SCALE = 3.0
 # Noise puts no datum nearer than this to a zero or a pole.
 _MARGIN = 1e-4
+# An H/V outside this range is taken as the sign of a pole or a zero nearby.
+_ORDINARY = (0.4, 2.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +73,47 @@ class FitScale:
 
     def _bounded(self, values: Floats) -> Floats:
         return np.asarray(1 - self.scale / (values[..., self.ratios] + self.scale))
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothScale:
+    """The same as a `FitScale`, except that H/V is fitted as the horizontal share of the motion, H² / (H² + V²).
+
+    That share is smooth through poles and zeros. No datum counts for more than a usual one, so the fit brings the
+    model's peak and trough to those of the data without catching on the few data that lie nearest to them.
+    """
+
+    exact: FitScale
+    # The rows of the ellipticities, and the standard deviations of their shares.
+    rows: Integers
+    share_error: Floats
+
+    @classmethod
+    def of(cls, curve: Curve) -> "SmoothScale":
+        rows = np.flatnonzero(curve.kind == "ellipticity")
+        # This is the error of the angle arctan(H/V), and no share changes faster than that angle.
+        error = curve.error[rows] / (1 + curve.value[rows] ** 2)
+        return cls(FitScale.of(curve), rows, np.maximum(error, np.median(error)))
+
+    def residual(self, observed: Floats, predicted: Floats, cut_off: Floats | float = np.nan) -> Floats:
+        residual = self.exact.residual(observed, predicted, cut_off)
+        datum, model = (1 - 1 / (1 + values[..., self.rows] ** 2) for values in (observed, predicted))
+        residual[..., self.rows] = (datum - np.where(np.isnan(model), datum < 0.5, model)) / self.share_error
+        return residual
+
+    def error_at(self, predicted: Floats) -> Floats:
+        error, ratio = self.exact.error_at(predicted), np.fmax(predicted[self.rows], 1e-12)
+        error[self.rows] = self.share_error * (1 + ratio**2) ** 2 / (2 * ratio)
+        return error
+
+
+Scale = FitScale | SmoothScale
+
+
+def nears_a_pole(curve: Curve, predicted: Floats) -> bool:
+    """Return whether the observed or the predicted H/V comes near to a pole or a zero at any of the curve's periods."""
+    ratios = np.array([curve.value, predicted])[:, curve.kind == "ellipticity"]
+    return bool(((ratios < _ORDINARY[0]) | (ratios > _ORDINARY[1])).any())
 
 
 def with_values(curve: Curve, values: Floats) -> Curve:

@@ -13,7 +13,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.data_errors import Correlation, DataErrors
-from hpcdisp.invert.fit_scale import FitScale, with_values
+from hpcdisp.invert.fit_scale import FitScale, Scale, SmoothScale, nears_a_pole, with_values
 from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
@@ -39,7 +39,7 @@ class State:
     def trapped(self) -> Mask:
         return np.isfinite(self.predicted)
 
-    def residual(self, observed: Floats, scale: FitScale, counted: Mask | None = None) -> Floats:
+    def residual(self, observed: Floats, scale: Scale, counted: Mask | None = None) -> Floats:
         """Return the residuals divided by their errors.
 
         A datum whose mode is not trapped has none, unless it is `counted`. It then has that of the cut-off
@@ -48,7 +48,7 @@ class State:
         residual = scale.residual(observed, self.predicted, self.cut_off)
         return np.where(self.trapped if counted is None else counted, residual, 0)
 
-    def misfit(self, observed: Floats, scale: FitScale, counted: Mask | None = None) -> float:
+    def misfit(self, observed: Floats, scale: Scale, counted: Mask | None = None) -> float:
         """Return the normalised RMS misfit of the counted data, which by default are those whose mode is trapped."""
         count = np.count_nonzero(self.trapped if counted is None else counted)
         return math.sqrt((self.residual(observed, scale, counted) ** 2).sum() / count) if count else np.nan
@@ -63,6 +63,8 @@ class Objective:
     correlation: Correlation = Correlation()  # noqa: RUF009 (it is frozen)
     # Longer periods, in s, are predicted but not fitted. Compliance senses only the crust, and is always fitted.
     longest: float = np.inf
+    # Whether H/V is fitted on the `SmoothScale`.
+    smooth: bool = False
 
     @cached_property
     def rows(self) -> Mask:
@@ -70,8 +72,13 @@ class Objective:
         return np.asarray((self.curve.period <= self.longest) | (self.curve.kind == "compliance"))
 
     @cached_property
-    def scale(self) -> FitScale:
-        return FitScale.of(self.curve)
+    def scale(self) -> Scale:
+        return SmoothScale.of(self.curve) if self.smooth else FitScale.of(self.curve)
+
+    def smoothed(self) -> "Objective | None":
+        """Return the objective with which a descent from the starting model must begin, or None if this one will do."""
+        is_needed = "ellipticity" in self.curve.kind and nears_a_pole(self.curve, self.origin.predicted)
+        return replace(self, smooth=True) if is_needed and not self.smooth else None
 
     def fitted_part(self) -> "Objective":
         """Return the same without the data that are not fitted."""

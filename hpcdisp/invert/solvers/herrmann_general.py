@@ -17,7 +17,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.algebra import cholesky, norms, product
 from hpcdisp.invert.data_errors import DataErrors
-from hpcdisp.invert.fit_scale import FitScale
+from hpcdisp.invert.fit_scale import FitScale, Scale, SmoothScale, nears_a_pole
 from hpcdisp.invert.objective import State
 from hpcdisp.invert.parameterisations.layers import Layers
 
@@ -27,34 +27,41 @@ _MOST_HALVINGS = 12
 def invert(
     curve: Curve, layers: Layers, errors: DataErrors, observed: Floats, damping: float, iterations: int, appraise: bool
 ) -> tuple[Any, ...]:
-    """Return the fields of a `Solution`."""
-    scale = FitScale.of(curve)
+    """Return the fields of a `Solution`. Near a pole of H/V, the first half of the steps are on the smooth scale."""
 
     def whitened_residual(state: State) -> Floats:
         return errors.whiten(state.residual(observed, scale, counted))
 
-    state = _evaluate(curve, scale, layers, layers.start.vs[layers.free], None)
+    exact = FitScale.of(curve)
+    state = _evaluate(curve, exact, layers, layers.start.vs[layers.free], None)
     counted, states, steps = state.trapped, [state], np.zeros(iterations + 1)
+    stages: list[tuple[Scale, int]] = [(exact, iterations)]
+    if nears_a_pole(curve, state.predicted):
+        stages.insert(0, (SmoothScale.of(curve), iterations // 2))
     # The change in Vs for a change of 1 in each whitened datum.
     gain = np.zeros((len(state.x), len(curve)))
-    for iteration in range(1, 1 + iterations * counted.any()):
-        jacobian, residual = errors.whiten(state.jacobian), whitened_residual(state)
-        inverse = _inverse(jacobian, layers, damping)
-        for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
-            try:
-                trial = _evaluate(curve, scale, layers, state.x + length * product(inverse, residual), state.phase)
-            except InputError:
-                continue
-            if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
+    for scale, last in stages:
+        if len(stages) > 1:
+            state = _evaluate(curve, scale, layers, state.x, state.phase)
+        for iteration in range(len(states), 1 + last * counted.any()):
+            jacobian, residual = errors.whiten(state.jacobian), whitened_residual(state)
+            inverse = _inverse(jacobian, layers, damping)
+            for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
+                try:
+                    trial = _evaluate(curve, scale, layers, state.x + length * product(inverse, residual), state.phase)
+                except InputError:
+                    continue
+                if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
+                    break
+            else:
                 break
-        else:
-            break
-        if appraise:
-            gain += length * (inverse - product(inverse, product(jacobian, gain)))
-        state, counted, steps[iteration] = trial, counted | trial.trapped, length
-        states.append(state)
+            if appraise:
+                by_datum = inverse if scale is exact else product(inverse, _rescaling(exact, scale, errors, observed))
+                gain += length * (by_datum - product(inverse, product(jacobian, gain)))
+            state, counted, steps[iteration] = trial, counted | trial.trapped, length
+            states.append(state)
     states += [state] * (iterations + 1 - len(states))
-    misfit = np.array([each.misfit(observed, scale) for each in states])
+    misfit = np.array([each.misfit(observed, exact) for each in states])
     missing = np.array([(~each.trapped).sum() for each in states], dtype=np.intc)
     jacobian = errors.whiten(state.jacobian)
     gains = [gain, _inverse(jacobian, layers, damping)] if appraise else [gain[:0, :]] * 2
@@ -62,7 +69,13 @@ def invert(
     return core_table(state.model), state.predicted, misfit, steps, missing, resolution, norms(np.stack(gains, axis=1))
 
 
-def _evaluate(curve: Curve, scale: FitScale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
+def _rescaling(exact: FitScale, other: Scale, errors: DataErrors, observed: Floats) -> Floats:
+    """Return the change in the whitened residuals on another scale, for a change of 1 in each whitened datum."""
+    factor = exact.error_at(observed) / other.error_at(observed)
+    return errors.whiten(factor[:, None] * errors.colour(np.eye(len(observed))))
+
+
+def _evaluate(curve: Curve, scale: Scale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
     start, free = layers.start, layers.free
     vp, vs = start.vp.copy(), start.vs.copy()
     vp[free], vs[free] = start.vp[free] / start.vs[free] * x, x

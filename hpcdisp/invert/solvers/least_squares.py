@@ -1,6 +1,6 @@
 """The model that minimises |residual|² + |z|², by Levenberg-Marquardt or by a truncated SVD."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,11 @@ class Solver:
 
     def fit(self, objective: Objective, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
         """Fit these values. A solution `near` it, in which z has the same meaning, saves steps."""
+        from_start = near is None or self.cutoff is not None
+        if from_start and self.iterations > 1 and (smooth := objective.smoothed()):
+            return self._in_two_stages(smooth, objective, observed, prior)
         if self.cutoff is not None:
-            return self._truncated(objective, observed, prior)
+            return self._truncated(objective, observed, prior, np.zeros(len(prior.mean)), objective.origin)
         return self._marquardt(objective, observed, prior, *_first_state(self, objective, observed, prior, near))
 
     def inverse(self, jacobian: Floats, prior: Prior) -> Inverse:
@@ -78,15 +81,24 @@ class Solver:
             last = vars(state)["_linearised"] = _Linearised(self, objective, prior.root, jacobian, gain)
         return product(last.gain, objective.residual(state, observed) + product(last.jacobian, state.x - prior.mean))
 
-    def _truncated(self, objective: Objective, observed: Floats, prior: Prior) -> Fit:
-        path, z = [objective.origin], np.zeros(len(prior.mean))
+    def _in_two_stages(self, smooth: Objective, objective: Objective, observed: Floats, prior: Prior) -> Fit:
+        """Spend up to half of the iterations on the smooth objective, and the rest on the true one."""
+        first = replace(self, iterations=self.iterations // 2).fit(smooth, observed, prior)
+        rest = replace(self, iterations=self.iterations + 1 - len(first.path))
+        state = objective.evaluate(first.state.x, first.state)
+        assert state is not None
+        last = (rest._marquardt if self.cutoff is None else rest._truncated)(objective, observed, prior, first.z, state)
+        return replace(last, path=first.path[:-1] + last.path)
+
+    def _truncated(self, objective: Objective, observed: Floats, prior: Prior, z: Floats, state: State) -> Fit:
+        path = [state]
         for left in reversed(range(self.iterations)):
             step = self.jump(objective, observed, prior, path[-1]) - z
-            if (state := objective.evaluate(prior.at(z + step), path[-1], jacobian=left > 0)) is None:
+            if (moved := objective.evaluate(prior.at(z + step), path[-1], jacobian=left > 0)) is None:
                 raise InputError(
                     "the linear step leads to no physical model; start nearer to the data, or raise `cutoff`"
                 )
-            path.append(state)
+            path.append(moved)
             z = z + step
         return Fit(path[-1], z, path, True, objective.whiten(path[max(len(path) - 2, 0)].jacobian))
 
