@@ -16,7 +16,12 @@ f2py_support = static_library(
 
 # Each of these is compiled a second time with real numbers in place of complex ones. Its header says why.
 real_twins = []
-foreach source : ['layers/adjoint_kernels.f90', 'elements/energy_integrals.f90']
+foreach source : [
+  'layers/adjoint_crossings.f90',
+  'layers/adjoint_layers.f90',
+  'layers/adjoint_sweeps.f90',
+  'elements/energy_integrals.f90',
+]
   real_twins += configure_file(
     input: 'common/real_twin.f90.in',
     output: fs.stem(source) + '_real.f90',
@@ -28,17 +33,26 @@ sources = real_twins + [
   'common/constants.f90',
   'common/dense_algebra.f90',
   'common/sorting.f90',
-  'layers/adjoint_kernels.f90',
+  'layers/adjoint_crossings.f90',
+  'layers/adjoint_layers.f90',
+  'layers/adjoint_sweeps.f90',
   'layers/backward_waves.f90',
+  'layers/branch_roots.f90',
   'layers/dispersion.f90',
   'layers/eigenfunctions.f90',
   'layers/flattening.f90',
   'layers/hyperbolic.f90',
+  'layers/infragravity.f90',
   'layers/layer_stack.f90',
   'layers/layered_model.f90',
-  'layers/root_polishing.f90',
+  'layers/mode_bounds.f90',
+  'layers/observables.f90',
+  'layers/probes.f90',
   'layers/roots.f90',
+  'layers/scalar_layers.f90',
   'layers/secular_function.f90',
+  'layers/solid_layers.f90',
+  'layers/table_kernels.f90',
   'elements/action.f90',
   'elements/band_matrix.f90',
   'elements/energy_integrals.f90',
@@ -56,6 +70,7 @@ sources = real_twins + [
   'waves/array_stack.f90',
   'rays/ray_matrix.f90',
   'bindings/entry_points.f90',
+  'bindings/layer_entry_points.f90',
   'bindings/ray_entry_points.f90',
 ]
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hpcdisp.errors import InputError, InputWarning
     from hpcdisp.formats.curves.curve_files import read_curve
     from hpcdisp.formats.models.model_files import read_model, write_model
-    from hpcdisp.forward.layered import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
+    from hpcdisp.forward.functions import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
     from hpcdisp.forward.many import dispersion_of_many
     from hpcdisp.invert.solvers.herrmann import Inversion, invert_damped
 
@@ -63,7 +63,7 @@ _HOMES = {
     "errors": ["InputError", "InputWarning"],
     "formats.curves.curve_files": ["read_curve"],
     "formats.models.model_files": ["read_model", "write_model"],
-    "forward.layered": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
+    "forward.functions": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
     "forward.many": ["dispersion_of_many"],
     "invert.solvers.herrmann": ["Inversion", "invert_damped"],
 }

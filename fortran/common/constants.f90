@@ -16,9 +16,6 @@ module hpcdisp_constants
 
    integer, parameter, public :: rayleigh = 0, love = 1
 
-   !> The parameters of a layer, as the last index of a model's table and of an array of kernels.
-   integer, parameter, public :: by_thickness = 1, by_vp = 2, by_vs = 3, by_rho = 4, parameters = 4
-
    public :: exists
 
 contains

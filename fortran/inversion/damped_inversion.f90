@@ -3,6 +3,7 @@ module hpcdisp_damped_inversion
    use hpcdisp_constants, only: dp, nan, exists
    use hpcdisp_damped_step, only: smoothing_t, inverse_t, factorise, apply, product_of
    use hpcdisp_damped_problem, only: problem_t, trial_t, evaluate, is_physical, residual
+   use hpcdisp_layered_model, only: by_vs
    implicit none (type, external)
    private
 
@@ -49,7 +50,7 @@ contains
       allocate (history%misfit(0:iterations), history%step(0:iterations), history%missing(0:iterations))
       allocate (best%hints(size(problem%observed)))
       allocate (best%active(size(problem%observed)), source=.false.)
-      best%x = problem%start%vs(problem%layer)
+      best%x = problem%start%table(problem%layer, by_vs)
       call evaluate(problem, best, .true.)
       call record(problem, best, 0.0_dp, 0, history)
       if (present(appraisal)) allocate (gain(size(best%x), size(problem%observed)), source=0.0_dp)

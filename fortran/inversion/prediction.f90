@@ -1,8 +1,8 @@
 !> What a model predicts for a data set of any mix of waves, modes, and phase and group velocities.
 module hpcdisp_prediction
-   use hpcdisp_constants, only: dp, parameters
+   use hpcdisp_constants, only: dp
    use hpcdisp_dispersion, only: branch_t, hint_t, dispersion
-   use hpcdisp_layered_model, only: model_t
+   use hpcdisp_layered_model, only: model_t, kernel_columns
    implicit none (type, external)
    private
 
@@ -18,9 +18,8 @@ module hpcdisp_prediction
 contains
 
    !> Return the data grouped by wave, mode and kind of velocity.
-   pure function split_into_series(wave, mode, group, periods, flattened) result(series)
-      integer, intent(in) :: wave(:), mode(:)
-      logical, intent(in) :: group(:), flattened
+   pure function split_into_series(wave, mode, kind, periods) result(series)
+      integer, intent(in) :: wave(:), mode(:), kind(:)
       real(dp), intent(in) :: periods(:)
       type(series_t), allocatable :: series(:)
       integer :: label(size(wave)), first, i, n
@@ -30,18 +29,18 @@ contains
       do first = 1, size(wave)
          if (label(first) > 0) cycle
          n = n + 1
-         where (wave == wave(first) .and. mode == mode(first) .and. (group .eqv. group(first))) label = n
+         where (wave == wave(first) .and. mode == mode(first) .and. kind == kind(first)) label = n
       end do
       allocate (series(n))
       do n = 1, size(series)
          series(n)%members = pack([(i, i=1, size(wave))], label == n)
          series(n)%periods = periods(series(n)%members)
          first = series(n)%members(1)
-         series(n)%branch = branch_t(wave(first), mode(first), group(first), flattened)
+         series(n)%branch = branch_t(wave(first), mode(first), kind(first))
       end do
    end function split_into_series
 
-   !> Compute velocity(datum) and kernels(layer, datum, parameter), which are NaN where a mode is not trapped.
+   !> Compute velocity(datum) and kernels(datum, layer, column), which are NaN where a mode is not trapped.
    pure subroutine predict(model, series, hints, velocity, kernels)
       type(model_t), intent(in) :: model
       type(series_t), intent(in) :: series(:)
@@ -67,12 +66,13 @@ contains
       real(dp), intent(inout), optional :: kernels(:, :, :)
       type(hint_t) :: part_hints(size(series%members))
       real(dp) :: part_velocity(size(series%members))
-      real(dp) :: part_kernels(size(model%vs), size(series%members), parameters)
+      real(dp), allocatable :: part_kernels(:, :, :)
 
       part_hints = hints(series%members)
       if (present(kernels)) then
+         allocate (part_kernels(size(series%members), size(model%table, 1), kernel_columns(model)))
          call dispersion(model, series%branch, series%periods, part_velocity, part_kernels, part_hints)
-         kernels(:, series%members, :) = part_kernels
+         kernels(series%members, :, :) = part_kernels
       else
          call dispersion(model, series%branch, series%periods, part_velocity, hints=part_hints)
       end if

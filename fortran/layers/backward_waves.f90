@@ -4,12 +4,14 @@
 !> with it therefore cancel, and bisection on the count cannot see them. Where a model can have them, the count is
 !> scanned up to the root that was found, and roots are numbered as they come, whichever way the count moves.
 !>
-!> They need a soft layer that resonates against much stiffer rock. The thresholds for that are empirical, with wide
-!> margins. benchmarks/backward_waves.py gives the evidence.
+!> They need a soft layer that resonates against much stiffer rock, a fluid between solids, or a concave slowness surface
+!> and a higher mode. The thresholds for that are empirical, with wide margins. benchmarks/backward_waves.py gives the
+!> evidence.
 module hpcdisp_backward_waves
    use hpcdisp_constants, only: dp, lanes, love, exists
    use hpcdisp_secular_function, only: secular
-   use hpcdisp_layer_stack, only: stack_t, root_of, velocity_of, u_cutoff
+   use hpcdisp_layer_stack, only: stack_t, tune, cutoff_speeds, root_of, velocity_of, u_cutoff
+   use hpcdisp_roots, only: slowest_roots
    implicit none (type, external)
    private
 
@@ -26,29 +28,34 @@ contains
 
    !> Replace each root u, or its absence, by a slower root where backward waves make that the mode asked for.
    pure subroutine allow_for_backward_waves(stack, mode, omega, u, sweeps)
-      type(stack_t), intent(in) :: stack
+      type(stack_t), intent(inout) :: stack
       integer, intent(in) :: mode
       real(dp), intent(in) :: omega(:)
       real(dp), intent(inout) :: u(:)
       integer, intent(inout) :: sweeps
+      real(dp), allocatable :: b(:)
       real(dp) :: slowest, c
+      logical :: concave
       integer :: i
 
       if (stack%wave == love) return
-      associate (solids => stack%layer(stack%solid:))
-         if (maxval(solids%mu) < least_contrast*minval(solids%mu)) return
-         slowest = least_speed_ratio*minval(solids%vs)
+      concave = stack%bounds%concave .and. mode > 0
+      associate (mu => stack%bounds%layer%mu)
+         if (.not. (concave .or. stack%has_buried_fluid .or. maxval(mu) >= least_contrast*minval(mu, mu > 0))) return
       end associate
+      slowest = merge(1.0_dp, least_speed_ratio, concave)/sqrt(maxval(stack%bounds%layer(stack%solid:)%slow2))
+      b = cutoff_speeds(stack, omega)
       do i = 1, size(omega)
-         c = stack%b
-         if (exists(u(i))) c = velocity_of(stack%b, u(i))*(1 - 1.0e-6_dp)
+         c = b(i)
+         if (exists(u(i))) c = velocity_of(b(i), u(i))*(1 - 1.0e-6_dp)
          if (c <= slowest) cycle
-         if (omega(i)**2*soft_compliance(stack, c) < least_resonance) cycle
-         call scan(stack, mode, omega(i), slowest, c, u(i), sweeps)
+         if (.not. concave .and. omega(i)**2*soft_compliance(stack, c) < least_resonance) cycle
+         call tune(stack, spread(omega(i), 1, lanes))
+         call scan(stack, mode, slowest, c, u(i), sweeps)
       end do
    end subroutine allow_for_backward_waves
 
-   !> Return the sum, over the layers that are soft for this c, of shear compliance times the solid mass they carry.
+   !> Return the sum, over the layers that are soft for this c, of their compliance times the mass that they carry.
    pure real(dp) function soft_compliance(stack, c) result(total)
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c
@@ -58,49 +65,48 @@ contains
       total = 0
       mass = 0
       do j = stack%solid, stack%last - 1
-         associate (layer => stack%layer(j))
-            if (least_speed_ratio*layer%vs < c) total = total + (mass + layer%rho*layer%h/2)*layer%h/layer%mu
-            mass = mass + layer%rho*layer%h
+         associate (h => stack%h(j), rho => stack%rho(j), slow2 => stack%bounds%layer(j)%slow2)
+            if (least_speed_ratio**2 < c**2*slow2) total = total + (mass + rho*h/2)*h*slow2/rho
+            mass = mass + rho*h
          end associate
       end do
    end function soft_compliance
 
-   pure subroutine count_at(stack, omega, u, counts, sweeps)
+   pure subroutine count_at(stack, u, counts, sweeps)
       type(stack_t), intent(in) :: stack
-      real(dp), intent(in) :: omega, u(lanes)
+      real(dp), intent(in) :: u(lanes)
       integer, intent(out) :: counts(lanes)
       integer, intent(inout) :: sweeps
-      real(dp) :: omegas(lanes), f(lanes), slower(lanes)
+      real(dp) :: f(lanes), slower(lanes)
 
-      omegas = omega
-      call secular(stack, omegas, u, .true., f, slower)
+      call secular(stack, u, .true., f, slower)
       counts = int(slower)
       sweeps = sweeps + 1
    end subroutine count_at
 
    !> Scan from one phase velocity to another, and set the root if mode + 1 roots are passed on the way.
-   pure subroutine scan(stack, mode, omega, from, to, root, sweeps)
+   pure subroutine scan(stack, mode, from, to, root, sweeps)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: mode
-      real(dp), intent(in) :: omega, from, to
+      real(dp), intent(in) :: from, to
       real(dp), intent(inout) :: root
       integer, intent(inout) :: sweeps
       real(dp) :: u(lanes), c, last_u
       integer :: counts(lanes), last_count, passed, l
 
       c = from/(1 + scan_step)
-      last_u = stack%u_slowest
+      last_u = maxval(slowest_roots(stack))
       last_count = 0
       passed = 0
       do while (c < to)
          do l = 1, lanes
             c = min(c*(1 + scan_step), to)
-            u(l) = max(root_of(stack%b, c), u_cutoff)
+            u(l) = max(root_of(stack%b(1), c), u_cutoff)
          end do
-         call count_at(stack, omega, u, counts, sweeps)
+         call count_at(stack, u, counts, sweeps)
          do l = 1, lanes
             if (passed + abs(counts(l) - last_count) > mode) then
-               call refine(stack, omega, last_u, u(l), last_count, counts(l), mode + 1 - passed, root, sweeps)
+               call refine(stack, last_u, u(l), last_count, counts(l), mode + 1 - passed, root, sweeps)
                return
             end if
             passed = passed + abs(counts(l) - last_count)
@@ -111,9 +117,9 @@ contains
    end subroutine scan
 
    !> Close in on the nth change of the count between two values of u, with one trial in each lane.
-   pure subroutine refine(stack, omega, slow_end, fast_end, at_slow, at_fast, nth, root, sweeps)
+   pure subroutine refine(stack, slow_end, fast_end, at_slow, at_fast, nth, root, sweeps)
       type(stack_t), intent(in) :: stack
-      real(dp), intent(in) :: omega, slow_end, fast_end
+      real(dp), intent(in) :: slow_end, fast_end
       integer, intent(in) :: at_slow, at_fast, nth
       real(dp), intent(out) :: root
       integer, intent(inout) :: sweeps
@@ -126,7 +132,7 @@ contains
          do l = 1, lanes
             u(l) = u(0) + (u(lanes + 1) - u(0))*l/(lanes + 1)
          end do
-         call count_at(stack, omega, u(1:lanes), counts, sweeps)
+         call count_at(stack, u(1:lanes), counts, sweeps)
          do l = 1, lanes
             if ((counts(l) - at_slow)*sign(1, at_fast - at_slow) >= nth) exit
          end do

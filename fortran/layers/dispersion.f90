@@ -1,187 +1,173 @@
-!> Phase or group velocity of one mode at any periods, with its kernels.
+!> A velocity or a surface ratio of one mode of a layered model at any periods, with its kernels.
 module hpcdisp_dispersion
-   use hpcdisp_adjoint_kernels_complex, only: complex_tape_t => tape_t, complex_kernels => phase_kernels
-   use hpcdisp_adjoint_kernels_real, only: real_tape_t => tape_t, real_kernels => phase_kernels
-   use hpcdisp_backward_waves, only: allow_for_backward_waves
-   use hpcdisp_constants, only: dp, pi, lanes, nan, exists, by_thickness, parameters
+   use hpcdisp_branch_roots, only: solve_roots, block_at
+   use hpcdisp_constants, only: dp, pi, lanes, nan, exists
    use hpcdisp_flattening, only: flatten, curvature_term, unflatten_kernels
-   use hpcdisp_layered_model, only: model_t
-   use hpcdisp_root_polishing, only: polish_roots
-   use hpcdisp_roots, only: find_roots, extrapolate
+   use hpcdisp_layer_stack, only: stack_t, prepare_stack, tune, cutoff_speeds, root_of, velocity_of
+   use hpcdisp_layered_model, only: model_t, has_buried_fluid, by_thickness
+   use hpcdisp_observables, only: workspace_t, observe, phase, load_response
    use hpcdisp_sorting, only: distinct_values
-   use hpcdisp_layer_stack, only: stack_t, prepare_stack, root_of, velocity_of
    implicit none (type, external)
    private
 
-   !> The wave, the mode and the kind of velocity that are asked for, and whether the Earth is flattened.
+   !> The wave, the mode, and the kind of observable as in hpcdisp_observables.
    type, public :: branch_t
-      integer :: wave, mode
-      logical :: group, flattened
+      integer :: wave, mode, kind
    end type branch_t
 
    !> What one solution leaves to speed up the next, for a similar model at the same period. NaN means unknown.
    type, public :: hint_t
-      !> Phase velocity in the flat or flattened model, and the secular function's slope there.
+      !> The phase velocity, and the secular function's slope there. For the response to a load, c is the load's speed.
       real(dp) :: c = nan, slope = nan
    end type hint_t
 
-   public :: dispersion, solve_roots
+   public :: dispersion
 
 contains
 
-   !> Compute the velocity in km/s at each period in s, and optionally its kernels(layer, period, parameter).
-   !> Both are NaN where the mode is not trapped.
-   pure subroutine dispersion(model, branch, periods, velocity, kernels, hints)
+   !> Compute the observable at each period in s, and optionally its kernels(period, layer, column).
+   !> Both are NaN where the mode is not trapped. A ratio is also NaN where it is lost in rounding, but its hint's c is
+   !> not. All are NaN if the model is too lossy for periods so far from its reference period.
+   pure subroutine dispersion(model, branch, periods, values, kernels, hints, too_lossy)
       type(model_t), intent(in) :: model
       type(branch_t), intent(in) :: branch
       real(dp), intent(in) :: periods(:)
-      real(dp), intent(out) :: velocity(:)
+      real(dp), intent(out) :: values(:)
       real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
       type(hint_t), intent(inout), optional :: hints(:)
-      type(model_t) :: flat
-      type(stack_t) :: stack
-      real(dp), allocatable :: omega(:), u(:), slope(:), values(:), sorted_kernels(:, :, :)
-      integer, allocatable :: position(:)
-      integer :: i, sweeps
+      logical, intent(out), optional :: too_lossy
+      real(dp), allocatable :: kept_kernels(:, :, :)
+      integer, allocatable :: kept(:)
+      integer :: j, n
 
-      if (branch%flattened) then
-         flat = flatten(model, branch%wave)
-         call prepare_stack(flat, branch%wave, stack)
-      else
-         call prepare_stack(model, branch%wave, stack)
+      n = size(model%table, 1)
+      if (.not. has_buried_fluid(model) .or. all(model%table(:n - 1, by_thickness) > 0)) then
+         call solve_any_earth(model, branch, periods, values, kernels, hints, too_lossy)
+         return
       end if
+      ! A fluid of no thickness would let its neighbours slip, and a solid of none would part two fluids.
+      kept = pack([(j, j=1, n)], [model%table(:n - 1, by_thickness) > 0, .true.])
+      if (present(kernels)) allocate (kept_kernels(size(periods), size(kept), size(kernels, 3)))
+      call solve_any_earth(model_t(model%table(kept, :), model%reference_omega, model%radius), branch, periods, values, &
+                           kept_kernels, hints, too_lossy)
+      if (.not. present(kernels)) return
+      do j = 1, n
+         kernels(:, j, :) = 0*kept_kernels(:, 1, :)
+      end do
+      kernels(:, kept, :) = kept_kernels
+   end subroutine dispersion
+
+   pure subroutine solve_any_earth(model, branch, periods, values, kernels, hints, too_lossy)
+      type(model_t), intent(in) :: model
+      type(branch_t), intent(in) :: branch
+      real(dp), intent(in) :: periods(:)
+      real(dp), intent(out) :: values(:)
+      real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
+      type(hint_t), intent(inout), optional :: hints(:)
+      logical, intent(out), optional :: too_lossy
+      type(model_t) :: flat
+
+      if (model%radius <= 0) then
+         call solve_flat(model, branch, periods, values, kernels, hints, too_lossy)
+         return
+      end if
+      flat = flatten(model, branch%wave)
+      call solve_flat(flat, branch, periods, values, kernels, hints, too_lossy)
+      if (present(kernels)) call unflatten_kernels(model, flat, branch%wave, kernels)
+   end subroutine solve_any_earth
+
+   !> Solve a model that is flat or has been flattened. The periods are taken in order, and each only once.
+   pure subroutine solve_flat(model, branch, periods, values, kernels, hints, too_lossy)
+      type(model_t), intent(in) :: model
+      type(branch_t), intent(in) :: branch
+      real(dp), intent(in) :: periods(:)
+      real(dp), intent(out) :: values(:)
+      real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
+      type(hint_t), intent(inout), optional :: hints(:)
+      logical, intent(out), optional :: too_lossy
+      type(stack_t) :: stack
+      real(dp), allocatable :: omega(:), b(:), u(:), slope(:), sorted(:), sorted_kernels(:, :, :)
+      integer, allocatable :: position(:)
+      integer :: i, n, sweeps
+
       call distinct_values(periods, omega, position)
+      n = size(omega)
       omega = 2*pi/omega
-      allocate (u(size(omega)), slope(size(omega)), values(size(omega)), source=nan)
+      call prepare_stack(model, branch%wave, omega(n), omega(1), stack)
+      if (present(too_lossy)) too_lossy = stack%too_lossy
+      allocate (u(n), slope(n), sorted(n), source=nan)
+      b = u
+      if (.not. stack%too_lossy) b = cutoff_speeds(stack, omega)
       if (present(hints)) then
          do i = 1, size(periods)
-            if (.not. exists(hints(i)%c)) cycle
-            u(position(i)) = root_of(stack%b, hints(i)%c)
-            slope(position(i)) = hints(i)%slope
+            associate (at => position(i), c => hints(i)%c)
+               if (.not. (c > 0 .and. c < b(at))) cycle
+               u(at) = root_of(b(at), c/sqrt(1 - curvature_term(model%radius, branch%wave, omega(at), c)))
+               slope(at) = hints(i)%slope
+            end associate
          end do
       end if
 
-      call solve_roots(stack, branch%mode, omega, u, slope, sweeps)
+      if (branch%kind /= load_response .and. .not. stack%too_lossy) then
+         call solve_roots(stack, branch%mode, omega, u, slope, sweeps)
+      end if
+      sorted = velocity_of(b, u)
+      if (model%radius > 0) sorted = sorted/sqrt(1 + curvature_term(model%radius, branch%wave, omega, sorted))
       if (present(hints)) then
-         hints%c = velocity_of(stack%b, u(position))
+         hints%c = sorted(position)
          hints%slope = slope(position)
       end if
 
-      if (present(kernels)) allocate (sorted_kernels(stack%last, size(omega), parameters))
-      if (branch%group .or. present(kernels)) then
-         call differentiate(stack, branch, omega, u, values, sorted_kernels)
+      if (.not. present(kernels)) then
+         if (branch%kind /= phase) call observe_blocks(model, stack, branch%kind, omega, u, sorted)
+      else if (n == size(periods) .and. all(position(2:) > position(:size(position) - 1))) then
+         call observe_blocks(model, stack, branch%kind, omega, u, sorted, kernels)
       else
-         values = velocity_of(stack%b, u)
-         if (branch%flattened) values = values/sqrt(1 + curvature_term(branch%wave, omega, values))
+         allocate (sorted_kernels(n, size(kernels, 2), size(kernels, 3)))
+         call observe_blocks(model, stack, branch%kind, omega, u, sorted, sorted_kernels)
+         kernels = sorted_kernels(position, :, :)
       end if
-      velocity = values(position)
-      if (present(kernels)) then
-         if (branch%flattened) call unflatten_kernels(model, flat, branch%wave, sorted_kernels)
-         kernels = sorted_kernels(:, position, :)
-      end if
-   end subroutine dispersion
+      values = sorted(position)
+   end subroutine solve_flat
 
-   !> Return the indices of the block of periods that starts at `first`. A short block repeats its last period.
-   pure function block_at(first, n) result(members)
-      integer, intent(in) :: first, n
-      integer :: members(lanes), l
-
-      do l = 1, lanes
-         members(l) = min(first + l - 1, n)
-      end do
-   end function block_at
-
-   !> Find the roots at distinct, falling frequencies. u and slope are as in find_roots. A block of periods with no
-   !> guesses gets them from the block before it.
-   pure subroutine solve_roots(stack, mode, omega, u, slope, sweeps)
-      type(stack_t), intent(in) :: stack
-      integer, intent(in) :: mode
-      real(dp), intent(in), contiguous :: omega(:)
-      real(dp), intent(inout), contiguous :: u(:), slope(:)
-      !> How often the stack was swept, each time for a block of periods.
-      integer, intent(out) :: sweeps
-      real(dp), dimension(lanes) :: block_omega, block_u, block_slope
-      integer :: first, last, members(lanes)
-
-      sweeps = 0
-      do first = 1, size(omega), lanes
-         last = min(first + lanes - 1, size(omega))
-         members = block_at(first, size(omega))
-         block_omega = omega(members)
-         block_u = u(members)
-         block_slope = slope(members)
-         if (first > 1 .and. .not. any(exists(block_u))) then
-            block_u = extrapolate(omega(first - lanes:first - 1), u(first - lanes:first - 1), block_omega)
-            block_slope = extrapolate(omega(first - lanes:first - 1), slope(first - lanes:first - 1), block_omega)
-         end if
-         call find_roots(stack, mode, block_omega, block_u, block_slope, sweeps)
-         u(first:last) = block_u(:last - first + 1)
-         slope(first:last) = block_slope(:last - first + 1)
-      end do
-      call allow_for_backward_waves(stack, mode, omega, u, sweeps)
-      call polish_roots(stack, omega, u)
-   end subroutine solve_roots
-
-   !> Compute the branch's velocity at the roots u and, if they are allocated, its kernels for the flat model.
-   !>
-   !> With g = d ln c / d ln omega, the group velocity is c/(1 - g). A model enters only through omega times
-   !> its thicknesses, so g is the sum of the thickness kernels times the thicknesses.
-   pure subroutine differentiate(stack, branch, omega, u, velocity, kernels)
-      type(stack_t), intent(in) :: stack
-      type(branch_t), intent(in) :: branch
+   pure subroutine observe_blocks(model, stack, kind, omega, u, values, kernels)
+      type(model_t), intent(in) :: model
+      type(stack_t), intent(inout) :: stack
+      integer, intent(in) :: kind
       real(dp), intent(in) :: omega(:), u(:)
-      real(dp), intent(out) :: velocity(:)
-      real(dp), intent(inout), allocatable :: kernels(:, :, :)
-      real(dp), parameter :: step = 1.0e-30_dp
-      type(real_tape_t) :: real_tape
-      type(complex_tape_t) :: complex_tape
-      real(dp), allocatable :: log_c(:, :, :)
-      complex(dp), allocatable :: stepped(:, :, :)
-      real(dp), dimension(lanes) :: w, x, c, g, curvature, v, weight
+      real(dp), intent(out) :: values(:)
+      real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
+      type(workspace_t) :: work
+      real(dp) :: block_values(lanes)
       logical :: trapped(lanes)
-      integer :: first, members(lanes), j, l
+      integer :: first, last, members(lanes), i, j
 
-      allocate (log_c(lanes, stack%last, parameters), stepped(lanes, stack%last, parameters))
-      velocity = nan
+      values = nan
       do first = 1, size(omega), lanes
          members = block_at(first, size(omega))
+         last = members(lanes)
          trapped = exists(u(members))
-         if (allocated(kernels) .and. .not. all(trapped)) kernels(:, first:members(lanes), :) = nan
-         if (.not. any(trapped)) cycle
-         ! A lane with no root repeats one that has.
-         l = members(findloc(trapped, .true., dim=1))
-         members = merge(members, l, trapped)
-         w = omega(members)
-         x = u(members)
-         c = velocity_of(stack%b, x)
-
-         call real_kernels(stack, w, x, real_tape, log_c)
-         g = 0
-         do j = 1, stack%last - 1
-            g = g + stack%layer(j)%h*log_c(:, j, by_thickness)
+         if (any(trapped)) then
+            ! A lane with no root repeats one that has.
+            members = merge(members, members(findloc(trapped, .true., dim=1)), trapped)
+            call tune(stack, omega(members))
+            call observe(model, stack, kind, u(members), present(kernels), work, block_values)
+            where (trapped(:last - first + 1)) values(first:last) = block_values(:last - first + 1)
+         end if
+         if (.not. present(kernels)) cycle
+         do i = 1, merge(size(kernels, 3), 0, any(trapped))
+            do j = 1, size(kernels, 2)
+               if (last - first + 1 == lanes) then
+                  kernels(first:first + lanes - 1, j, i) = work%kernels(:lanes, j, i)
+               else
+                  kernels(first:last, j, i) = work%kernels(:last - first + 1, j, i)
+               end if
+            end do
          end do
-         curvature = 0
-         if (branch%flattened) curvature = curvature_term(branch%wave, w, c)
-         if (branch%group) then
-            v = c/(1 - g)*sqrt(1 + curvature)
-            weight = v*(1 + curvature/(1 + curvature))
-         else
-            v = c/sqrt(1 + curvature)
-            weight = v/(1 + curvature)
-         end if
-         if (branch%group .and. allocated(kernels)) then
-            call complex_kernels(stack, cmplx(w, step*w, dp), cmplx(x, -step*g*(1 + x**2)/x, dp), complex_tape, stepped)
-         end if
-
-         do l = 1, lanes
-            velocity(members(l)) = v(l)
-            if (.not. allocated(kernels)) cycle
-            kernels(:, members(l), :) = weight(l)*log_c(l, :, :)
-            if (.not. branch%group) cycle
-            ! dg/dm is the derivative of d ln c / dm with respect to ln omega.
-            kernels(:, members(l), :) = kernels(:, members(l), :) + v(l)/((1 - g(l))*step)*aimag(stepped(l, :, :))
+         do i = first, last
+            if (.not. exists(values(i))) kernels(i, :, :) = nan
          end do
       end do
-   end subroutine differentiate
+   end subroutine observe_blocks
 
 end module hpcdisp_dispersion

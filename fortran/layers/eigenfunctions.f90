@@ -1,15 +1,17 @@
-!> Displacement and traction of a mode against depth.
+!> Displacement and traction of a mode against depth, in isotropic, elastic layers with any fluids on top.
 !>
 !> Marching a solution through an evanescent stack is unstable, so impedances (traction over displacement) are
 !> marched instead, from below and from above. Their mismatch is singular at every depth, and most sharply so
 !> where the mode is largest. The displacement is taken there and carried outward both ways, the directions in
 !> which it decays. This holds for a mode trapped under a thick lid as it does for one at the surface.
 !>
-!> The vector is (U, W, S, P) of hpcdisp_secular_function. SH motion and fluids use only its components W and P.
+!> The vector is (U, W, S, P) of hpcdisp_solid_layers, with the tractions over k c**2. SH motion and fluids use only its
+!> components W and P. In a solid the P and S potentials obey f'' = (1 - c**2/vp**2) f and g'' = (1 - c**2/vs**2) g.
 module hpcdisp_eigenfunctions
    use hpcdisp_constants, only: dp, love
    use hpcdisp_sorting, only: ascending_order
-   use hpcdisp_layer_stack, only: stack_t, layer_t, velocity_of
+   use hpcdisp_layer_stack, only: stack_t, velocity_of
+   use hpcdisp_material, only: of_c, of_l
    implicit none (type, external)
    private
 
@@ -20,6 +22,10 @@ module hpcdisp_eigenfunctions
    !> A mode is taken as zero below the depth at which it has decayed by exp(-vanished_decay).
    real(dp), parameter :: vanished_decay = 40
    real(dp), parameter :: identity(2, 2) = reshape([1, 0, 0, 1], [2, 2])
+
+   type :: layer_t
+      real(dp) :: vp, vs, rho, mu
+   end type layer_t
 
    !> A depth at which the mode is evaluated, and the step down to the next.
    type :: node_t
@@ -35,18 +41,28 @@ module hpcdisp_eigenfunctions
 
 contains
 
+   pure type(layer_t) function layer_of(stack, j) result(layer)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: j
+
+      associate (m => stack%moduli(j, :), rho => stack%rho(j))
+         layer = layer_t(sqrt(m(of_c)/rho), sqrt(m(of_l)/rho), rho, m(of_l))
+      end associate
+   end function layer_of
+
    !> fields(:, i) is (U, W, S, P) at depths(i), with tractions in GPa for displacements in km. On an interface
    !> it is the value just below. W is 1 at the top, unless it underflows there: then the peak is 1.
-   pure subroutine eigenfunctions(stack, omega, u, depths, fields, status)
+   pure subroutine eigenfunctions(stack, u, depths, fields, status)
       type(stack_t), intent(in) :: stack
-      real(dp), intent(in) :: omega, u, depths(:)
+      real(dp), intent(in) :: u, depths(:)
       real(dp), intent(out) :: fields(:, :)
       integer, intent(out) :: status
       type(node_t), allocatable :: nodes(:)
       integer :: node_of(size(depths)), n, i
-      real(dp) :: c, scale
+      real(dp) :: omega, c, scale
 
-      c = velocity_of(stack%b, u)
+      omega = stack%omega(1)
+      c = velocity_of(stack%b(1), u)
       fields = 0
       allocate (nodes(0))
       call lay_nodes(stack, omega/c, c, depths, nodes, n, node_of)
@@ -65,7 +81,7 @@ contains
          if (node_of(i) == 0) cycle
          associate (node => nodes(node_of(i)))
             fields(:, i) = node%y/scale
-            if (node%layer < stack%solid) fields(1, i) = fields(4, i)/stack%layer(node%layer)%rho
+            if (node%layer < stack%solid) fields(1, i) = fields(4, i)/stack%rho(node%layer)
             fields(3:4, i) = fields(3:4, i)*omega*c
          end associate
       end do
@@ -90,18 +106,18 @@ contains
       decay_left = vanished_decay
       do j = 1, stack%last
          z = foot
-         foot = z + stack%layer(j)%h
+         foot = z + stack%h(j)
          final = j == stack%last
          if (final) foot = max(z, maxval(depths))
-         if (j >= stack%solid .and. (c**2 < stack%layer(j)%c2_free .or. final)) then
-            rate = k*sqrt(max(1 - (c/stack%layer(j)%vs)**2, 1.0e-20_dp))
+         if (j >= stack%solid .and. (c**2 < stack%bounds%layer(j)%c2_free .or. final)) then
+            rate = k*sqrt(max(1 - c**2*stack%bounds%layer(j)%slow2, 1.0e-20_dp))
             if (rate*(foot - z) > decay_left) then
                final = .true.
                foot = z + decay_left/rate
             end if
             decay_left = decay_left - rate*(foot - z)
          end if
-         rate = k*max(1.0_dp, c/merge(stack%layer(j)%vp, stack%layer(j)%vs, j < stack%solid))
+         rate = k*max(1.0_dp, c*sqrt(stack%bounds%layer(j)%slow2))
 
          do
             asked = next <= size(depths)
@@ -164,7 +180,7 @@ contains
       type(node_t), intent(in) :: node
       real(dp) :: z(4), pair(2), m, f, g
 
-      associate (layer => stack%layer(node%layer))
+      associate (layer => layer_of(stack, node%layer))
          m = layer%mu/c**2
          if (stack%wave == love) then
             pair = times(propagator(c, layer%vs, t), [y(2), y(4)/m])
@@ -235,14 +251,13 @@ contains
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: c, u
       type(node_t), intent(inout) :: nodes(:)
-      real(dp) :: y(4, 2), q0, ra, rb
+      real(dp) :: y(4, 2), ra, rb
       integer :: i, n
 
       n = size(nodes)
-      associate (base => stack%layer(nodes(n)%layer))
-         q0 = u**2/(1 + u**2)
-         ra = sqrt(q0 + c**2*base%dp2)
-         rb = sqrt(q0 + c**2*base%ds2)
+      associate (base => layer_of(stack, nodes(n)%layer))
+         ra = sqrt(1 - (c/base%vp)**2)
+         rb = sqrt(u**2/(1 + u**2) + c**2*stack%layer(nodes(n)%layer)%excess(1))
          if (stack%wave == love) then
             nodes(n)%below(2, 2) = -base%mu/c**2*rb
          else

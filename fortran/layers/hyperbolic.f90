@@ -4,75 +4,87 @@
 !> waves alike, with no branch within a vector.
 module hpcdisp_hyperbolic
    use hpcdisp_constants, only: dp, lanes
+   use hpcdisp_probes, only: batch
    implicit none (type, external)
    private
 
-   integer, parameter, public :: terms = 6
-   !> The series are good to 1e-14 for |x| up to this.
-   real(dp), parameter :: series_limit = 0.2_dp
-   !> Beyond this many doublings (an angle of 14) the functions are scaled, so that they cannot overflow.
-   integer, parameter, public :: plain_doublings = 5
+   integer, parameter, public :: series_terms = 12
+   !> Beyond this squared angle the functions are scaled, so that they cannot overflow.
+   real(dp), parameter, public :: plain_angle2 = 600
 
-   !> 1/(2n)! and 1/(2n + 1)!, from n = 1.
-   real(dp), parameter, public :: cosh_series(terms) = &
-                                  1/[2.0_dp, 24.0_dp, 720.0_dp, 40320.0_dp, 3628800.0_dp, 479001600.0_dp]
-   real(dp), parameter, public :: sinh_series(terms) = cosh_series/[3, 5, 7, 9, 11, 13]
+   real(dp), parameter :: evens(0:series_terms) = [0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24]
+   !> 1/(2n)! and 1/(2n + 1)!, from n = 0.
+   real(dp), parameter, public :: cosh_series(0:series_terms) = 1/gamma(evens + 1), &
+                                  sinh_series(0:series_terms) = 1/gamma(evens + 2)
+   !> The largest |x| for which 4, 6, ... terms of the series of sinh are good to 1e-14.
+   real(dp), parameter :: reach(5) = (1.0e-14_dp/sinh_series(4::2))**(2/evens(4::2))
 
-   public :: hyperbolic, plan_doublings
+   public :: hyperbolic, plan_series
 
 contains
 
-   !> Find how often the angle must be halved for |x| <= bound to fit the series, and the factor that this puts on x.
-   pure subroutine plan_doublings(bound, doublings, shrink)
+   !> Find the even number of terms that |x| <= bound needs, how often the angle must be halved for the series to hold,
+   !> and the share of the angle that is then left.
+   pure subroutine plan_series(bound, terms, doublings, share)
       real(dp), intent(in) :: bound
-      integer, intent(out) :: doublings
-      real(dp), intent(out) :: shrink
+      integer, intent(out) :: terms, doublings
+      real(dp), intent(out) :: share
 
       doublings = 0
-      shrink = 1
-      do while (bound*shrink > series_limit)
+      share = 1
+      do while (bound*share**2 > reach(5))
          doublings = doublings + 1
-         shrink = shrink/4
+         share = share/2
       end do
-   end subroutine plan_doublings
+      do terms = 4, series_terms - 2, 2
+         if (bound*share**2 <= reach(terms/2 - 1)) exit
+      end do
+   end subroutine plan_series
 
    !> Compute c = one cosh(r t) and s = one sinh(r t)/r, where r**2 = q and |q| t**2 <= bound.
    !> `one` is 1 for thin layers and 1/max(1, cosh) for thick ones.
    !>
    !> Many layers go through at once, because a single one leaves the processor waiting on each product.
-   pure subroutine hyperbolic(n, q, t, bound, c, s, one)
+   pure subroutine hyperbolic(n, q, t, bound, c, s)
       integer, intent(in) :: n
       real(dp), intent(in) :: q(lanes, n), t(lanes, n), bound
-      real(dp), intent(out) :: c(lanes, n), s(lanes, n), one(lanes, n)
-      real(dp) :: x, shrink, scale, e
-      integer :: doublings, i, j, l
+      real(dp), intent(out) :: c(lanes, n), s(lanes, n)
+      real(dp) :: one(lanes, batch), x, share, scale, e, sinc, last
+      integer :: terms, doublings, i, j, l
 
-      call plan_doublings(bound, doublings, shrink)
+      call plan_series(bound, terms, doublings, share)
       ! Until the last step c holds cosh - 1, which keeps its relative accuracy through the doublings.
+      last = merge(1, 0, doublings == 0)
       do j = 1, n
-         !$omp simd private(x)
+         !$omp simd private(x, e, sinc, i)
          do l = 1, lanes
-            x = q(l, j)*(t(l, j)**2*shrink)
-            associate (a => cosh_series, b => sinh_series)
-               c(l, j) = merge(1, 0, doublings == 0) + x*(a(1) + x*(a(2) + x*(a(3) + x*(a(4) + x*(a(5) + x*a(6))))))
-               s(l, j) = t(l, j)*(1 + x*(b(1) + x*(b(2) + x*(b(3) + x*(b(4) + x*b(5))))))
-            end associate
-            one(l, j) = 1
+            x = q(l, j)*(t(l, j)*share)**2
+            sinc = sinh_series(terms - 2) + x*sinh_series(terms - 1)
+            e = cosh_series(terms - 1) + x*cosh_series(terms)
+            i = terms - 3
+            do
+               sinc = sinh_series(i - 1) + x*(sinh_series(i) + x*sinc)
+               e = cosh_series(i) + x*(cosh_series(i + 1) + x*e)
+               i = i - 2
+               if (i < 0) exit
+            end do
+            c(l, j) = last + x*e
+            s(l, j) = t(l, j)*sinc
          end do
       end do
-      if (doublings <= plain_doublings) then
+      if (bound <= plain_angle2) then
          do i = 1, doublings
+            last = merge(1, 0, i == doublings)
             do j = 1, n
-               !$omp simd
-               do l = 1, lanes
-                  s(l, j) = s(l, j) + s(l, j)*c(l, j)
-                  c(l, j) = merge(1, 0, i == doublings) + c(l, j)*(4 + 2*c(l, j))
-               end do
+               s(:, j) = s(:, j) + s(:, j)*c(:, j)
+               c(:, j) = last + c(:, j)*(4 + 2*c(:, j))
             end do
          end do
          return
       end if
+      one(:, :n) = 1
       do i = 1, doublings
+         last = merge(1, 0, i == doublings)
          do j = 1, n
             !$omp simd private(scale, e)
             do l = 1, lanes
@@ -81,7 +93,7 @@ contains
                s(l, j) = s(l, j)*(one(l, j) + c(l, j))*scale
                ! The floor keeps subnormal numbers, which are slow, out of later products.
                one(l, j) = max(one(l, j)**2*scale, 1.0e-60_dp)
-               c(l, j) = e*scale + merge(1, 0, i == doublings)*one(l, j)
+               c(l, j) = e*scale + last*one(l, j)
             end do
          end do
       end do

@@ -1,53 +1,60 @@
-!> A layered model prepared for Love or Rayleigh waves, with bounds on its modes that are known before any is found.
+!> A layered model prepared for Love or Rayleigh waves, and tuned to a block of frequencies, one in each lane.
 !>
-!> Roots are sought in u = sqrt(b**2/c**2 - 1), where b is the S speed of the half-space. The secular
-!> function has a branch point at c = b but is analytic in u, so modes near their cut-off converge like
-!> any other. u falls as c rises, and is 0 at the cut-off.
+!> Roots are sought in u = sqrt(b**2/c**2 - 1), where b is the least horizontal speed of the half-space's S wave. The
+!> secular function has a branch point at c = b but is analytic in u, so modes near their cut-off converge like any
+!> other. u falls as c rises, and is 0 at the cut-off.
 module hpcdisp_layer_stack
    use hpcdisp_constants, only: dp, pi, lanes, love
-   use hpcdisp_layered_model, only: model_t
+   use hpcdisp_layered_model, only: model_t, is_plain, layer_material, has_buried_fluid, by_thickness, by_vp, by_vs, &
+                                    by_rho, by_vph, by_vsh, by_eta, bulk_loss
+   use hpcdisp_material, only: material_t, limiting_speed, of_a, of_c, of_f, of_l, of_n
+   use hpcdisp_mode_bounds, only: bounds_t, find_bounds, of_gap, columns
    implicit none (type, external)
    private
 
    !> A mode nearer to its cut-off than this counts as not trapped. Its c equals b to rounding.
    real(dp), parameter, public :: u_cutoff = 1.0e-10_dp
+   !> The Love waves of a floating plate have no cut-off. They are sought up to this multiple of its fastest Vsh.
+   real(dp), parameter :: fastest_plate_wave = 100
+   !> Physical dispersion is a first-order theory, and may change a modulus by this share at most.
+   real(dp), parameter :: largest_dispersion = 0.7_dp
 
-   !> The stack is cut where a mode has decayed by exp(-negligible_decay). Deeper layers move c by the square of that.
-   real(dp), parameter :: negligible_decay = 16.0_dp
-
+   !> What a sweep needs of one layer, in each lane.
    type, public :: layer_t
-      real(dp) :: h, vp, vs, rho, mu
-      !> 1/b**2 - 1/v**2 for P and S. Then q = 1 - c**2/v**2 is exact in layers that equal the half-space.
-      real(dp) :: dp2, ds2
-      !> Density of the layer below over this one's, and 2 (mu - mu below) / rho.
-      real(dp) :: rho_ratio, mu_jump
-      !> The layers from this one down hold no mode whose c**2 is below this.
-      real(dp) :: c2_free
+      !> 1/b**2 - 1/v**2, with v the speed of SV, of SH or of sound. With it, 1 - c**2/v**2 is exact in layers that
+      !> equal the half-space.
+      real(dp) :: excess(lanes)
+      !> 1/L in a solid under P-SV motion. Otherwise, the reciprocal of `stiffness`.
+      real(dp) :: compliance(lanes)
+      !> A - F**2/C for P-SV motion, sqrt(L N) for SH motion, and 1/rho in a fluid.
+      real(dp) :: stiffness(lanes)
+      !> For P-SV motion: 1/C, F/C, A/C, and the departure from elliptical anisotropy (see hpcdisp_solid_layers).
+      real(dp), dimension(lanes) :: inv_c, f_over_c, a_over_c, anellipticity
    end type layer_t
 
    type, public :: stack_t
       integer :: wave
-      !> Index of the first solid layer and of the half-space.
+      !> The first solid layer, and the half-space. For the Love waves of a floating plate, that is the fluid under it.
       integer :: solid, last
-      real(dp) :: b
-      !> Every mode has a smaller u than this.
-      real(dp) :: u_slowest
-      !> The thickness of the solid layers, and their greatest ds2 or 0.
-      real(dp) :: depth, ds2_max
+      logical :: has_buried_fluid
+      !> Whether physical dispersion changes the moduli too much within the band. The stack cannot be used then.
+      logical :: too_lossy = .false.
+      real(dp) :: reference_omega
+      !> h is the thickness, but for a Love wave it is stretched by sqrt(N/L), which makes each layer an isotropic one.
+      real(dp), allocatable :: thickness(:), h(:), rho(:)
+      !> moduli(layer, modulus) at the reference frequency. With physical dispersion, log_freq times `loss` is added.
+      real(dp), allocatable :: moduli(:, :), loss(:, :)
+      !> The uppermost layer of the run of solids or of fluids in which each layer lies.
+      integer, allocatable :: run_top(:)
+      type(bounds_t) :: bounds
+
+      !> The rest is set by `tune`. log_freq is 2 ln(omega/omega0) / pi.
+      logical :: tuned = .false.
+      real(dp), dimension(lanes) :: omega, log_freq, b, inv_b2
       type(layer_t), allocatable :: layer(:)
    end type stack_t
 
-   !> A probe is one trial (omega, c) in each lane. It also holds the extremes over the lanes.
-   type, public :: probe_t
-      real(dp) :: c2(lanes), inv_c2(lanes), k(lanes)
-      !> 1 - c**2/b**2
-      real(dp) :: q0(lanes)
-      real(dp) :: k_max, c2_min, c2_max, q0_min, q0_max
-      !> The layer that serves as the half-space.
-      integer :: bottom
-   end type probe_t
-
-   public :: prepare_stack, prepare_probe, fastest_roots, root_of, velocity_of, largest_phase
+   public :: prepare_stack, tune, cutoff_speeds, is_fluid, root_of, velocity_of
 
 contains
 
@@ -63,141 +70,202 @@ contains
       c = b/sqrt(1 + u**2)
    end function velocity_of
 
-   pure subroutine prepare_stack(model, wave, stack)
+   pure logical function is_fluid(stack, j)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: j
+
+      is_fluid = stack%moduli(j, of_l) <= 0
+   end function is_fluid
+
+   !> Prepare the stack for frequencies from `lowest` to `highest`.
+   pure subroutine prepare_stack(model, wave, lowest, highest, stack)
       type(model_t), intent(in) :: model
       integer, intent(in) :: wave
+      real(dp), intent(in) :: lowest, highest
       type(stack_t), intent(out) :: stack
-      real(dp) :: inv_b2
+      real(dp) :: log_freq(2)
       integer :: j, n
 
-      n = size(model%vs)
+      n = size(model%table, 1)
       stack%wave = wave
+      stack%reference_omega = model%reference_omega
+      stack%solid = findloc(model%table(:, by_vs) > 0, .true., dim=1)
+      stack%has_buried_fluid = has_buried_fluid(model)
+      ! A Love wave is confined to the uppermost solid shell.
+      if (wave == love .and. stack%has_buried_fluid) then
+         n = stack%solid - 1 + findloc(model%table(stack%solid:, by_vs) > 0, .false., dim=1)
+         stack%has_buried_fluid = .false.
+      end if
       stack%last = n
-      stack%solid = count(model%vs <= 0) + 1
-      stack%b = model%vs(n)
-      inv_b2 = 1/stack%b**2
-      allocate (stack%layer(n))
-      do j = n, 1, -1
-         associate (layer => stack%layer(j))
-            layer = layer_t(model%thickness(j), model%vp(j), model%vs(j), model%rho(j), &
-                            model%rho(j)*model%vs(j)**2, inv_b2 - 1/model%vp(j)**2, 0, 1, 0, 0)
-            if (j < stack%solid .or. j == n) cycle
-            layer%ds2 = inv_b2 - 1/layer%vs**2
-            layer%rho_ratio = stack%layer(j + 1)%rho/layer%rho
-            layer%mu_jump = 2*(layer%mu - stack%layer(j + 1)%mu)/layer%rho
-         end associate
+      stack%thickness = model%table(:n, by_thickness)
+      stack%h = stack%thickness
+      stack%rho = model%table(:n, by_rho)
+      call set_moduli(model, stack)
+      if (wave == love .and. .not. is_plain(model)) then
+         do j = stack%solid, n - 1
+            stack%h(j) = stack%h(j)*(model%table(j, by_vsh)/model%table(j, by_vs))
+         end do
+      end if
+      allocate (stack%run_top(n), stack%layer(n))
+      stack%run_top(1) = 1
+      do j = 2, n
+         stack%run_top(j) = merge(stack%run_top(j - 1), j, is_fluid(stack, j) .eqv. is_fluid(stack, j - 1))
       end do
-      stack%depth = sum(stack%layer(stack%solid:n - 1)%h)
-      stack%ds2_max = maxval(stack%layer(stack%solid:)%ds2)
-      call bound_from_below(stack)
+      log_freq = log_frequency(stack, [lowest, highest])
+      if (stack%reference_omega > 0) then
+         stack%too_lossy = maxval(abs(log_freq))*maxval(abs(model%table(:, bulk_loss:))) > largest_dispersion &
+                           .or. is_unstable(stack, log_freq(1)) .or. is_unstable(stack, log_freq(2))
+         if (stack%too_lossy) return
+      end if
+      call find_bounds(wave, stack%h, stack%rho, stack%moduli, stack%loss, log_freq, stack%bounds)
    end subroutine prepare_stack
 
-   !> Set lower bounds on c, from Rayleigh's principle.
-   !>
-   !> A Love wave is faster than the slowest layer. For P-SV, lower each rigidity to the least one at or below
-   !> it. What is left is a sum of nested uniform half-spaces, and each of those is stiff enough to carry
-   !> its own Rayleigh wave. So c**2 >= (cR/vs)**2 min(mu/rho), which holds for interface waves too.
-   pure subroutine bound_from_below(stack)
+   !> Return whether physical dispersion has made some solid unstable under P-SV motion, or its P wave slower than S.
+   pure logical function is_unstable(stack, log_freq)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: log_freq
+      real(dp) :: m(columns)
+      integer :: j
+
+      is_unstable = .false.
+      do j = stack%solid, merge(0, stack%last, stack%wave == love)
+         m = stack%moduli(j, :) + log_freq*stack%loss(j, :)
+         if (m(of_l) <= 0) cycle
+         is_unstable = is_unstable .or. m(of_a) <= m(of_l) .or. m(of_a)*m(of_c) <= m(of_f)**2
+      end do
+   end function is_unstable
+
+   pure subroutine set_moduli(model, stack)
+      type(model_t), intent(in) :: model
       type(stack_t), intent(inout) :: stack
-      real(dp) :: factor, mu, c2
-      integer :: j
+      type(material_t) :: material
+      integer :: j, n
 
-      associate (solids => stack%layer(stack%solid:), fluids => stack%layer(:stack%solid - 1))
-         ! (cR/vs)**2 is concave in (vs/vp)**2, so it lies above its chord: 0.912 at 0 and 0.474 at 3/4.
-         factor = 1
-         if (stack%wave /= love) factor = 0.91_dp - 0.59_dp*maxval((solids%vs/solids%vp)**2)
-         mu = huge(mu)
-         c2 = huge(c2)
-         do j = stack%last, stack%solid, -1
-            mu = min(mu, stack%layer(j)%mu)
-            c2 = min(c2, factor*merge(stack%layer(j)%mu, mu, stack%wave == love)/stack%layer(j)%rho)
-            stack%layer(j)%c2_free = c2
-         end do
-         ! Half of the stiffness carries the solid, and half the water's added mass, at most 1.42 rho / k.
-         if (stack%wave /= love .and. size(fluids) > 0) then
-            c2 = min(c2/2, minval(fluids%vp)**2/2, mu/(6*maxval(fluids%rho)))
+      n = stack%last
+      allocate (stack%moduli(n, columns))
+      associate (m => stack%moduli, t => model%table, rho => stack%rho)
+         m(:, of_c) = rho*t(:n, by_vp)**2
+         m(:, of_l) = rho*t(:n, by_vs)**2
+         if (is_plain(model)) then
+            m(:, of_a) = m(:, of_c)
+            m(:, of_n) = m(:, of_l)
+            m(:, of_gap) = 2*m(:, of_l)
+         else
+            m(:, of_a) = rho*t(:n, by_vph)**2
+            m(:, of_n) = rho*t(:n, by_vsh)**2
+            m(:, of_gap) = (1 - t(:n, by_eta))*m(:, of_a) + 2*t(:n, by_eta)*m(:, of_l)
          end if
+         m(:, of_f) = m(:, of_a) - m(:, of_gap)
       end associate
-      stack%u_slowest = root_of(stack%b, sqrt(c2))*(1 + 1.0e-9_dp) + 2*u_cutoff
-   end subroutine bound_from_below
+      if (stack%reference_omega <= 0) return
+      allocate (stack%loss(n, columns))
+      do j = 1, n
+         material = layer_material(model, j)
+         stack%loss(j, :of_n) = material%loss
+         stack%loss(j, of_gap) = material%loss(of_a) - material%loss(of_f)
+      end do
+   end subroutine set_moduli
 
-   !> Return the least u at which a mode need be sought.
-   !>
-   !> A layer that spans n + 1 vertical half-wavelengths holds modes 0 to n by itself (n + 3 for P-SV, where
-   !> clamping it takes two more conditions). Staying below that also bounds the cost of a count.
-   pure function fastest_roots(stack, mode, omega) result(u)
+   elemental real(dp) function log_frequency(stack, omega) result(log_freq)
       type(stack_t), intent(in) :: stack
-      integer, intent(in) :: mode
+      real(dp), intent(in) :: omega
+
+      log_freq = 0
+      if (stack%reference_omega > 0) log_freq = 2/pi*log(omega/stack%reference_omega)
+   end function log_frequency
+
+   !> Return b, the phase velocity above which a mode is not trapped, at each frequency.
+   pure function cutoff_speeds(stack, omega) result(b)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: omega(:)
+      real(dp) :: b(size(omega))
+
+      if (stack%reference_omega > 0) then
+         b = cutoff_at(stack, log_frequency(stack, omega))
+      else
+         b = cutoff_at(stack, 0.0_dp)
+      end if
+   end function cutoff_speeds
+
+   elemental real(dp) function cutoff_at(stack, log_freq) result(b)
+      type(stack_t), intent(in) :: stack
+      real(dp), intent(in) :: log_freq
+      real(dp) :: m(of_n)
+
+      if (is_fluid(stack, stack%last)) then
+         b = fastest_plate_wave*sqrt(maxval(stack%moduli(:, of_n)/stack%rho))
+         return
+      end if
+      m = stack%moduli(stack%last, :of_n)
+      if (stack%reference_omega > 0) m = m + log_freq*stack%loss(stack%last, :of_n)
+      b = m(of_n)
+      if (stack%wave /= love) b = limiting_speed(m)
+      b = sqrt(b/stack%rho(stack%last))
+   end function cutoff_at
+
+   !> Set the frequency of each lane, and the layers' moduli at those frequencies.
+   pure subroutine tune(stack, omega)
+      type(stack_t), intent(inout) :: stack
       real(dp), intent(in) :: omega(lanes)
-      real(dp) :: u(lanes), phase, slower, omega_max
+      real(dp) :: moduli(columns), loss(columns)
       integer :: j
 
-      u = 0
-      omega_max = maxval(omega)
-      do j = merge(stack%solid, 1, stack%wave == love), stack%last - 1
-         associate (layer => stack%layer(j))
-            phase = pi*(mode + merge(1.01_dp, 3.01_dp, stack%wave == love .or. j < stack%solid))
-            slower = -merge(layer%dp2, layer%ds2, j < stack%solid)
-            if (slower*(omega_max*layer%h)**2 > phase**2) u = max(u, slower - (phase/(omega*layer%h))**2)
-         end associate
+      stack%omega = omega
+      if (stack%tuned .and. stack%reference_omega <= 0) return
+      stack%tuned = .true.
+      stack%log_freq = log_frequency(stack, omega)
+      if (stack%reference_omega > 0) then
+         stack%b = cutoff_at(stack, stack%log_freq)
+      else
+         stack%b = cutoff_at(stack, 0.0_dp)
+      end if
+      stack%inv_b2 = 1/stack%b**2
+      loss = 0
+      do j = merge(stack%solid, 1, stack%wave == love), stack%last
+         moduli = stack%moduli(j, :)
+         if (stack%reference_omega > 0) loss = stack%loss(j, :)
+         call tune_layer(stack%wave, stack%rho(j), moduli, loss, stack%log_freq, stack%inv_b2, stack%layer(j))
       end do
-      u = max(stack%b*sqrt(u), u_cutoff)
-   end function fastest_roots
+   end subroutine tune
 
-   !> Set up the probe at these frequencies and values of u, and find the depth below which the layers do not matter.
-   pure subroutine prepare_probe(stack, omega, u, probe)
-      type(stack_t), intent(in) :: stack
-      real(dp), intent(in) :: omega(lanes), u(lanes)
-      type(probe_t), intent(out) :: probe
-      real(dp) :: k_min, k_max, c2_min, c2_max, decay
-      integer :: j, l
+   pure subroutine tune_layer(wave, rho, m, loss, log_freq, inv_b2, layer)
+      integer, intent(in) :: wave
+      real(dp), intent(in) :: rho, m(columns), loss(columns), log_freq(lanes), inv_b2(lanes)
+      type(layer_t), intent(out) :: layer
+      real(dp) :: a, c, gap, share
+      integer :: l
 
-      k_min = huge(k_min)
-      c2_min = huge(c2_min)
-      k_max = 0
-      c2_max = 0
-      !$omp simd reduction(min:k_min, c2_min) reduction(max:k_max, c2_max)
-      do l = 1, lanes
-         probe%inv_c2(l) = (1 + u(l)**2)*(1/stack%b**2)
-         probe%c2(l) = 1/probe%inv_c2(l)
-         probe%k(l) = omega(l)*sqrt(probe%inv_c2(l))
-         probe%q0(l) = u(l)**2*probe%c2(l)*(1/stack%b**2)
-         k_min = min(k_min, probe%k(l))
-         k_max = max(k_max, probe%k(l))
-         c2_min = min(c2_min, probe%c2(l))
-         c2_max = max(c2_max, probe%c2(l))
-      end do
-      probe%k_max = k_max
-      probe%c2_min = c2_min
-      probe%c2_max = c2_max
-
-      probe%q0_max = 1 - c2_min*(1/stack%b**2)
-      probe%q0_min = 1 - c2_max*(1/stack%b**2)
-      probe%bottom = stack%last
-      if ((k_min*stack%depth)**2*(probe%q0_min + c2_max*stack%ds2_max) < 0.99_dp*negligible_decay**2) return
-      decay = 0
-      do j = stack%solid, stack%last - 1
-         if (c2_max >= stack%layer(j)%c2_free*(1 - 1.0e-12_dp)) cycle
-         decay = decay + k_min*stack%layer(j)%h*sqrt(probe%q0_min + c2_max*stack%layer(j)%ds2)
-         if (decay > negligible_decay) exit
-      end do
-      probe%bottom = j
-   end subroutine prepare_probe
-
-   !> Return the largest |q| (k h)**2 over the lanes and some layers, for their S waves or their P waves.
-   pure real(dp) function largest_phase(probe, layers, shear) result(bound)
-      type(probe_t), intent(in) :: probe
-      type(layer_t), intent(in) :: layers(:)
-      logical, intent(in) :: shear
-      real(dp) :: d2
-      integer :: j
-
-      bound = 0
-      do j = 1, size(layers)
-         d2 = merge(layers(j)%ds2, layers(j)%dp2, shear)
-         bound = max(bound, max(probe%q0_max + probe%c2_min*d2, -(probe%q0_min + probe%c2_max*d2))*layers(j)%h**2)
-      end do
-      bound = bound*probe%k_max**2
-   end function largest_phase
+      if (m(of_l) <= 0 .and. wave == love) then
+         layer%excess = 0
+         layer%stiffness = 0
+         return
+      else if (m(of_l) <= 0) then
+         layer%excess = inv_b2 - rho/(m(of_c) + log_freq*loss(of_c))
+         layer%stiffness = 1/rho
+         layer%compliance = rho
+         return
+      else if (wave == love) then
+         share = sqrt(m(of_l)/m(of_n))
+         layer%stiffness = share*(m(of_n) + log_freq*loss(of_n))
+         layer%compliance = 1/layer%stiffness
+         layer%excess = inv_b2 - (rho*share)*layer%compliance
+      else
+         !$omp simd private(a, c, gap)
+         do l = 1, lanes
+            a = m(of_a) + log_freq(l)*loss(of_a)
+            c = m(of_c) + log_freq(l)*loss(of_c)
+            gap = m(of_gap) + log_freq(l)*loss(of_gap)
+            layer%compliance(l) = 1/(m(of_l) + log_freq(l)*loss(of_l))
+            layer%inv_c(l) = 1/c
+            layer%excess(l) = inv_b2(l) - rho*layer%compliance(l)
+            layer%a_over_c(l) = a*layer%inv_c(l)
+            layer%f_over_c(l) = (a - gap)*layer%inv_c(l)
+            layer%stiffness(l) = (a*(c - a) + gap*(2*a - gap))*layer%inv_c(l)
+            layer%anellipticity(l) = layer%compliance(l)*layer%stiffness(l) - 2*layer%f_over_c(l) - 1 - layer%a_over_c(l)
+         end do
+      end if
+      ! A layer that differs from the half-space only by rounding must hold no mode.
+      layer%excess = merge(0.0_dp, layer%excess, abs(layer%excess) < 2.0e-15_dp*inv_b2)
+   end subroutine tune_layer
 
 end module hpcdisp_layer_stack

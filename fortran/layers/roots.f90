@@ -2,9 +2,9 @@
 !>
 !> A probe is one evaluation of the secular function. It is "blind" if it does not count modes, which is cheaper.
 module hpcdisp_roots
-   use hpcdisp_constants, only: dp, lanes, nan, exists
+   use hpcdisp_constants, only: dp, pi, lanes, nan, exists, love
    use hpcdisp_secular_function, only: secular
-   use hpcdisp_layer_stack, only: stack_t, fastest_roots, u_cutoff
+   use hpcdisp_layer_stack, only: stack_t, root_of, u_cutoff
    implicit none (type, external)
    private
 
@@ -27,16 +27,53 @@ module hpcdisp_roots
       logical :: done = .false.
    end type search_t
 
-   public :: find_roots, extrapolate
+   public :: find_roots, slowest_roots, extrapolate
 
 contains
 
-   !> On entry u holds guesses, NaN where there is none. On exit it holds roots, NaN where the mode is not trapped.
-   !> A guess changes the time taken, never the mode found.
-   pure subroutine find_roots(stack, mode, omega, u, slope, sweeps)
+   !> Return a value of u above those of all modes.
+   pure function slowest_roots(stack) result(u)
+      type(stack_t), intent(in) :: stack
+      real(dp), dimension(lanes) :: u, f, slower
+      integer :: attempt
+
+      u = root_of(stack%b, sqrt(stack%bounds%c2_slowest))*(1 + 1.0e-9_dp) + 2*u_cutoff
+      ! The waves of a floating plate or of a thin fluid have no bound, so the count must show where they end.
+      do attempt = 1, merge(20, 0, stack%has_buried_fluid)
+         call secular(stack, u, .true., f, slower)
+         if (all(slower < 1)) exit
+         where (slower >= 1) u = 4*u
+      end do
+   end function slowest_roots
+
+   !> Return the least u at which a mode need be sought.
+   !>
+   !> A layer that spans n + 1 vertical half-wavelengths holds modes 0 to n by itself (n + 3 for P-SV, where
+   !> clamping it takes two more conditions). Staying below that also bounds the cost of a count.
+   pure function fastest_roots(stack, mode) result(u)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: mode
-      real(dp), intent(in) :: omega(lanes)
+      real(dp) :: u(lanes), phase, omega_max, least_inv_b2
+      integer :: j
+
+      u = 0
+      omega_max = maxval(stack%omega)
+      least_inv_b2 = minval(stack%inv_b2)
+      do j = merge(stack%solid, 1, stack%wave == love), stack%last - 1
+         associate (layer => stack%bounds%layer(j))
+            phase = pi*(mode + merge(1.01_dp, 3.01_dp, stack%wave == love .or. layer%mu <= 0))
+            if ((layer%fast2 - least_inv_b2)*(omega_max*stack%h(j))**2 <= phase**2) cycle
+            u = max(u, layer%fast2 - stack%inv_b2 - (phase/(stack%omega*stack%h(j)))**2)
+         end associate
+      end do
+      u = max(stack%b*sqrt(u), u_cutoff)
+   end function fastest_roots
+
+   !> On entry u holds guesses, NaN where there is none. On exit it holds roots, NaN where the mode is not trapped.
+   !> A guess changes the time taken, never the mode found.
+   pure subroutine find_roots(stack, mode, u, slope, sweeps)
+      type(stack_t), intent(in) :: stack
+      integer, intent(in) :: mode
       real(dp), intent(inout) :: u(lanes)
       !> df/du at the roots. On entry an estimate, or NaN.
       real(dp), intent(inout) :: slope(lanes)
@@ -44,19 +81,21 @@ contains
       type(search_t) :: search(lanes)
       ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
       ! `doubt` estimates the error of the next step, and is 1 where that step cannot be trusted.
-      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, fastest, secant, step, doubt, moved, d01, d12
+      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, secant, step, doubt, moved, d01, d12
+      real(dp), dimension(lanes) :: fastest, slowest
       real(dp) :: rising
       logical :: blind, counting
       integer :: round, l
 
       ! The sign of df/du at this mode.
       rising = merge(-1, 1, btest(mode, 0))
-      fastest = fastest_roots(stack, mode, omega)
-      blind = all(u > fastest .and. u < stack%u_slowest)
+      fastest = fastest_roots(stack, mode)
+      slowest = slowest_roots(stack)
+      blind = all(u > fastest .and. u < slowest)
       do l = 1, lanes
-         search(l) = search_t(stack%u_slowest, fastest(l))
+         search(l) = search_t(slowest(l), fastest(l))
          x0(l) = u(l)
-         if (.not. (u(l) > fastest(l) .and. u(l) < stack%u_slowest)) x0(l) = fastest(l)
+         if (.not. (u(l) > fastest(l) .and. u(l) < slowest(l))) x0(l) = fastest(l)
       end do
       x1 = nan
       x2 = nan
@@ -66,7 +105,7 @@ contains
       counting = .not. blind
 
       do round = 1, 2*patience
-         call secular(stack, omega, x0, counting, f0, slower)
+         call secular(stack, x0, counting, f0, slower)
          sweeps = sweeps + 1
          !$omp simd
          do l = 1, lanes
@@ -101,7 +140,7 @@ contains
                           .or. .not. all(abs(step) < max(moved/4, closeness))
             end if
             blind = .not. counting
-            x0 = blind_move(x0, step, fastest, stack%u_slowest)
+            x0 = blind_move(x0, step, fastest, slowest)
             cycle
          end if
          if (round > patience) step = nan

@@ -1,325 +1,82 @@
-"""The public functions for velocities, kernels and eigenfunctions.
+"""Calls the layered solver, which takes uniform layers on a flat or flattened Earth.
 
-Uniform, isotropic and elastic layers go to the layered solver, and all other models to the spectral elements.
+The layers may be radially anisotropic, lossy or fluid.
 """
 
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from typing import NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hpcdisp.earth import anisotropy
-from hpcdisp.earth.checks import (
-    HIGHEST_MODE,
-    LONGEST_PERIOD,
-    PERIOD_RANGE,
-    SHORTEST_PERIOD,
-    Floats,
-    as_floats,
-    check_kernel_size,
-)
-from hpcdisp.earth.curve import KINDS, WAVES
-from hpcdisp.earth.model import Model, check_earth, core_table, is_anisotropic, is_plain, velocities
-from hpcdisp.errors import InputError, suggestion
-from hpcdisp.forward import core, elements
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import WAVES
+from hpcdisp.earth.model import Model, flattening_radius, layer_table, losses
+from hpcdisp.errors import InputError
+from hpcdisp.forward import core
+
+# The core's codes for what it computes. For "compliance" that is the response to a load of a given speed.
+KIND_CODES = {"phase": 0, "group": 1, "ellipticity": 2, "admittance": 3, "compliance": 4}
+# The core's status for periods that are too far from the reference period.
+Q_TOO_LOW = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Kernels:
-    """The derivatives of a phase or group velocity with respect to each row's properties, from `kernels`.
-
-    Each kernel is an array [period, row], with all other properties held fixed. It is for a whole layer or knot, not
-    per km of depth. A fluid has its sound speed in `vp`, and zeros in `vs`. The kernels are NaN at a period where the
-    mode is not trapped.
-
-    There is one kernel for each column that the model has. So `vs` is that of Vsv if the model has a `vsh`, and
-    otherwise that of Vsv and Vsh together. The same goes for `vp`.
-
-    Attributes:
-        velocity: The velocity itself in km/s, one value for each period.
-        vs: The derivative with respect to Vs, in km/s per km/s.
-        vp: The derivative with respect to Vp, in km/s per km/s.
-        rho: The derivative with respect to density, in km/s per g/cm³.
-        thickness: The derivative with respect to thickness, in km/s per km. A thicker layer pushes down all below it.
-        vph: The derivative with respect to Vph, in km/s per km/s, or None if the model has no `vph`.
-        vsh: The derivative with respect to Vsh, in km/s per km/s, or None if the model has no `vsh`.
-        eta: The derivative with respect to eta, in km/s, or None if the model has no `eta`.
-
-    Examples:
-        >>> import hpcdisp
-        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
-        >>> kernels = hpcdisp.kernels(model, [10, 20, 60])
-        >>> kernels.vs.shape
-        (3, 2)
-        >>> kernels.vs.argmax(axis=1)  # Only the longest period is more sensitive to the mantle.
-        array([0, 0, 1])
-    """
-
-    velocity: Floats
-    vs: Floats
-    vp: Floats
-    rho: Floats
-    thickness: Floats
-    vph: Floats | None = None
-    vsh: Floats | None = None
-    eta: Floats | None = None
-    # The model, and its kernels [(vpv, vph, vsv, vsh, eta, rho), period, row] or a function that computes them.
-    _whole: tuple[Model, Floats | Callable[[], Floats]] | None = field(default=None, repr=False)
-    _wave: str = field(default="rayleigh", repr=False)
-
-    @property
-    def depth(self) -> Floats:
-        """The derivative with respect to the depth of each layer's top or of each knot, in km/s per km.
-
-        All other depths are held fixed. A discontinuity is two knots, so add their two kernels to move it.
-        """
-        return np.concatenate([0 * self.thickness[:, :1], self.thickness[:, :-1] - self.thickness[:, 1:]], axis=1)
-
-    def of(self, parameters: str) -> dict[str, Floats]:
-        """Return the kernels of one set of anisotropic parameters, each with the rest of its set held fixed.
-
-        Args:
-            parameters: The name of the set.
-
-                - "velocities": vpv, vph, vsv and vsh in km/s, eta, and rho in g/cm³.
-                - "moduli": Love's A, C, F, L and N in GPa, and rho.
-                - "voigt": the Voigt averages vp and vs, with xi, phi, eta and rho.
-                - "arithmetic": the mean vs of Vsv and Vsh, R = (Vsh - Vsv) / vs, and the rest as in "voigt".
-                - "vsv": vsv, xi, vph, phi, eta and rho.
-                - "azimuthal": G, B, H and E in GPa (Montagner and Nataf 1986). G's kernel times Gc is the velocity's
-                  term in cos 2ψ, and times Gs that in sin 2ψ. B and H add to those, and E gives the terms in 4ψ.
-
-        Returns:
-            An array [period, row] for each parameter's name, in km/s per unit of that parameter.
-
-        Examples:
-            >>> import hpcdisp
-            >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
-            >>> list(hpcdisp.kernels(model, [20], "love").of("voigt"))
-            ['vs', 'xi', 'vp', 'phi', 'eta', 'rho']
-        """
-        if self._whole is None:
-            raise TypeError("these kernels were not made by hpcdisp.kernels")
-        model, whole = self._whole
-        return anisotropy.convert_kernels(
-            velocities(model), whole() if callable(whole) else whole, parameters, self._wave
-        )
+def takes(model: Model, earth: str) -> bool:
+    """Return whether the layered solver can solve the model on this Earth."""
+    return not (model.gradients or earth == "spherical")
 
 
-@dataclass(frozen=True, eq=False)
-class Eigenfunctions:
-    """A mode's displacement, and its traction on horizontal planes, against depth, from `eigenfunctions`.
-
-    A Rayleigh wave moves by `horizontal` sin(kx - ωt) along its path and by `vertical` cos(kx - ωt) downward, with the
-    tractions `shear_stress` sin(kx - ωt) and `normal_stress` cos(kx - ωt). Opposite signs of the two displacements mean
-    retrograde motion. A Love wave has only `horizontal`, across its path, and `shear_stress`.
-
-    The vertical displacement at the surface is 1, or for a Love wave the displacement at the top of the solid.
-    Tractions are in GPa for displacements in km, which is MPa for metres.
-
-    Attributes:
-        depth: The depths in km. Each of the other arrays has one value for each depth.
-        horizontal: The horizontal displacement.
-        vertical: The downward displacement.
-        shear_stress: The horizontal traction.
-        normal_stress: The vertical traction.
-
-    Examples:
-        At the surface of a Poisson solid, a Rayleigh wave has H/V = 0.681 and is retrograde:
-
-        >>> import hpcdisp
-        >>> half_space = hpcdisp.Model(thickness=[0], vp=[3**0.5], vs=[1], rho=[2])
-        >>> mode = hpcdisp.eigenfunctions(half_space, 10)
-        >>> (mode.horizontal / mode.vertical).round(3)
-        array([-0.681])
-    """
-
-    depth: Floats
-    horizontal: Floats
-    vertical: Floats
-    shear_stress: Floats
-    normal_stress: Floats
+def physics(model: Model, earth: str) -> tuple[float, float]:
+    """Return the reference period in s and the radius of the flattening in km, with 0 for none."""
+    return model.reference_period or 0.0, flattening_radius(model) if earth == "flattened" else 0.0
 
 
-def dispersion(
+def solve(
     model: Model,
-    periods: ArrayLike,
-    wave: str = "rayleigh",
-    mode: int = 0,
-    kind: str = "phase",
-    earth: str | None = None,
-) -> Floats:
-    """Return the phase or group velocity of one mode of a model at each period.
+    periods: Floats,
+    wave: str,
+    mode: int,
+    kind: str,
+    earth: str,
+    *,
+    kernels: bool = False,
+    guesses: Floats | None = None,
+    apart: bool = False,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the values in the core's units, the phase velocities in km/s, and the kernels if they are asked for.
 
-    Args:
-        model: The Earth model.
-        periods: The periods in s, in any order.
-        wave: "rayleigh", which includes Scholte waves under water, or "love".
-        mode: The number of the mode. 0 is the fundamental, and the modes are ordered by phase velocity.
-        kind: "phase" or "group", or "q" for the mode's quality factor in place of a velocity.
-        earth: "flat", "flattened" or "spherical". The default is the model's `earth`.
-
-    Returns:
-        The velocities in km/s, in the order of the periods. They are NaN where the mode is not trapped.
-
-    Raises:
-        InputError: If an argument is out of range, or does not suit the model.
-
-    Examples:
-        >>> import hpcdisp
-        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
-        >>> hpcdisp.dispersion(model, [10, 20, 60]).round(3)
-        array([3.345, 3.652, 4.029])
-        >>> hpcdisp.dispersion(model, [5, 60], wave="love", mode=1, kind="group").round(3)
-        array([3.372,   nan])
+    The kernels are [(thickness, vp, vs, rho), period, row]. Those of vph, vsh and eta follow if the model has any of
+    the optional columns, or if `apart` asks for them. A ratio is NaN where the mode is not trapped, and also where its
+    motion at the surface is lost in rounding. For compliance, `guesses` are the speeds of the load.
     """
-    table, branch = core_table(model), _branch(model, wave, mode, "phase" if kind == "q" else kind, earth)
-    periods = as_floats("periods", periods)
-    if not len(periods):
-        return np.empty(0)
-    if kind == "q" or (earth or model.earth) == "spherical" or not is_plain(model):
-        check_periods(periods)
-        return elements.solve(model, periods, wave, branch[1], earth or model.earth).of_kind(kind)
-    result: tuple[Floats, int] = core.routines().dispersion(table, periods, *branch, SHORTEST_PERIOD, LONGEST_PERIOD)
-    velocity, refused = result
-    if refused:
-        check_periods(periods)
-    return velocity
+    table = layer_table(model)
+    if apart and kernels and table.shape[1] == 4:
+        table = np.column_stack([table, table[:, 1:3], np.ones(len(table)), np.zeros((len(table), 2))])
+    hints = np.full((2, len(periods)), np.nan)
+    if guesses is not None:
+        hints[0] = guesses
+    codes = (WAVES.index(wave), mode, KIND_CODES[kind])
+    values, roots, derivatives, status = core.routines().solve_layers(
+        table, *physics(model, earth), periods, *codes, hints.T, len(periods) * kernels
+    )
+    if status == Q_TOO_LOW:
+        refuse_low_q(model)
+    derivatives = derivatives.transpose(2, 0, 1)
+    if kernels and len(table) < len(model):
+        # The rows of a core have been cut off. Zero times a kernel keeps the NaN of a mode that is not trapped.
+        below = np.repeat(0 * derivatives[..., :1], len(model) - len(table), axis=-1)
+        derivatives = np.concatenate([derivatives, below], axis=-1)
+    return values, roots[:, 0], derivatives
 
 
-def kernels(
-    model: Model,
-    periods: ArrayLike,
-    wave: str = "rayleigh",
-    mode: int = 0,
-    kind: str = "phase",
-    earth: str | None = None,
-) -> Kernels:
-    """Return a mode's velocities with their analytic derivatives with respect to each row of the model.
-
-    Args:
-        model: The Earth model.
-        periods: The periods in s, in any order.
-        wave: "rayleigh" or "love".
-        mode: The number of the mode. 0 is the fundamental.
-        kind: "phase" or "group".
-        earth: "flat", "flattened" or "spherical". The default is the model's `earth`.
-
-    Returns:
-        The velocities in km/s that `dispersion` gives for the same arguments, and their kernels as [period, row].
-
-    Raises:
-        InputError: If an argument is out of range, or does not suit the model.
-
-    Examples:
-        The change of phase velocity in km/s if the crust's Vs rises by 0.1 km/s:
-
-        >>> import hpcdisp
-        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
-        >>> (hpcdisp.kernels(model, [10, 20, 60]).vs @ [0.1, 0]).round(3)
-        array([0.081, 0.059, 0.007])
-    """
-    table, branch = core_table(model), _branch(model, wave, mode, kind, earth)
-    periods = as_floats("periods", periods)
-    check_periods(periods)
-    check_kernel_size(len(model), len(periods))
-    arguments = (model, periods, wave, branch[1], earth or model.earth, kind)
-    if arguments[4] == "spherical" or is_anisotropic(model) or not is_plain(model):
-        modes = elements.solve(*arguments)
-        depth, vpv, vph, vsv, vsh, eta, rho = modes.kernels
-        # A thicker layer deepens all the rows below it, while the surface stays where it is.
-        thickness = np.cumsum(depth[:, :0:-1], axis=1)[:, ::-1]
-        thickness = np.concatenate([thickness, 0 * depth[:, :1]], axis=1)
-        vp, vs = (vpv + vph if model.vph is None else vpv), (vsv + vsh if model.vsh is None else vsv)
-        extras = {name: k for name, k in (("vph", vph), ("vsh", vsh), ("eta", eta)) if getattr(model, name) is not None}
-        return Kernels(
-            modes.of_kind(kind), vs, vp, rho, thickness, **extras, _whole=(model, modes.kernels[1:]), _wave=wave
-        )
-    velocity, derivatives = np.empty(0), np.empty((len(model), 0, 4))
-    if len(periods):
-        velocity, derivatives = core.routines().kernels(table, periods, *branch)
-    thickness, vp, vs, rho = derivatives.T
-    on_demand = partial(_anisotropic_kernels, model, periods.copy(), *arguments[2:])
-    return Kernels(velocity, vs, vp, rho, thickness, _whole=(model, on_demand), _wave=wave)
+def by_depth(kernels: Floats) -> Floats:
+    """Return the kernels of `solve` as [(depth, vpv, vph, vsv, vsh, eta, rho), period, row]."""
+    whole = np.zeros((7, *kernels.shape[1:]))
+    whole[0, :, 1:] = kernels[0, :, :-1] - kernels[0, :, 1:]
+    whole[[1, 3, 6, 2, 4, 5][: len(kernels) - 1]] = kernels[1:]
+    return whole
 
 
-def _anisotropic_kernels(model: Model, periods: Floats, wave: str, mode: int, earth: str, kind: str) -> Floats:
-    return elements.solve(model, periods, wave, mode, earth, kind).kernels[1:]
-
-
-def eigenfunctions(
-    model: Model, period: float, wave: str = "rayleigh", mode: int = 0, *, depths: ArrayLike | None = None
-) -> Eigenfunctions:
-    """Return the displacement and the traction of one mode against depth.
-
-    Args:
-        model: A flat Earth of uniform, isotropic layers with no physical dispersion.
-        period: The period in s.
-        wave: "rayleigh" or "love".
-        mode: The number of the mode. 0 is the fundamental.
-        depths: The depths in km. The default is the top of each layer. On an interface the value is that just below.
-
-    Returns:
-        The eigenfunctions, with one value for each depth. All are NaN if the mode is not trapped.
-
-    Raises:
-        InputError: If an argument is out of range, or the model is not of that kind.
-
-    Examples:
-        >>> import hpcdisp
-        >>> model = hpcdisp.Model(thickness=[30], vp=[6.3, 8.1], vs=[3.6, 4.5], rho=[2.8, 3.3])
-        >>> hpcdisp.eigenfunctions(model, 20, "love", depths=[0, 30, 60]).horizontal.round(2)
-        array([1.  , 0.46, 0.15])
-    """
-    table = core_table(model)
-    if model.earth != "flat":
-        raise InputError("eigenfunctions are for a flat Earth: pass dataclasses.replace(model, earth='flat')")
-    if not is_plain(model):
-        raise InputError("eigenfunctions are for uniform, isotropic layers with no physical dispersion")
-    wave_code, mode, _, _ = _branch(model, wave, mode, "phase", None)
-    periods = as_floats("period", period)
-    check_periods(periods)
-    if len(periods) != 1:
-        raise InputError(f"eigenfunctions take one period, not {len(periods)}")
-    depths = model.depth if depths is None else as_floats("depths", depths).copy()
-    if not (len(depths) and np.isfinite(depths).all() and depths.min() >= 0):
-        raise InputError("depths must be one or more finite numbers, none of them negative")
-    (u, w, s, p), too_fine = core.routines().eigenfunctions(table, periods[0], wave_code, mode, depths)
-    if too_fine:
-        raise InputError(f"at {periods[0]:g} s the model is too many wavelengths deep for its eigenfunctions")
-    if wave == "love":
-        return Eigenfunctions(depths, w, u, p, s)
-    return Eigenfunctions(depths, u, w, s, p)
-
-
-def _branch(model: Model, wave: str, mode: int, kind: str, earth: str | None) -> tuple[int, int, int, bool]:
-    """Check the arguments, and return the core's codes for the wave, the mode, the kind and Earth flattening."""
-    codes = branch_codes(wave, mode, kind)
-    if earth is not None:
-        check_earth(model, earth)
-    return *codes, (earth or model.earth) == "flattened"
-
-
-def branch_codes(wave: str, mode: int, kind: str) -> tuple[int, int, int]:
-    """Check the wave, the mode and the kind, and return the numbers by which the Fortran core knows them."""
-    if wave not in WAVES:
-        raise InputError(f"unknown wave {wave!r}; {suggestion(str(wave), WAVES)}")
-    if kind not in KINDS:
-        raise InputError(f"unknown kind {kind!r}; {suggestion(str(kind), KINDS)}")
-    try:
-        number = operator.index(mode)
-    except TypeError:
-        number = -1
-    if not 0 <= number <= HIGHEST_MODE:
-        raise InputError(f"the mode is {mode!r}, but must be a whole number from 0 to {HIGHEST_MODE}")
-    return WAVES.index(wave), number, KINDS.index(kind)
-
-
-def check_periods(periods: Floats) -> None:
-    """Raise an InputError if a period is out of range or NaN."""
-    bad = ~((periods >= SHORTEST_PERIOD) & (periods <= LONGEST_PERIOD))
-    if bad.any():
-        raise InputError(f"a period is {periods[bad][0]:g}, but {PERIOD_RANGE}")
+def refuse_low_q(model: Model) -> NoReturn:
+    """Raise the InputError for a physical dispersion that is too strong for the periods."""
+    raise InputError(
+        f"a Q of {1 / np.abs(losses(model)).max():g} is too low for periods so far from the reference period"
+    )

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdisp.earth.checks import FASTEST, MOST_LAYERS, Floats, as_floats
-from hpcdisp.earth.model import DEEPEST_FLATTENED, are_valid_layers
+from hpcdisp.earth.model import DEEPEST_FLATTENED, Model, are_valid_layers
 from hpcdisp.errors import InputError
-from hpcdisp.forward.layered import branch_codes, check_periods
+from hpcdisp.forward.functions import check_branch, check_periods
 from hpcdisp.forward.prediction import predict_layers
 
 
@@ -53,7 +53,7 @@ def dispersion_of_many(
     """
     if earth not in ("flat", "flattened"):
         raise InputError(f"the earth is {earth!r}, but must be flat or flattened for many models at once")
-    branch_codes(wave, mode, kind)
+    number = check_branch(wave, mode, kind)
     check_periods(periods := as_floats("periods", periods))
     tables = _tables(thickness, vp, vs, rho)
     valid = are_valid_layers(tables) & ((earth == "flat") | (tables[0].sum(axis=0) <= DEEPEST_FLATTENED))
@@ -62,7 +62,10 @@ def dispersion_of_many(
     velocity = np.full((len(valid), len(periods)), np.nan)
     if len(periods):
         velocity[valid] = predict_layers(
-            tables[..., valid], earth, periods, {(wave, mode, kind): np.arange(len(periods))}
+            tables[..., valid],
+            Model([], 2, 1, 1, earth=earth),
+            periods,
+            {(wave, number, kind): np.arange(len(periods))},
         ).T
     return velocity
 

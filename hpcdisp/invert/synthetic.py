@@ -13,7 +13,7 @@ from hpcdisp.earth.knots import row_depths, with_knots
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.setting_types import Kind, Mode, Period
 from hpcdisp.errors import InputError, SettingError
-from hpcdisp.forward.layered import dispersion
+from hpcdisp.forward.functions import dispersion
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.azimuthal import g_kernels
 from hpcdisp.invert.data_errors import DataErrors

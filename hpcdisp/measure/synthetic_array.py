@@ -14,7 +14,7 @@ from hpcdisp.earth.model import Model
 from hpcdisp.earth.recordings import DAY, Event, Station, event_name
 from hpcdisp.earth.setting_types import Sector
 from hpcdisp.errors import SettingError
-from hpcdisp.forward.layered import dispersion
+from hpcdisp.forward.functions import dispersion
 from hpcdisp.measure.measure_settings import NotNegative
 from hpcdisp.measure.synthetic_records import NoiseField, Teleseisms
 

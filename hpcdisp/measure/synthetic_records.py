@@ -9,7 +9,7 @@ import scipy
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import Model
-from hpcdisp.forward.layered import dispersion
+from hpcdisp.forward.functions import dispersion
 from hpcdisp.measure.filters import pass_band
 
 _QUALITY = 150.0

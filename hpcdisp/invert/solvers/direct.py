@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import branches
-from hpcdisp.earth.model import are_valid_layers
+from hpcdisp.earth.model import are_valid_layers, is_anisotropic, is_plain
 from hpcdisp.errors import InputError
 from hpcdisp.forward.prediction import is_layered, predict_layers
 from hpcdisp.invert.algebra import product
@@ -79,10 +79,15 @@ class Misfit:
         objective = self._fitted
         curve, parameters = objective.curve, objective.parameters
         observed, residual = self.observed[self.objective.rows], np.full((len(curve), x.shape[1]), np.nan)
-        if is_layered(parameters.basis.model) and not parameters.anisotropic:
+        if (
+            is_layered(start := parameters.basis.model)
+            and is_plain(start)
+            and not is_anisotropic(start)
+            and not parameters.anisotropic
+        ):
             tables = parameters.columns(x)[[0, 1, 3, 6]]
             valid = are_valid_layers(tables)
-            values = predict_layers(tables[..., valid], parameters.basis.model.earth, curve.period, branches(curve))
+            values = predict_layers(tables[..., valid], start, curve.period, branches(curve))
             residual[:, valid] = objective.scale.residual(observed, values.T, tables[2, -1, valid, None]).T
         else:
             for number, point in enumerate(x.T):

@@ -1,4 +1,4 @@
-"""Herrmann's damped, differentially smoothed, error-weighted inversion. For isotropic layers it runs in Fortran."""
+"""Herrmann's damped, differentially smoothed, error-weighted inversion. For uniform layers it runs in Fortran."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.earth.checks import FASTEST, SLOWEST, Floats, check_kernel_size
 from hpcdisp.earth.curve import CRUSTAL_MODE, Curve, branches, is_velocity
-from hpcdisp.earth.model import Model, core_table
+from hpcdisp.earth.model import Model, is_dispersive, layer_table
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.errors import InputError, warn
-from hpcdisp.forward import core
+from hpcdisp.forward import core, layered
 from hpcdisp.forward.explanations import buried_fluid_remark
-from hpcdisp.forward.prediction import is_layered
+from hpcdisp.forward.prediction import is_layered, predict
 from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.objective import describe_missing, traps_nothing
 from hpcdisp.invert.parameterisations.layers import Layers, parameterise, warn_of_density
@@ -83,17 +83,27 @@ class DampedProblem:
 
     def core_arguments(self, observed: Floats) -> tuple[Any, ...]:
         """Return the problem as the Fortran core takes it, with these velocities in place of the curve's."""
-        table, codes, *rest = self._constant_arguments
-        return (table, codes, np.array([self.curve.period, observed, self.curve.error]).T, *rest)
+        table, reference_period, radius, codes, *rest = self._constant_arguments
+        return (
+            table,
+            reference_period,
+            radius,
+            codes,
+            np.array([self.curve.period, observed, self.curve.error]).T,
+            *rest,
+        )
 
     @cached_property
     def _constant_arguments(self) -> tuple[Any, ...]:
         curve, layers = self.curve, self.layers
         free = np.flatnonzero(layers.free)
+        if is_dispersive(layers.start):
+            # This refuses a Q that is too low for the periods, which the core would take for a loss of all modes.
+            predict(layers.start, curve.period, branches(curve))
         return (
-            core_table(layers.start),
+            layer_table(layers.start),
+            *layered.physics(layers.start, layers.start.earth),
             np.array([curve.wave == "love", curve.mode, curve.kind == "group"], dtype=np.intc).T,
-            layers.start.earth == "flattened",
             np.array([free, layers.tied[free], layers.density_follows[free]], dtype=np.intc).T,
             layers.weight[free],
             np.array(BROCHER_DENSITY),

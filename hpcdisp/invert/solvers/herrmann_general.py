@@ -1,6 +1,6 @@
 """Herrmann's inversion for any model and for correlated errors.
 
-The steps are those of the Fortran core, which takes only isotropic layers, the velocities of numbered modes and
+The steps are those of the Fortran core, which takes only uniform layers, the velocities of numbered modes and
 independent errors.
 """
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import VELOCITY_KINDS, branch_name, branches
 from hpcdisp.earth.knots import as_layers
-from hpcdisp.forward.layered import Kernels, kernels
+from hpcdisp.forward.functions import Kernels, kernels
 from hpcdisp.report import style
 from hpcdisp.report.inversion.profile_figures import mark_interfaces
 from hpcdisp.report.plates import Plate, ReportedStage

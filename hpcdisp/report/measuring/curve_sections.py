@@ -14,7 +14,7 @@ from hpcdisp.common.subsets import evenly_spread
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import Curve, branch_name, branches
 from hpcdisp.earth.model import Model
-from hpcdisp.forward.layered import dispersion
+from hpcdisp.forward.functions import dispersion
 from hpcdisp.report import style
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import GREY, new_figure, period_axis

@@ -1,0 +1,55 @@
+!> Follows the root of one mode over all the periods, a block of them at a time.
+module hpcdisp_branch_roots
+   use hpcdisp_backward_waves, only: allow_for_backward_waves
+   use hpcdisp_constants, only: dp, lanes, exists
+   use hpcdisp_layer_stack, only: stack_t, tune
+   use hpcdisp_roots, only: find_roots, extrapolate
+   implicit none (type, external)
+   private
+
+   public :: solve_roots, block_at
+
+contains
+
+   !> Return the indices of the block of periods that starts at `first`. A short block repeats its last period.
+   pure function block_at(first, n) result(members)
+      integer, intent(in) :: first, n
+      integer :: members(lanes), l
+
+      do l = 1, lanes
+         members(l) = min(first + l - 1, n)
+      end do
+   end function block_at
+
+   !> Find the roots at distinct, falling frequencies. u and slope are as in find_roots. A block of periods with no
+   !> guesses gets them from the block before it.
+   pure subroutine solve_roots(stack, mode, omega, u, slope, sweeps)
+      type(stack_t), intent(inout) :: stack
+      integer, intent(in) :: mode
+      real(dp), intent(in), contiguous :: omega(:)
+      real(dp), intent(inout), contiguous :: u(:), slope(:)
+      !> How often the stack was swept, each time for a block of periods.
+      integer, intent(out) :: sweeps
+      real(dp), dimension(lanes) :: block_omega, block_u, block_slope
+      integer :: first, last, members(lanes)
+
+      sweeps = 0
+      do first = 1, size(omega), lanes
+         last = min(first + lanes - 1, size(omega))
+         members = block_at(first, size(omega))
+         block_omega = omega(members)
+         block_u = u(members)
+         block_slope = slope(members)
+         if (first > 1 .and. .not. any(exists(block_u))) then
+            block_u = extrapolate(omega(first - lanes:first - 1), u(first - lanes:first - 1), block_omega)
+            block_slope = extrapolate(omega(first - lanes:first - 1), slope(first - lanes:first - 1), block_omega)
+         end if
+         call tune(stack, block_omega)
+         call find_roots(stack, mode, block_u, block_slope, sweeps)
+         u(first:last) = block_u(:last - first + 1)
+         slope(first:last) = block_slope(:last - first + 1)
+      end do
+      call allow_for_backward_waves(stack, mode, omega, u, sweeps)
+   end subroutine solve_roots
+
+end module hpcdisp_branch_roots

@@ -1,0 +1,96 @@
+!> Carries a wave with one component up through layers: SH motion in solids, or sound in fluids.
+!>
+!> Depth is in units of 1/k, and y'' = q y with q = 1 - c**2/v**2. The state is y and z = m y', with ' the derivative
+!> upward. For SH motion, y is the displacement and m the rigidity. In a fluid, y is the normal traction over k c**2,
+!> m = 1/rho, and z is the vertical displacement.
+module hpcdisp_scalar_layers
+   use hpcdisp_constants, only: dp, pi, lanes
+   use hpcdisp_hyperbolic, only: hyperbolic
+   use hpcdisp_layer_stack, only: stack_t, layer_t
+   use hpcdisp_probes, only: probe_t, batch
+   implicit none (type, external)
+   private
+
+   public :: cross_scalar_layers, opposed
+
+contains
+
+   !> Return 1 where a and b differ in sign, and otherwise 0.
+   elemental real(dp) function opposed(a, b)
+      real(dp), intent(in) :: a, b
+
+      opposed = abs(merge(1.0_dp, 0.0_dp, a < 0) - merge(1.0_dp, 0.0_dp, b < 0))
+   end function opposed
+
+   !> Carry (y, z) from the foot of layer `lowest` to the top of layer `highest`, and count the zeros of y.
+   !> If `levelled`, the growth of each layer is divided out, and otherwise the state is rescaled now and then.
+   pure subroutine cross_scalar_layers(stack, probe, highest, lowest, counting, levelled, y, z, slower)
+      type(stack_t), intent(in) :: stack
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: highest, lowest
+      logical, intent(in) :: counting, levelled
+      real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
+      real(dp) :: scale(lanes)
+      integer :: first, last
+
+      do last = lowest, highest, -batch
+         first = max(last - batch + 1, highest)
+         call cross_batch(probe, last - first + 1, stack%layer(first:last), stack%h(first:last), counting, levelled, &
+                          y, z, slower)
+         if (levelled) cycle
+         scale = 1/(abs(y) + abs(z) + tiny(y))
+         y = y*scale
+         z = z*scale
+      end do
+   end subroutine cross_scalar_layers
+
+   pure subroutine cross_batch(probe, n, layers, h, counting, levelled, y, z, slower)
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: n
+      type(layer_t), intent(in) :: layers(n)
+      real(dp), intent(in) :: h(n)
+      logical, intent(in) :: counting, levelled
+      real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
+      real(dp), dimension(lanes, batch) :: q, t, c, s
+      real(dp) :: below(lanes), zeros(lanes), turns(lanes), largest(lanes), bound
+      integer :: j, l
+
+      largest = 0
+      do j = 1, n
+         !$omp simd
+         do l = 1, lanes
+            t(l, j) = probe%k(l)*h(j)
+            q(l, j) = probe%q0(l) + probe%c2(l)*layers(j)%excess(l)
+            largest(l) = max(largest(l), abs(q(l, j))*t(l, j)**2)
+         end do
+      end do
+      bound = 0
+      !$omp simd reduction(max:bound)
+      do l = 1, lanes
+         bound = max(bound, largest(l))
+      end do
+      call hyperbolic(n, q, t, bound, c, s)
+      do j = n, 1, -1
+         !$omp simd
+         do l = 1, lanes
+            below(l) = y(l)
+            y(l) = c(l, j)*y(l) + (s(l, j)*layers(j)%compliance(l))*z(l)
+            z(l) = c(l, j)*z(l) + (layers(j)%stiffness(l)*q(l, j)*s(l, j))*below(l)
+         end do
+         if (counting) then
+            zeros = opposed(y, below)
+            if (bound >= pi**2) then
+               ! Each half-turn of phase holds one zero. The signs at the two ends tell if there is one more.
+               turns = aint(sqrt(max(-q(:, j), 0.0_dp))*t(:, j)*(1/pi))
+               zeros = turns + abs(zeros - (turns - 2*aint(turns/2)))
+            end if
+            slower = slower + zeros
+         end if
+         if (.not. levelled) cycle
+         below = 1/max(c(:, j), 1.0_dp)
+         y = y*below
+         z = z*below
+      end do
+   end subroutine cross_batch
+
+end module hpcdisp_scalar_layers

@@ -1,0 +1,318 @@
+!> Carries P-SV motion up through radially anisotropic solids, and counts the modes on the way.
+!>
+!> Depth is in units of 1/k. U and W are the horizontal and the downward displacement, and S and P the shear and the
+!> normal traction over k. The two solutions that decay downward are carried as their five independent minors:
+!> x = ([U W], 2 [P W], [P S]) and y = ([P U], [W S]). With r = rho c**2, e = A - F**2/C - r and ' the derivative upward,
+!>
+!>    x1' = y1/C + y2/L      x2' = 2 (y1 F/C - y2)      x3' = r y2 - e y1              or x' = G y,
+!>    y1' = -(r x1 + x2 + x3/L)      y2' = e x1 + x2 F/C - x3/C                       or y' = H x.
+!>
+!> So y'' = M y, where M = H G = [sigma, p; q, sigma], p = 2 (1 - r/L) and q = 2 (A - r)/C. The "anellipticity" is what
+!> sigma has beyond (p + q)/2. The eigenvalues of M are the squares of the sum and of the difference of the two waves'
+!> rates of decay, but they are never needed. Across a thickness t,
+!>
+!>    y <- C y + S H x  and  x <- x + G (S y + E H x),
+!>
+!> with C = cosh(sqrt(M) t), S = sinh(sqrt(M) t)/sqrt(M) and E = (C - 1)/M. These are entire functions of M, so each is
+!> f0 + f1 N with N = M - sigma and N**2 = p q. A series and doublings of t give them for evanescent and travelling
+!> waves alike. Nothing cancels where c is far below a layer's Vs, as it would with P and S potentials.
+module hpcdisp_solid_layers
+   use hpcdisp_constants, only: dp, lanes
+   use hpcdisp_hyperbolic, only: sinh_series, cosh_series, series_terms, plan_series, plain_angle2
+   use hpcdisp_layer_stack, only: stack_t, layer_t
+   use hpcdisp_mode_bounds, only: layer_bounds_t
+   use hpcdisp_probes, only: probe_t, batch
+   implicit none (type, external)
+   private
+
+   type, public :: minors_t
+      real(dp), dimension(lanes) :: x1, x2, x3, y1, y2
+   end type minors_t
+
+   !> The entries of M and the functions of M across one layer. In a thick layer all the functions are scaled by `one`.
+   type :: crossing_t
+      real(dp), dimension(lanes) :: t, sigma, p, q, c0, c1, s0, s1, e0, e1, one
+   end type crossing_t
+
+   public :: half_space_minors, cross_solid_layers
+
+contains
+
+   !> Set the minors of the waves that decay downward in a uniform half-space. They grow upward at the greatest rate.
+   pure subroutine half_space_minors(probe, layer, rho, state)
+      type(probe_t), intent(in) :: probe
+      type(layer_t), intent(in) :: layer
+      real(dp), intent(in) :: rho
+      type(minors_t), intent(out) :: state
+      real(dp) :: r, y1, y2, rate
+      integer :: l
+
+      !$omp simd private(r, y1, y2, rate)
+      do l = 1, lanes
+         r = rho*probe%c2(l)
+         y1 = sqrt(max(probe%q0(l) + probe%c2(l)*layer%excess(l), 0.0_dp))
+         y2 = sqrt(max(layer%a_over_c(l) - r*layer%inv_c(l), 0.0_dp))
+         rate = sqrt(max((y1 + y2)**2 + layer%anellipticity(l), 0.0_dp))
+         state%x1(l) = layer%inv_c(l)*y1 + layer%compliance(l)*y2
+         state%x2(l) = 2*(layer%f_over_c(l)*y1 - y2)
+         state%x3(l) = r*y2 - (layer%stiffness(l) - r)*y1
+         state%y1(l) = rate*y1
+         state%y2(l) = rate*y2
+      end do
+   end subroutine half_space_minors
+
+   !> Carry the minors from the foot of layer `lowest` to the top of layer `highest`. When counting, add the modes that
+   !> the stack gains, if it is clamped on top.
+   pure subroutine cross_solid_layers(stack, probe, highest, lowest, counting, state, slower)
+      type(stack_t), intent(in) :: stack
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: highest, lowest
+      logical, intent(in) :: counting
+      type(minors_t), intent(inout) :: state
+      real(dp), intent(inout) :: slower(lanes)
+      type(crossing_t) :: across(batch)
+      real(dp) :: h(batch), bound
+      integer :: parts(batch), first, last, n, j, part
+      logical :: split
+
+      do last = lowest, highest, -batch
+         first = max(last - batch + 1, highest)
+         n = last - first + 1
+         split = .false.
+         if (counting) call split_layers(probe, n, stack%bounds%layer(first:last), stack%h(first:last), parts, split)
+         if (split) then
+            h(:n) = stack%h(first:last)/parts(:n)
+            call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), h, across, bound)
+         else
+            call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), stack%h(first:last), across, bound)
+         end if
+         call set_functions(n, bound, across)
+         if (.not. split) then
+            call carry(probe, n, stack%layer(first:last), stack%rho(first:last), across, counting, state, slower)
+            cycle
+         end if
+         do j = last, first, -1
+            do part = 1, parts(j - first + 1)
+               call carry(probe, 1, stack%layer(j:j), stack%rho(j:j), across(j - first + 1:), counting, state, slower)
+            end do
+         end do
+      end do
+   end subroutine cross_solid_layers
+
+   !> Find into how many parts each layer must be split for its S phase to be below pi. Clamped at both faces, such a
+   !> part has no mode of its own.
+   pure subroutine split_layers(probe, n, bounds, h, parts, split)
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: n
+      type(layer_bounds_t), intent(in) :: bounds(n)
+      real(dp), intent(in) :: h(n)
+      integer, intent(out) :: parts(n)
+      logical, intent(out) :: split
+      integer :: j
+
+      split = .false.
+      do j = 1, n
+         parts(j) = 1
+         if ((probe%c2_max*bounds(j)%slow2 - 1)*(probe%k_max*h(j))**2 < 9) cycle
+         parts(j) = 1 + int(h(j)*sqrt(max(maxval((probe%c2*bounds(j)%slow2 - 1)*probe%k**2), 0.0_dp))/3)
+         split = split .or. parts(j) > 1
+      end do
+   end subroutine split_layers
+
+   !> Set each layer's M and t = k h, and a bound on the eigenvalues of all M t**2.
+   pure subroutine set_matrices(probe, n, layers, rho, h, across, bound)
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: n
+      type(layer_t), intent(in) :: layers(n)
+      real(dp), intent(in) :: rho(n), h(n)
+      type(crossing_t), intent(inout) :: across(n)
+      real(dp), intent(out) :: bound
+      real(dp) :: largest(lanes), shear, normal, sigma, t
+      integer :: j, l
+
+      largest = 0
+      do j = 1, n
+         !$omp simd private(shear, normal, sigma, t)
+         do l = 1, lanes
+            t = probe%k(l)*h(j)
+            shear = probe%q0(l) + probe%c2(l)*layers(j)%excess(l)
+            normal = layers(j)%a_over_c(l) - (rho(j)*probe%c2(l))*layers(j)%inv_c(l)
+            sigma = shear + normal + layers(j)%anellipticity(l)
+            across(j)%t(l) = t
+            across(j)%sigma(l) = sigma
+            across(j)%p(l) = shear + shear
+            across(j)%q(l) = normal + normal
+            largest(l) = max(largest(l), (abs(sigma) + abs(shear) + abs(normal))*t**2)
+         end do
+      end do
+      bound = 0
+      !$omp simd reduction(max:bound)
+      do l = 1, lanes
+         bound = max(bound, largest(l))
+      end do
+   end subroutine set_matrices
+
+   !> Set the functions C, S and E of each layer.
+   !>
+   !> By the theorem of Cayley and Hamilton, a power series in a 2x2 matrix is summed by a recurrence of three terms in
+   !> its trace and its determinant.
+   pure subroutine set_functions(n, bound, across)
+      integer, intent(in) :: n
+      real(dp), intent(in) :: bound
+      type(crossing_t), intent(inout) :: across(n)
+      real(dp) :: share, t, t2, half_trace, trace, determinant, delta, s0, s1, e0, e1
+      integer :: terms, doublings, i, j, l
+
+      call plan_series(bound, terms, doublings, share)
+      do j = 1, n
+         !$omp simd private(t, t2, half_trace, trace, determinant, delta, s0, s1, e0, e1, i)
+         do l = 1, lanes
+            t = across(j)%t(l)*share
+            t2 = t**2
+            delta = across(j)%p(l)*across(j)%q(l)
+            half_trace = across(j)%sigma(l)*t2
+            trace = half_trace + half_trace
+            determinant = (across(j)%sigma(l)**2 - delta)*t2**2
+            s1 = sinh_series(terms - 1)
+            e1 = cosh_series(terms)
+            s0 = sinh_series(terms - 2) + trace*s1
+            e0 = cosh_series(terms - 1) + trace*e1
+            i = terms - 3
+            do
+               s1 = (sinh_series(i) - determinant*s1) + trace*s0
+               e1 = (cosh_series(i + 1) - determinant*e1) + trace*e0
+               s0 = (sinh_series(i - 1) - determinant*s0) + trace*s1
+               e0 = (cosh_series(i) - determinant*e0) + trace*e1
+               i = i - 2
+               if (i < 0) exit
+            end do
+            across(j)%s0(l) = (s0 - half_trace*s1)*t
+            across(j)%s1(l) = s1*(t*t2)
+            e0 = (e0 - half_trace*e1)*t2
+            e1 = e1*t2**2
+            across(j)%e0(l) = e0
+            across(j)%e1(l) = e1
+            across(j)%c0(l) = 1 + across(j)%sigma(l)*e0 + delta*e1
+            across(j)%c1(l) = e0 + across(j)%sigma(l)*e1
+            across(j)%one(l) = 1
+         end do
+      end do
+      do i = 1, doublings
+         call double_thickness(n, bound > plain_angle2, across)
+      end do
+   end subroutine set_functions
+
+   !> Turn the functions into those for twice the thickness: E <- 2 S**2, S <- 2 S C and C <- 1 + M E.
+   pure subroutine double_thickness(n, scaled, across)
+      integer, intent(in) :: n
+      logical, intent(in) :: scaled
+      type(crossing_t), intent(inout) :: across(n)
+      real(dp) :: scale(lanes), delta, s0, s1, e0, e1
+      integer :: j, l
+
+      scale = 1
+      do j = 1, n
+         associate (f => across(j))
+            if (scaled) scale = 1/(f%one**2 + f%c0**2 + abs(f%p*f%q)*f%c1**2)
+            !$omp simd private(delta, s0, s1, e0, e1)
+            do l = 1, lanes
+               delta = f%p(l)*f%q(l)
+               s0 = f%s0(l)*(2*scale(l))
+               s1 = f%s1(l)*(2*scale(l))
+               e0 = s0*f%s0(l) + (delta*s1)*f%s1(l)
+               e1 = 2*s0*f%s1(l)
+               f%s0(l) = s0*f%c0(l) + (delta*s1)*f%c1(l)
+               f%s1(l) = s0*f%c1(l) + s1*f%c0(l)
+               ! The floor keeps subnormal numbers, which are slow, out of later products.
+               f%one(l) = max(f%one(l)**2*scale(l), 1.0e-60_dp)
+               f%e0(l) = e0
+               f%e1(l) = e1
+               f%c0(l) = f%one(l) + f%sigma(l)*e0 + delta*e1
+               f%c1(l) = e0 + f%sigma(l)*e1
+            end do
+         end associate
+      end do
+   end subroutine double_thickness
+
+   !> Carry the minors up through the layers, from the last to the first, and rescale them.
+   pure subroutine carry(probe, n, layers, rho, across, counting, state, slower)
+      type(probe_t), intent(in) :: probe
+      integer, intent(in) :: n
+      type(layer_t), intent(in) :: layers(n)
+      real(dp), intent(in) :: rho(n)
+      type(crossing_t), intent(in) :: across(n)
+      logical, intent(in) :: counting
+      type(minors_t), intent(inout) :: state
+      real(dp), intent(inout) :: slower(lanes)
+      real(dp), dimension(lanes, 0:batch) :: x1_at, y1_at
+      real(dp) :: x1, x2, x3, y1, y2, r, e, v1, v2, z1, z2, scale
+      integer :: j, l
+
+      !$omp simd private(x1, x2, x3, y1, y2, r, e, v1, v2, z1, z2, scale, j)
+      do l = 1, lanes
+         x1 = state%x1(l)
+         x2 = state%x2(l)
+         x3 = state%x3(l)
+         y1 = state%y1(l)
+         y2 = state%y2(l)
+         j = n
+         do
+            associate (f => across(j), m => layers(j))
+               x1_at(l, j) = x1
+               y1_at(l, j) = y1
+               r = rho(j)*probe%c2(l)
+               e = m%stiffness(l) - r
+               v1 = -(r*x1 + x2) - m%compliance(l)*x3
+               v2 = (m%f_over_c(l)*x2 + e*x1) - m%inv_c(l)*x3
+               z1 = ((f%s0(l)*y1 + (f%p(l)*f%s1(l))*y2) + f%e0(l)*v1) + (f%p(l)*f%e1(l))*v2
+               z2 = ((f%s0(l)*y2 + (f%q(l)*f%s1(l))*y1) + (f%q(l)*f%e1(l))*v1) + f%e0(l)*v2
+               scale = ((f%c0(l)*y1 + (f%p(l)*f%c1(l))*y2) + f%s0(l)*v1) + (f%p(l)*f%s1(l))*v2
+               y2 = ((f%c0(l)*y2 + (f%q(l)*f%c1(l))*y1) + (f%q(l)*f%s1(l))*v1) + f%s0(l)*v2
+               y1 = scale
+               x1 = (f%one(l)*x1 + m%inv_c(l)*z1) + m%compliance(l)*z2
+               x2 = f%one(l)*x2 + 2*(m%f_over_c(l)*z1 - z2)
+               x3 = (f%one(l)*x3 - e*z1) + r*z2
+            end associate
+            j = j - 1
+            if (j < 1) exit
+         end do
+         x1_at(l, 0) = x1
+         scale = 1/(abs(x1) + abs(x2) + abs(x3) + abs(y1) + abs(y2) + tiny(scale))
+         state%x1(l) = x1*scale
+         state%x2(l) = x2*scale
+         state%x3(l) = x3*scale
+         state%y1(l) = y1*scale
+         state%y2(l) = y2*scale
+      end do
+      if (counting) call count_modes(n, layers, across, x1_at, y1_at, slower)
+   end subroutine carry
+
+   !> Add the negative eigenvalues of the stiffness at the foot of each layer. It is a symmetric 2x2 matrix: that of the
+   !> layer, clamped on top, plus that of all below. Its determinant has the sign of x1 above over x1 below. Where that
+   !> is positive, the vertical entry, to which each side adds its y1/x1, tells 0 negative eigenvalues from 2.
+   pure subroutine count_modes(n, layers, across, x1, y1, slower)
+      integer, intent(in) :: n
+      type(layer_t), intent(in) :: layers(n)
+      type(crossing_t), intent(in) :: across(n)
+      !> The minors at the foot of each layer, and on top of the first.
+      real(dp), intent(in) :: x1(lanes, 0:n), y1(lanes, 0:n)
+      real(dp), intent(inout) :: slower(lanes)
+      real(dp) :: clamped_x1, clamped_y1, below
+      integer :: j, l
+
+      do j = 1, n
+         associate (f => across(j), inv_c => layers(j)%inv_c, inv_l => layers(j)%compliance)
+            !$omp simd private(clamped_x1, clamped_y1, below)
+            do l = 1, lanes
+               clamped_x1 = 2*inv_c(l)*inv_l(l)*f%e0(l) + (f%p(l)*inv_c(l)**2 + f%q(l)*inv_l(l)**2)*f%e1(l)
+               clamped_y1 = inv_l(l)*f%s0(l) + f%p(l)*inv_c(l)*f%s1(l)
+               below = sign(1.0_dp, x1(l, j))
+               slower(l) = slower(l) + merge(1.0_dp, merge(2.0_dp, 0.0_dp, &
+                                                           (y1(l, j)*clamped_x1 + x1(l, j)*clamped_y1)*below < 0), &
+                                             below*sign(1.0_dp, x1(l, j - 1)) < 0)
+            end do
+         end associate
+      end do
+   end subroutine count_modes
+
+end module hpcdisp_solid_layers
