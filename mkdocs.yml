@@ -58,6 +58,7 @@ nav:
       - how-to/invert.md
       - how-to/error-bands.md
       - how-to/anisotropy.md
+      - how-to/observables.md
       - how-to/search.md
       - how-to/grid.md
       - how-to/lab.md
@@ -72,6 +73,7 @@ nav:
       - methods/tomography.md
       - methods/damped.md
       - methods/anisotropy.md
+      - methods/observables.md
       - methods/searches.md
       - methods/uncertainty.md
       - methods/grids.md

@@ -73,7 +73,7 @@ class Objective:
 
     @cached_property
     def scale(self) -> Scale:
-        return SmoothScale.of(self.curve) if self.smooth else FitScale.of(self.curve)
+        return SmoothScale.of(self.curve) if self.smooth else self._exact_scale
 
     def smoothed(self) -> "Objective | None":
         """Return the objective with which a descent from the starting model must begin, or None if this one will do."""
@@ -102,7 +102,7 @@ class Objective:
         if not self._errors.are_independent:
             normal[self.rows] = self._errors.colour(normal[self.rows])
         if values is None:
-            return self.scale.perturbed(self.curve.value, normal)
+            return self._exact_scale.perturbed(self.curve.value, normal)
         return FitScale.of(curve := with_values(self.curve, values)).perturbed(curve.value, normal)
 
     def evaluate(self, x: Floats, near: State | None = None, *, jacobian: bool = True) -> State | None:
@@ -119,6 +119,10 @@ class Objective:
         if not state.trapped.any():
             raise traps_nothing(state.model)
         return state
+
+    @cached_property
+    def _exact_scale(self) -> FitScale:
+        return FitScale.of(self.curve)
 
     @cached_property
     def _errors(self) -> DataErrors:

@@ -66,7 +66,7 @@ def _kernels(group: Group, periods_of: dict[tuple[str, int, str], Floats]) -> Fi
         # The panels end where 99 % of the deepest kernel lies above.
         summed = np.cumsum(np.abs(values) + np.abs(result.vp), axis=1)
         depth_axis(row[0], edges[1 + (summed >= 0.99 * summed[:, -1:]).argmax(axis=1).max()])
-        row[1].legend(loc="lower right", title="Period")
+        row[1].legend(loc="lower left" if relative else "lower right", title="Period")
     return figure
 
 

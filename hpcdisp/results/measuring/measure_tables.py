@@ -144,5 +144,5 @@ def offsets(group: Group) -> Iterator[Columns]:
         (*origins[[offset.first, offset.second]], *offset.branch, offset.shortest, offset.longest, 100 * offset.mean)
         for offset in merge_curves(load_parts(group))[1]
     ]
-    columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    columns: Columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
     yield columns | {"mode": [mode_label(mode) for mode in columns["mode"]]}
