@@ -29,7 +29,18 @@ foreach source : [
   )
 endforeach
 
-sources = real_twins + [
+# This one is compiled again for each smaller number of fields.
+fewer_fields = []
+foreach fields : ['1', '2']
+  text = fs.read('elements/blocks.f90').replace('blocks_3', 'blocks_' + fields)
+  fewer_fields += configure_file(
+    input: 'common/real_twin.f90.in',
+    output: 'blocks_' + fields + '.f90',
+    configuration: {'SOURCE': text.replace(':: fields = 3', ':: fields = ' + fields)},
+  )
+endforeach
+
+sources = real_twins + fewer_fields + [
   'common/constants.f90',
   'common/dense_algebra.f90',
   'common/sorting.f90',
@@ -54,14 +65,19 @@ sources = real_twins + [
   'layers/solid_layers.f90',
   'layers/table_kernels.f90',
   'elements/action.f90',
-  'elements/band_matrix.f90',
+  'elements/blocks.f90',
   'elements/energy_integrals.f90',
+  'elements/intervals.f90',
   'elements/lobatto.f90',
   'elements/material.f90',
   'elements/medium.f90',
   'elements/mesh.f90',
+  'elements/mode_choice.f90',
   'elements/mode_search.f90',
+  'elements/mode_shape.f90',
   'elements/modes.f90',
+  'elements/surface_motion.f90',
+  'elements/wave_matrix.f90',
   'inversion/damped_inversion.f90',
   'inversion/damped_problem.f90',
   'inversion/damped_step.f90',
@@ -69,6 +85,7 @@ sources = real_twins + [
   'inversion/voronoi_walks.f90',
   'waves/array_stack.f90',
   'rays/ray_matrix.f90',
+  'bindings/element_entry_points.f90',
   'bindings/entry_points.f90',
   'bindings/layer_entry_points.f90',
   'bindings/ray_entry_points.f90',
@@ -84,11 +101,13 @@ if get_option('checks')
   flags += ['-fcheck=bounds,do,mem,pointer', '-finit-real=snan', '-g']
 endif
 
+# A copy of eight lanes that is made in halves stalls the next load of them.
+whole_copies = fortran.get_supported_arguments('-mmove-max=512', '-mstore-max=512')
 builds = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and get_option('vectors')
   builds += {
     'avx2': ['-mavx2', '-mfma', '-mtune=haswell'],
-    'avx512': ['-mavx2', '-mfma', '-mavx512f', '-mavx512dq', '-mavx512vl', '-mtune=skylake-avx512', '-mprefer-vector-width=512'],
+    'avx512': ['-mavx2', '-mfma', '-mavx512f', '-mavx512dq', '-mavx512vl', '-mtune=skylake-avx512', '-mprefer-vector-width=512'] + whole_copies,
   }
 endif
 

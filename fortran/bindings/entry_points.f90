@@ -4,31 +4,14 @@ module hpcdisp_entry_points
    use hpcdisp_dense_algebra, only: multiply, cholesky, invert_triangle, orthogonalise
    use hpcdisp_array_stack, only: stack_band, find_maxima
    use hpcdisp_constants, only: dp
-   use hpcdisp_material, only: properties, derivatives
-   use hpcdisp_medium, only: medium_t, prepare_medium
-   use hpcdisp_modes, only: solve_modes
    use hpcdisp_voronoi_walks, only: order_t, walk_in_cell, walk_over_cells
    implicit none (type, external)
    private
 
-   public :: call_stack_band, call_find_maxima, call_modes, call_multiply, call_cholesky, call_orthogonalise
+   public :: call_stack_band, call_find_maxima, call_multiply, call_cholesky, call_orthogonalise
    public :: call_walk_in_cells, call_walk_over_cells
 
 contains
-
-   !> `rows` is the number of periods if kernels are wanted, and else 1.
-   pure subroutine call_modes(intervals, ends, radius, reference_period, n, periods, guesses, wave, mode, wanted, &
-                              rows, values, kernels, probes) bind(c, name="hpcdisp_call_modes")
-      integer(c_int), intent(in), value :: intervals, n, wave, mode, wanted, rows
-      real(dp), intent(in) :: ends(properties, 2, intervals), periods(n), guesses(n)
-      real(dp), intent(in), value :: radius, reference_period
-      real(dp), intent(out) :: values(n, 3), kernels(derivatives, 2, intervals, rows)
-      integer(c_int), intent(out) :: probes
-      type(medium_t) :: medium
-
-      call prepare_medium(ends, radius, reference_period, wave, medium)
-      call solve_modes(medium, mode, periods, guesses, wanted, values, kernels, probes)
-   end subroutine call_modes
 
    pure subroutine call_stack_band(velocities, stations, rotation, bins, spectra, first_bin, beams) &
       bind(c, name="hpcdisp_call_stack_band")

@@ -1,338 +1,310 @@
-!> The action of a wave as a symmetric matrix K(k, omega). A mode has K x = 0, and the negative eigenvalues of K count
-!> the modes that are slower.
+!> The action of a wave, for eight waves at once. Its matrix K(k, omega) is symmetric. A mode has K x = 0, and the
+!> negative eigenvalues of K count the modes that are slower.
 !>
-!> With y the fields and ' the derivative upward, the action is the integral of y'.a.y' + 2 y'.b.y + y.c.y.
-!> Each coefficient comes with its derivative in one direction of (k, omega).
+!> With y the fields and ' the derivative upward, the action is the integral of y'.a.y' + 2 y'.b.y + y.c.y. This module
+!> gives a, b and c, or their derivatives in one direction of (k, omega).
+!>
+!> A fluid's unknown is q = p + gauge U, where p is the change of pressure on a moving particle. Its action has a pole at
+!> k = omega**2 / |g - gauge/rho|, and the gravity waves that lie beyond the pole are not counted. The ocean's gauge is
+!> 0, which leaves out the tsunami. A buried fluid's gauge is near rho g, which moves the pole far away, so the
+!> flexural-gravity wave of the shell above it is a mode like any other.
 module hpcdisp_action
-   use hpcdisp_band_matrix, only: band_t, clear, add_entry, widest_band
-   use hpcdisp_constants, only: dp, pi, love
-   use hpcdisp_lobatto, only: lobatto_t, highest_order
-   use hpcdisp_material, only: at_rho, of_a, of_c, of_f, of_l, of_n
-   use hpcdisp_medium, only: medium_t, gravitation
-   use hpcdisp_mesh, only: mesh_t, node_t, element_t, log_frequency, potential
+   use hpcdisp_constants, only: dp, pi, lanes, love
+   use hpcdisp_material, only: material_t, at_depth, at_rho, of_a, of_c, of_f, of_l, of_n
+   use hpcdisp_medium, only: medium_t, gravitation, top
+   use hpcdisp_mesh, only: mesh_t, point_t, element_t, solid, fluid
    implicit none (type, external)
    private
 
    real(dp), parameter, public :: imaginary_step = 1e-20_dp
-   !> What is added to the diagonal to hold an unknown at zero.
-   real(dp), parameter :: clamp = 1e60_dp
 
-   !> The entries of a, b and c at one node that can be non-zero, times its volume. a and c are symmetric.
-   type :: form_t
-      real(dp) :: a11 = 0, a22 = 0, a33 = 0, a13 = 0
-      real(dp) :: b11 = 0, b12 = 0, b21 = 0, b22 = 0, b13 = 0, b31 = 0, b33 = 0
-      real(dp) :: c11 = 0, c12 = 0, c22 = 0, c13 = 0, c23 = 0, c33 = 0
+   !> The entries of a, b and c at one point that can be other than zero, times its volume. a and c are symmetric, and
+   !> the derivative ' is along the element, from 0 at its top to 1 at its foot.
+   type, public :: form_t
+      real(dp), dimension(lanes) :: a11, b11, c11, a33, b31, c22, c33
+      !> These are set only in a solid.
+      real(dp), dimension(lanes) :: a22, b12, b21, b22, c12, c23
+      !> These are set only in a fluid or a joint.
+      real(dp), dimension(lanes) :: a13, b13, b32, b33, c13
    end type form_t
 
-   type, public :: action_t
-      !> The value and the derivative of each node's form.
-      type(form_t), allocatable :: form(:, :)
-      type(band_t) :: matrix
-   end type action_t
+   !> The functions of k and omega in which a solid's form is linear. On a sphere, sqrt(l (l + 1)) takes the place of k.
+   type :: terms_t
+      !> power(:, n) is k**n, and lossy(:, n) is that times the factor of the losses.
+      real(dp) :: power(lanes, 0:2), lossy(lanes, 0:2), omega2(lanes)
+   end type terms_t
 
-   public :: evaluate, assemble, derivative_times
+   !> The waves for which the action is wanted, and the direction of its derivative if that is wanted instead.
+   type, public :: waves_t
+      type(terms_t) :: value, slope
+      !> The impedance of the potential outside a sphere, or its derivative.
+      real(dp) :: outside(lanes)
+      logical :: derivative
+   end type waves_t
+
+   public :: waves_at, waves_along, element_forms, half_space_impedance
 
 contains
 
-   !> Evaluate the form at every node for the wavenumber k. (dk, domega) is the direction of the derivative.
-   pure subroutine evaluate(medium, mesh, k, dk, domega, action)
+   pure type(waves_t) function waves_at(medium, mesh, k) result(waves)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
-      real(dp), intent(in) :: k, dk, domega
-      type(action_t), intent(inout) :: action
-      real(dp) :: omega2(2), log_freq(2), order(2), along
-      integer :: e, n
+      real(dp), intent(in) :: k(lanes)
+      integer :: n
 
-      if (allocated(action%form)) then
-         if (size(action%form, 2) < mesh%nodes) deallocate (action%form)
-      end if
-      if (.not. allocated(action%form)) allocate (action%form(2, 2*mesh%nodes))
-      omega2 = [mesh%omega**2, 2*mesh%omega*domega]
-      log_freq = [log_frequency(medium, mesh%omega), merge(2/pi*domega/mesh%omega, 0.0_dp, medium%reference_omega > 0)]
-      ! On a sphere sqrt(l (l + 1)) over the radius takes the place of k.
-      order = [k, dk]
-      if (medium%spherical) then
-         order(1) = sqrt((k*medium%radius)**2 - 0.25_dp)
-         order(2) = medium%radius**2*k*dk/order(1)
-      end if
-      do e = 1, mesh%elements
-         do n = mesh%element(e)%first, mesh%element(e)%first + mesh%element(e)%order
-            along = merge(mesh%node(n)%curvature, 1.0_dp, medium%spherical)
-            if (mesh%element(e)%fluid) then
-               call fluid_form(mesh%node(n), stepped(order*along), stepped(omega2), stepped(log_freq), &
-                               action%form(:, n))
-            else
-               call solid_form(mesh%node(n), medium%wave, order*along, omega2, log_freq, action%form(:, n))
-            end if
+      waves%derivative = .false.
+      waves%outside = 0
+      associate (value => waves%value)
+         value%power(:, 0) = 1
+         value%power(:, 1) = k
+         if (medium%spherical) then
+            value%power(:, 1) = sqrt((k*medium%radius)**2 - 0.25_dp)
+            ! The potential outside falls as r**-(l + 1).
+            waves%outside = (k + 0.5_dp/medium%radius)/gravitation
+         end if
+         value%power(:, 2) = value%power(:, 1)**2
+         value%omega2 = mesh%omega**2
+         do n = 0, 2
+            value%lossy(:, n) = value%power(:, n)*mesh%log_freq
          end do
-      end do
-      if (medium%spherical) then
-         ! The potential outside falls as r**-(l + 1).
-         action%form(:, 1)%c33 = action%form(:, 1)%c33 + [k + 0.5_dp/medium%radius, dk]/gravitation
-      else if (.not. mesh%cut) then
-         n = mesh%nodes
-         call half_space_form(mesh%node(n), medium%wave, stepped(order), stepped(omega2), stepped(log_freq), &
-                              action%form(:, n))
-      end if
-   end subroutine evaluate
+      end associate
+      waves%slope = terms_t(0, 0, 0)
+   end function waves_at
 
-   !> Return a value and its derivative as one complex number, with a tiny imaginary step.
-   pure complex(dp) function stepped(pair)
-      real(dp), intent(in) :: pair(2)
+   !> Return the waves for the action's derivative in the direction (dk, domega).
+   pure type(waves_t) function waves_along(medium, mesh, k, dk, domega) result(waves)
+      type(medium_t), intent(in) :: medium
+      type(mesh_t), intent(in) :: mesh
+      real(dp), intent(in) :: k(lanes), dk(lanes), domega
+      integer :: n
 
-      stepped = cmplx(pair(1), imaginary_step*pair(2), dp)
-   end function stepped
+      waves = waves_at(medium, mesh, k)
+      waves%derivative = .true.
+      associate (value => waves%value, slope => waves%slope)
+         slope%power(:, 1) = dk
+         if (medium%spherical) then
+            slope%power(:, 1) = medium%radius**2*k*dk/value%power(:, 1)
+            waves%outside = dk/gravitation
+         end if
+         slope%power(:, 2) = 2*value%power(:, 1)*slope%power(:, 1)
+         slope%omega2 = 2*mesh%omega*domega
+         if (medium%reference_omega > 0) slope%lossy(:, 0) = 2/pi*domega/mesh%omega
+         do n = 1, 2
+            slope%lossy(:, n) = slope%power(:, n)*mesh%log_freq + value%power(:, n)*slope%lossy(:, 0)
+         end do
+      end associate
+   end function waves_along
 
-   !> Return the value and the derivative that a tiny imaginary step holds.
-   pure function split(z)
-      complex(dp), intent(in) :: z
-      real(dp) :: split(2)
-
-      split = [real(z), aimag(z)*(1/imaginary_step)]
-   end function split
-
-   !> Compute the form in a solid. Nearly all the time goes here, so the derivative is written out: the form is linear
-   !> in the moduli, and quadratic in k.
-   pure subroutine solid_form(node, wave, k, omega2, log_freq, form)
-      type(node_t), intent(in) :: node
-      integer, intent(in) :: wave
-      real(dp), intent(in) :: k(2), omega2(2), log_freq(2)
-      type(form_t), intent(out) :: form(2)
-      real(dp) :: m0(5, 2), m1(5, 2), m2(5, 2), rho, s, k2(2)
+   !> Compute the form at each point of the element e.
+   pure subroutine element_forms(medium, mesh, e, waves, forms)
+      type(medium_t), intent(in) :: medium
+      type(mesh_t), intent(in) :: mesh
+      integer, intent(in) :: e
+      type(waves_t), intent(in) :: waves
+      type(form_t), intent(out) :: forms(0:mesh%element(e)%order)
       integer :: i
 
-      ! The moduli times 1, k and k**2.
-      m0(:, 1) = node%volume*(node%material%moduli + log_freq(1)*node%material%loss)
-      m0(:, 2) = node%volume*log_freq(2)*node%material%loss
-      m1(:, 1) = m0(:, 1)*k(1)
-      m1(:, 2) = m0(:, 2)*k(1) + m0(:, 1)*k(2)
-      m2(:, 1) = m1(:, 1)*k(1)
-      m2(:, 2) = m1(:, 2)*k(1) + m1(:, 1)*k(2)
-      k2 = [k(1), 2*k(2)]*(k(1)*node%volume*(1/gravitation))
-      rho = node%volume*node%material%given(at_rho)
-      s = node%curvature
-      do i = 1, 2
-         associate (f => form(i), bending => (m0(of_l, i) - 2*m0(of_n, i))*s**2 - rho*omega2(i))
-            if (wave == love) then
-               f = form_t(a11=m0(of_l, i), b11=-m0(of_l, i)*s, c11=bending + m2(of_n, i))
+      associate (element => mesh%element(e))
+         select case (element%kind)
+         case (solid)
+            if (waves%derivative) then
+               call solid_forms(medium, element, mesh%point(element%point:), waves%slope, forms)
+            else
+               call solid_forms(medium, element, mesh%point(element%point:), waves%value, forms)
+            end if
+         case (fluid)
+            do i = 0, element%order
+               call fluid_form(medium, mesh%point(element%point + i), -1/element%h, waves, forms(i))
+            end do
+         case default
+            call joint_forms(medium, element, mesh%element(e - 1)%kind == fluid, forms)
+         end select
+      end associate
+   end subroutine element_forms
+
+   !> Compute the forms in a solid. They are linear in the terms, so the terms' derivatives give the forms' derivatives.
+   pure subroutine solid_forms(medium, element, points, terms, forms)
+      type(medium_t), intent(in) :: medium
+      type(element_t), intent(in) :: element
+      type(point_t), intent(in) :: points(0:element%order)
+      type(terms_t), intent(in) :: terms
+      type(form_t), intent(out) :: forms(0:element%order)
+      real(dp), dimension(lanes) :: l0, l1, inertia
+      real(dp) :: up, along, rho, s, w
+      integer :: i
+
+      up = -1/element%h
+      do i = 0, element%order
+         s = points(i)%curvature
+         along = merge(s, 1.0_dp, medium%spherical)
+         w = points(i)%volume
+         rho = w*points(i)%material%given(at_rho)
+         associate (f => forms(i), m => points(i)%material%moduli, q => points(i)%material%loss, &
+                    k0 => terms%power(:, 0), k1 => terms%power(:, 1), k2 => terms%power(:, 2), &
+                    q0 => terms%lossy(:, 0), q1 => terms%lossy(:, 1), q2 => terms%lossy(:, 2))
+            l0 = m(of_l)*k0 + q(of_l)*q0
+            inertia = rho*terms%omega2
+            if (medium%wave == love) then
+               f%a11 = (w*up**2)*l0
+               f%b11 = (-w*up*s)*l0
+               f%c11 = (w*s**2)*(l0 - 2*(m(of_n)*k0 + q(of_n)*q0)) + (w*along**2)*(m(of_n)*k2 + q(of_n)*q2) - inertia
                cycle
             end if
-            f%a11 = m0(of_c, i)
-            f%a22 = m0(of_l, i)
-            f%b11 = 2*m0(of_f, i)*s
-            f%b12 = -m1(of_f, i)
-            f%b21 = m1(of_l, i)
-            f%b22 = -m0(of_l, i)*s
-            f%c11 = 4*(m0(of_a, i) - m0(of_n, i))*s**2 + m2(of_l, i) - rho*omega2(i)
-            f%c12 = rho*k(i)*node%g - (2*(m1(of_a, i) - m1(of_n, i)) + m1(of_l, i))*s
-            f%c22 = bending + m2(of_a, i)
-            f%c23 = rho*k(i)
-            f%c33 = k2(i)
+            l1 = m(of_l)*k1 + q(of_l)*q1
+            f%a11 = (w*up**2)*(m(of_c)*k0 + q(of_c)*q0)
+            f%a22 = (w*up**2)*l0
+            f%b11 = (2*w*up*s)*(m(of_f)*k0 + q(of_f)*q0)
+            f%b12 = (-w*up*along)*(m(of_f)*k1 + q(of_f)*q1)
+            f%b21 = (w*up*along)*l1
+            f%b22 = (-w*up*s)*l0
+            f%c11 = (4*w*s**2)*((m(of_a) - m(of_n))*k0 + (q(of_a) - q(of_n))*q0) &
+                    + (w*along**2)*(m(of_l)*k2 + q(of_l)*q2) - inertia
+            f%c12 = (rho*points(i)%g*s)*k1 - (w*s**2)*(2*((m(of_a) - m(of_n))*k1 + (q(of_a) - q(of_n))*q1) + l1)
+            f%c22 = (w*s**2)*(l0 - 2*(m(of_n)*k0 + q(of_n)*q0)) + (w*along**2)*(m(of_a)*k2 + q(of_a)*q2) - inertia
+            if (.not. medium%spherical) cycle
+            f%c11 = f%c11 + (rho*(gravitation*points(i)%material%given(at_rho) - 4*points(i)%g*s))*k0
+            f%a33 = (w*up**2*(1/gravitation))*k0
+            f%b31 = (rho*up)*k0
+            f%c23 = (rho*s)*k1
+            f%c33 = (w*s**2*(1/gravitation))*k2
          end associate
       end do
-      if (node%unknown(potential) == 0) return
-      form(1)%a33 = node%volume*(1/gravitation)
-      form(1)%b31 = rho
-      form(1)%c11 = form(1)%c11 + rho*(gravitation*node%material%given(at_rho) - 4*node%g*s)
-   end subroutine solid_form
+   end subroutine solid_forms
 
-   !> Compute the form in a fluid, whose displacement u is eliminated: H u = (p' + rho P', k (p + rho P)).
-   pure subroutine fluid_form(node, k, omega2, log_freq, form)
-      type(node_t), intent(in) :: node
-      complex(dp), intent(in) :: k, omega2, log_freq
-      type(form_t), intent(out) :: form(2)
-      complex(dp) :: upright, scale
-      real(dp) :: rho, a(2), b(2), c(2), compliance(2), k2(2)
-      integer :: i
-
-      rho = node%material%given(at_rho)
-      upright = omega2 + 4*node%g*node%curvature - merge(gravitation*rho, 0.0_dp, node%unknown(potential) > 0)
-      scale = node%volume/(rho*(upright*omega2 - (node%g*k)**2))
-      a = split(scale*omega2)
-      b = split(scale*node%g*k**2)
-      c = split(scale*upright*k**2)
-      compliance = split(node%volume/(node%material%moduli(of_c) + log_freq*node%material%loss(of_c)))
-      k2 = split(node%volume*k**2/gravitation)
-      do i = 1, 2
-         form(i) = form_t(a11=a(i), a13=rho*a(i), a33=rho**2*a(i), b11=b(i), b13=rho*b(i), b31=rho*b(i), &
-                          b33=rho**2*b(i), c11=c(i) - compliance(i), c13=rho*c(i), c33=rho**2*c(i) + k2(i))
-      end do
-      form(1)%a33 = form(1)%a33 + node%volume/gravitation
-   end subroutine fluid_form
-
-   !> Compute the exact impedance of a uniform half-space, which solves its Riccati equation.
-   pure subroutine half_space_form(node, wave, k, omega2, log_freq, form)
-      type(node_t), intent(in) :: node
-      integer, intent(in) :: wave
-      complex(dp), intent(in) :: k, omega2, log_freq
-      type(form_t), intent(out) :: form(2)
-      complex(dp) :: m(5), x, shear, normal, sine
-
-      m = node%material%moduli + log_freq*node%material%loss
-      x = node%material%given(at_rho)*omega2/k**2
-      if (wave == love) then
-         form%c11 = split(k*sqrt(m(of_l)*(m(of_n) - x)))
-         return
-      end if
-      shear = sqrt(m(of_l) - x)
-      normal = sqrt(m(of_a) - x)
-      sine = (m(of_l) + m(of_f))/(sqrt(m(of_l))*shear + sqrt(m(of_c))*normal)
-      form%c11 = split(k*sqrt(m(of_c)*(1 - sine**2))*shear)
-      form%c22 = split(k*sqrt(m(of_l)*(1 - sine**2))*normal)
-      form%c12 = split(k*(m(of_l) - sqrt(m(of_l))*shear*sine))
-   end subroutine half_space_form
-
-   !> Assemble the matrix K from the forms, with the conditions at the surface and at the foot of the mesh.
-   pure subroutine assemble(medium, mesh, action)
+   !> Compute the form in a fluid, whose displacement is eliminated. With P the potential and `gauged` = gauge/kappa,
+   !> the action is a quadratic form (a, b, c) in q' + gauged q + rho P' and q + rho P, less q**2/kappa.
+   pure subroutine fluid_form(medium, point, up, waves, f)
       type(medium_t), intent(in) :: medium
-      type(mesh_t), intent(in) :: mesh
-      type(action_t), intent(inout) :: action
-      integer :: e, n, i
+      type(point_t), intent(in) :: point
+      real(dp), intent(in) :: up
+      type(waves_t), intent(in) :: waves
+      type(form_t), intent(out) :: f
+      real(dp), dimension(lanes) :: k2, compliance, gauged, upright, scale, a, b, c, ag, bg, agg, one
+      real(dp), dimension(lanes) :: dk2, d_compliance, d_upright, d_scale
+      real(dp) :: rho, g, along2
 
-      call clear(action%matrix, mesh%unknowns)
-      do e = 1, mesh%elements
-         associate (element => mesh%element(e))
-            n = element%first
-            call add_element(element, medium%rule(element%order), mesh%node(n:n + element%order), &
-                             action%form(:, n:n + element%order), mesh%unknowns, action%matrix%entry, &
-                             action%matrix%reach)
-            n = n + element%order
-            if (n < mesh%nodes) call join(element%fluid, mesh%node(n), mesh%node(n + 1), action%matrix)
-         end associate
-      end do
-      if (mesh%elements > 0) then
-         if (mesh%element(1)%fluid) call add_entry(action%matrix, 1, 1, clamp)
-      end if
-      associate (unknown => mesh%node(mesh%nodes)%unknown, last => action%form(1, mesh%nodes))
-         if (mesh%cut) then
-            do i = 1, 3
-               if (unknown(i) > 0) call add_entry(action%matrix, unknown(i), unknown(i), clamp)
-            end do
-         else if (.not. medium%spherical) then
-            call add_entry(action%matrix, unknown(1), unknown(1), last%c11)
-            if (unknown(2) > 0) call add_entry(action%matrix, unknown(1), unknown(2), last%c12)
-            if (unknown(2) > 0) call add_entry(action%matrix, unknown(2), unknown(2), last%c22)
+      rho = point%material%given(at_rho)
+      g = point%g - point%gauge/rho
+      along2 = merge(point%curvature**2, 1.0_dp, medium%spherical)
+      associate (omega2 => waves%value%omega2, d_omega2 => waves%slope%omega2, loss => point%material%loss(of_c))
+         k2 = along2*waves%value%power(:, 2)
+         compliance = 1/(point%material%moduli(of_c) + loss*waves%value%lossy(:, 0))
+         gauged = point%gauge*compliance
+         upright = omega2 + (point%gauge/rho)*gauged + ((3*point%g + g)*point%curvature &
+                                                        - merge(gravitation*rho, 0.0_dp, medium%spherical))
+         scale = 1/(upright*omega2 - g**2*k2)
+         a = (point%volume/rho)*scale*omega2
+         b = (point%volume/rho)*scale*g*k2
+         c = (point%volume/rho)*scale*upright*k2
+         ag = a*gauged
+         bg = b*gauged
+         agg = ag*gauged
+         one = 1
+         if (waves%derivative) then
+            dk2 = along2*waves%slope%power(:, 2)
+            d_compliance = -loss*waves%slope%lossy(:, 0)*compliance
+            d_upright = d_omega2 + (point%gauge/rho)*gauged*d_compliance
+            ! These two derivatives are logarithmic.
+            d_scale = -scale*(d_upright*omega2 + upright*d_omega2 - g**2*dk2)
+            a = a*d_scale + (point%volume/rho)*scale*d_omega2
+            b = b*d_scale + (point%volume/rho)*scale*g*dk2
+            c = c*d_scale + (point%volume/rho)*scale*(d_upright*k2 + upright*dk2)
+            agg = a*gauged**2 + 2*agg*d_compliance
+            ag = a*gauged + ag*d_compliance
+            bg = b*gauged + bg*d_compliance
+            compliance = compliance*d_compliance
+            k2 = dk2
+            one = 0
          end if
       end associate
+      f%a11 = up**2*a
+      f%b11 = up*(ag + b)
+      f%c11 = agg + 2*bg + c - point%volume*compliance
+      ! The second field is idle in a fluid, and only needs a pivot.
+      f%c22 = 1e-30_dp*one
+      if (.not. medium%spherical) return
+      f%a13 = rho*f%a11
+      f%a33 = rho*f%a13 + (point%volume*up**2*(1/gravitation))*one
+      f%b13 = (rho*up)*b
+      f%b31 = rho*f%b11
+      f%b32 = 0
+      f%b33 = rho*f%b13
+      f%c13 = rho*(bg + c)
+      f%c33 = rho**2*c + (point%volume*(1/gravitation))*k2
+   end subroutine fluid_form
 
-   contains
-
-      !> Couple a fluid's pressure to the solid that it touches.
-      pure subroutine join(fluid_above, upper, lower, matrix)
-         logical, intent(in) :: fluid_above
-         type(node_t), intent(in) :: upper, lower
-         type(band_t), intent(inout) :: matrix
-         real(dp) :: area
-
-         if (upper%unknown(1) == lower%unknown(1)) return
-         area = 1
-         if (medium%spherical) area = 1/(upper%curvature*medium%radius)**2
-         call add_entry(matrix, upper%unknown(1), lower%unknown(1), merge(area, -area, fluid_above))
-      end subroutine join
-
-   end subroutine assemble
-
-   pure subroutine add_element(element, rule, nodes, forms, n, entry, reach)
-      type(element_t), intent(in) :: element
-      type(lobatto_t), intent(in) :: rule
-      type(node_t), intent(in) :: nodes(0:element%order)
-      type(form_t), intent(in) :: forms(2, 0:element%order)
-      integer, intent(in) :: n
-      real(dp), intent(inout) :: entry(0:widest_band, n)
-      integer, intent(inout) :: reach(n)
-      real(dp) :: d(0:highest_order, 0:highest_order), block(3, 3), a(4)
-      integer :: i, j, q, f, g, row, column, last
-
-      ! The nodes run downward.
-      d(:element%order, :element%order) = rule%slope(:element%order, :element%order)*(-1/element%h)
-      last = maxval(nodes(element%order)%unknown)
-      do j = 0, element%order
-         do i = j, element%order
-            a = 0
-            do q = 0, element%order
-               a = a + (d(i, q)*d(j, q))*[forms(1, q)%a11, forms(1, q)%a22, forms(1, q)%a33, forms(1, q)%a13]
-            end do
-            associate (p => d(i, j), at_j => forms(1, j), r => d(j, i), at_i => forms(1, i))
-               block(:, 1) = [a(1) + p*at_j%b11 + r*at_i%b11, p*at_j%b21 + r*at_i%b12, a(4) + p*at_j%b31 + r*at_i%b13]
-               block(:, 2) = [p*at_j%b12 + r*at_i%b21, a(2) + p*at_j%b22 + r*at_i%b22, 0.0_dp]
-               block(:, 3) = [a(4) + p*at_j%b13 + r*at_i%b31, 0.0_dp, a(3) + p*at_j%b33 + r*at_i%b33]
-               if (i == j) then
-                  block(:, 1) = block(:, 1) + [at_j%c11, at_j%c12, at_j%c13]
-                  block(:, 2) = block(:, 2) + [at_j%c12, at_j%c22, at_j%c23]
-                  block(:, 3) = block(:, 3) + [at_j%c13, at_j%c23, at_j%c33]
-               end if
-            end associate
-            !GCC$ unroll 3
-            do g = 1, 3
-               column = nodes(j)%unknown(g)
-               if (column == 0) cycle
-               reach(column) = last - column
-               !GCC$ unroll 3
-               do f = 1, 3
-                  row = nodes(i)%unknown(f)
-                  if (row >= column) entry(row - column, column) = entry(row - column, column) + block(f, g)
-               end do
-            end do
-         end do
-      end do
-   end subroutine add_element
-
-   !> Multiply x by the derivative of K in the direction that it was evaluated for. Index 0 of each is a dummy.
-   pure subroutine derivative_times(medium, mesh, action, x, product)
+   !> Compute the forms of a joint, whose two nodes are a fluid's and a solid's. Its action is 2 q U - gauge U**2 times
+   !> the area under a fluid, and minus that over one. The fluid's idle field is the Lagrange multiplier that makes the
+   !> potential continuous, which adds one negative eigenvalue on a sphere.
+   pure subroutine joint_forms(medium, element, fluid_above, forms)
       type(medium_t), intent(in) :: medium
-      type(mesh_t), intent(in) :: mesh
-      type(action_t), intent(in) :: action
-      real(dp), intent(in) :: x(0:mesh%unknowns)
-      real(dp), intent(out) :: product(0:mesh%unknowns)
-      ! The fourth component is padding that fills a vector register.
-      real(dp) :: y(4, 0:highest_order), flux(4, 0:highest_order), direct(4, 0:highest_order), s(4), scale
-      integer :: e, i, j
+      type(element_t), intent(in) :: element
+      logical, intent(in) :: fluid_above
+      type(form_t), intent(out) :: forms(0:1)
+      real(dp) :: area, r
 
-      product = 0
-      do e = 1, mesh%elements
-         associate (order => mesh%element(e)%order, first => mesh%element(e)%first, &
-                    d => medium%rule(mesh%element(e)%order)%slope)
-            scale = -1/mesh%element(e)%h
-            do i = 0, order
-               associate (at => mesh%node(first + i)%unknown)
-                  y(:, i) = [x(at(1)), x(at(2)), x(at(3)), 0.0_dp]
-               end associate
-            end do
-            do i = 0, order
-               s = 0
-               do j = 0, order
-                  s = s + d(j, i)*y(:, j)
-               end do
-               s = scale*s
-               associate (f => action%form(2, first + i), u => y(1, i), v => y(2, i), p => y(3, i))
-                  flux(:, i) = scale*[f%a11*s(1) + f%a13*s(3) + f%b11*u + f%b12*v + f%b13*p, &
-                                      f%a22*s(2) + f%b21*u + f%b22*v, &
-                                      f%a13*s(1) + f%a33*s(3) + f%b31*u + f%b33*p, 0.0_dp]
-                  direct(:, i) = [f%b11*s(1) + f%b21*s(2) + f%b31*s(3) + f%c11*u + f%c12*v + f%c13*p, &
-                                  f%b12*s(1) + f%b22*s(2) + f%c12*u + f%c22*v + f%c23*p, &
-                                  f%b13*s(1) + f%b33*s(3) + f%c13*u + f%c23*v + f%c33*p, 0.0_dp]
-               end associate
-            end do
-            do i = 0, order
-               s = direct(:, i)
-               do j = 0, order
-                  s = s + d(i, j)*flux(:, j)
-               end do
-               associate (at => mesh%node(first + i)%unknown)
-                  product(at(1)) = product(at(1)) + s(1)
-                  product(at(2)) = product(at(2)) + s(2)
-                  product(at(3)) = product(at(3)) + s(3)
-               end associate
-            end do
-         end associate
+      r = medium%radius - medium%ends(at_depth, top, element%interval)
+      area = merge(1, -1, fluid_above)
+      if (medium%spherical) area = area*(r/medium%radius)**2
+      forms = form_t(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+      associate (wet => forms(merge(0, 1, fluid_above)), dry => forms(merge(1, 0, fluid_above)))
+         ! Twice the product of the two nodes' values is the sum of their squares less the square of their difference.
+         wet%a11 = -area
+         wet%c11 = area
+         dry%c11 = area*(1 - element%gauge*r)
+         wet%b32 = 1
+      end associate
+   end subroutine joint_forms
+
+   !> Return the exact impedance of a uniform half-space, which solves its Riccati equation, or its derivative.
+   pure function half_space_impedance(material, wave, waves) result(z)
+      type(material_t), intent(in) :: material
+      integer, intent(in) :: wave
+      type(waves_t), intent(in) :: waves
+      real(dp) :: z(lanes, 2, 2)
+      real(dp), dimension(lanes) :: x, dx, shear, normal, root_l, root_c, total, sine, cosine
+      real(dp), dimension(lanes) :: d_shear, d_normal, d_root_l, d_root_c, d_sine, d_both
+      real(dp) :: m(lanes, 5), dm(lanes, 5)
+      integer :: j
+
+      do j = 1, 5
+         m(:, j) = material%moduli(j) + material%loss(j)*waves%value%lossy(:, 0)
+         dm(:, j) = material%loss(j)*waves%slope%lossy(:, 0)
       end do
-      if (.not. (medium%spherical .or. mesh%cut)) then
-         associate (at => mesh%node(mesh%nodes)%unknown, f => action%form(2, mesh%nodes))
-            product(at(1)) = product(at(1)) + f%c11*x(at(1)) + f%c12*x(at(2))
-            product(at(2)) = product(at(2)) + f%c12*x(at(1)) + f%c22*x(at(2))
-         end associate
-      end if
-      product(0) = 0
-   end subroutine derivative_times
+      z = 0
+      ! The derivatives of k and of the square roots are logarithmic.
+      associate (k => waves%value%power(:, 1), dk => waves%slope%power(:, 1)/waves%value%power(:, 1))
+         x = material%given(at_rho)*waves%value%omega2/k**2
+         dx = x*(waves%slope%omega2/waves%value%omega2 - 2*dk)
+         root_l = sqrt(m(:, of_l))
+         d_root_l = dm(:, of_l)/(2*m(:, of_l))
+         if (wave == love) then
+            z(:, 1, 1) = k*root_l*sqrt(m(:, of_n) - x)
+            if (waves%derivative) z(:, 1, 1) = z(:, 1, 1)*(dk + d_root_l + (dm(:, of_n) - dx)/(2*(m(:, of_n) - x)))
+            return
+         end if
+         root_c = sqrt(m(:, of_c))
+         shear = sqrt(m(:, of_l) - x)
+         normal = sqrt(m(:, of_a) - x)
+         total = root_l*shear + root_c*normal
+         sine = (m(:, of_l) + m(:, of_f))/total
+         cosine = sqrt(1 - sine**2)
+         z(:, 1, 1) = k*cosine*root_c*shear
+         z(:, 2, 2) = k*cosine*root_l*normal
+         z(:, 1, 2) = k*(m(:, of_l) - root_l*shear*sine)
+         if (waves%derivative) then
+            d_root_c = dm(:, of_c)/(2*m(:, of_c))
+            d_shear = (dm(:, of_l) - dx)/(2*shear**2)
+            d_normal = (dm(:, of_a) - dx)/(2*normal**2)
+            d_sine = (dm(:, of_l) + dm(:, of_f) &
+                      - sine*(root_l*shear*(d_root_l + d_shear) + root_c*normal*(d_root_c + d_normal)))/total
+            d_both = dk - sine*d_sine/cosine**2
+            z(:, 1, 1) = z(:, 1, 1)*(d_both + d_root_c + d_shear)
+            z(:, 2, 2) = z(:, 2, 2)*(d_both + d_root_l + d_normal)
+            z(:, 1, 2) = z(:, 1, 2)*dk + k*(dm(:, of_l) - root_l*shear*(d_sine + sine*(d_root_l + d_shear)))
+         end if
+      end associate
+      z(:, 2, 1) = z(:, 1, 2)
+   end function half_space_impedance
 
 end module hpcdisp_action

@@ -12,7 +12,7 @@ module hpcdisp_lobatto
       real(dp) :: slope(0:highest_order, 0:highest_order) = 0
    end type lobatto_t
 
-   public :: lobatto_rule
+   public :: lobatto_rule, basis_at
 
 contains
 
@@ -42,5 +42,21 @@ contains
          rule%slope(i, i) = -sum(rule%slope(:, i))
       end do
    end function lobatto_rule
+
+   !> Return the value at t of each node's polynomial.
+   pure function basis_at(rule, order, t) result(basis)
+      type(lobatto_t), intent(in) :: rule
+      integer, intent(in) :: order
+      real(dp), intent(in) :: t
+      real(dp) :: basis(0:order)
+      integer :: i, j
+
+      basis = 1
+      do i = 0, order
+         do j = 0, order
+            if (j /= i) basis(i) = basis(i)*(t - rule%node(j))/(rule%node(i) - rule%node(j))
+         end do
+      end do
+   end function basis_at
 
 end module hpcdisp_lobatto

@@ -1,6 +1,6 @@
 !> A radially anisotropic, anelastic material at one point.
 module hpcdisp_material
-   use hpcdisp_constants, only: dp
+   use hpcdisp_constants, only: dp, lanes
    implicit none (type, external)
    private
 
@@ -21,7 +21,7 @@ module hpcdisp_material
       real(dp) :: loss(5)
    end type material_t
 
-   public :: material_of, damping, loss_gradient, limiting_speed, decay_rate
+   public :: material_of, loss_gradient, limiting_speed, slow_decay, fast_decay
 
 contains
 
@@ -44,18 +44,6 @@ contains
          m%loss(of_l:of_n) = m%moduli(of_l:of_n)*q_shear
       end associate
    end function material_of
-
-   !> Return the imaginary parts of the moduli, which give a mode's Q. They are isotropic, as in MINEOS: the Voigt
-   !> averages at the mode's frequency, over their Q.
-   pure function damping(m, log_freq)
-      type(material_t), intent(in) :: m
-      real(dp), intent(in) :: log_freq
-      real(dp) :: damping(5), bulk, shear
-
-      bulk = sum(bulk_weights*(m%moduli + log_freq*m%loss))*m%given(at_bulk_loss)
-      shear = sum(shear_weights*(m%moduli + log_freq*m%loss))*m%given(at_shear_loss)
-      damping = bulk*[1, 1, 1, 0, 0] + shear*[4, 4, -2, 3, 3]/3.0_dp
-   end function damping
 
    !> Return whether lambda is large enough to scale F's loss by F/lambda. Near zero, that ratio means nothing.
    pure logical function has_lambda(lambda, shear)
@@ -114,17 +102,33 @@ contains
 
    end function limiting_speed
 
-   !> Return the slower and the faster rate, over k, at which P-SV motion of squared speed c2 decays with depth.
-   pure function decay_rate(s, c2) result(rates)
-      real(dp), intent(in) :: s(5), c2
-      real(dp) :: rates(2), product, total2, split
+   !> Return the slower rate, over k, at which P-SV motion of squared speed c2 decays with depth.
+   pure function slow_decay(s, c2) result(rate)
+      real(dp), intent(in) :: s(5), c2(lanes)
+      real(dp), dimension(lanes) :: rate, product, total2
 
-      associate (a => max(s(of_a) - c2, 0.0_dp), l => max(s(of_l) - c2, 0.0_dp), scale => 1/(s(of_c)*s(of_l)))
-         product = sqrt(a*l*scale)
-         total2 = max((s(of_c)*a + s(of_l)*l - (s(of_f) + s(of_l))**2)*scale + 2*product, 0.0_dp)
+      call decay_invariants(s(of_a), s(of_c), s(of_f), s(of_l), c2, product, total2)
+      rate = (sqrt(total2) - sqrt(max(total2 - 4*product, 0.0_dp)))/2
+   end function slow_decay
+
+   !> Return the faster rate, over k, at which static P-SV motion decays with depth.
+   pure real(dp) function fast_decay(s) result(rate)
+      real(dp), intent(in) :: s(5)
+      real(dp) :: product, total2
+
+      call decay_invariants(s(of_a), s(of_c), s(of_f), s(of_l), 0.0_dp, product, total2)
+      rate = max((sqrt(total2) + sqrt(max(total2 - 4*product, 0.0_dp)))/2, sqrt(product))
+   end function fast_decay
+
+   !> Compute the product of the two rates of decay, and the square of their sum.
+   elemental subroutine decay_invariants(a, c, f, l, c2, product, total2)
+      real(dp), intent(in) :: a, c, f, l, c2
+      real(dp), intent(out) :: product, total2
+
+      associate (normal => max(a - c2, 0.0_dp), shear => max(l - c2, 0.0_dp), scale => 1/(c*l))
+         product = sqrt(normal*shear*scale)
+         total2 = max((c*normal + l*shear - (f + l)**2)*scale + 2*product, 0.0_dp)
       end associate
-      split = sqrt(max(total2 - 4*product, 0.0_dp))
-      rates = [(sqrt(total2) - split)/2, max((sqrt(total2) + split)/2, sqrt(product))]
-   end function decay_rate
+   end subroutine decay_invariants
 
 end module hpcdisp_material

@@ -1,15 +1,15 @@
 !> A flat or spherical model whose properties vary linearly within intervals, prepared for Love or Rayleigh waves.
 module hpcdisp_medium
    use hpcdisp_constants, only: dp, pi, love
+   use hpcdisp_intervals, only: body_t, source_t, cut_into_intervals, top, foot
    use hpcdisp_lobatto, only: lobatto_t, lobatto_rule, highest_order
-   use hpcdisp_material, only: material_t, material_of, limiting_speed, decay_rate, properties, at_depth, at_vpv, &
+   use hpcdisp_material, only: material_t, material_of, limiting_speed, fast_decay, properties, at_depth, at_vpv, &
                                at_vsv, at_vsh, at_rho, at_bulk_loss, at_shear_loss, of_c, of_l, of_n
    implicit none (type, external)
    private
 
    !> 4 pi G, in 1/s**2 for a density in g/cm**3.
    real(dp), parameter, public :: gravitation = 4*pi*6.6743e-8_dp
-   integer, parameter, public :: top = 1, foot = 2
 
    !> An interval is cut into pieces across which the logarithms of its properties and radius change by this at most.
    real(dp), parameter :: largest_change = 0.4_dp
@@ -33,23 +33,36 @@ module hpcdisp_medium
       real(dp) :: stiffness(5), loss
       !> A bound on the ratio of a vertical wavenumber to that in an isotropic material.
       real(dp) :: stretch
+      !> A fluid can carry a wave of any slowness if `gap` is thin against the wavelength. It is the least thickness of
+      !> the fluid and of the shells beside it, and 0 for the ocean. `shell` is the thickness of a solid over a fluid.
+      real(dp) :: gap = 1e30_dp, shell = 1e30_dp
+      !> In a fluid, the gauge over the radius, and the largest gravity that the gauge leaves (see hpcdisp_action).
+      real(dp) :: gauge = 0, pull = 0
    end type piece_t
 
    type, public :: medium_t
-      integer :: wave
-      logical :: spherical
+      !> The fields are the unknowns at a node: 1 for a Love wave, 2 for a Rayleigh wave, and 3 with gravity.
+      integer :: wave, fields
+      !> A flat model has a half-space, unless a Love wave is confined to a shell above it.
+      logical :: spherical, has_half_space
+      type(material_t) :: half_space
       !> The radius is 0 for a flat model, and the reference frequency 0 for one with no physical dispersion.
       real(dp) :: radius, reference_omega
       !> ends(property, top or foot, interval), from the surface down. The last of a flat model is its half-space.
       real(dp), allocatable :: ends(:, :, :)
-      !> The integral of density times the square of the radius, up to the foot of each interval.
-      real(dp), allocatable :: mass(:)
-      !> The pieces that the wave can move. A flat model's last piece is its half-space.
+      type(source_t), allocatable :: sources(:)
+      !> Whether the last interval is a core whose density makes up a given mass.
+      logical :: keeps_mass = .false.
+      !> The integral of density times the square of the radius, up to the foot of each interval, and the
+      !> gradient of each interval's own part of it, as mass_below gives it.
+      real(dp), allocatable :: mass(:), mass_gradient(:, :, :)
+      !> The pieces that the wave can move. A half-space is the last piece.
       type(piece_t), allocatable :: piece(:)
       type(lobatto_t) :: rule(highest_order)
    end type medium_t
 
-   public :: prepare_medium, material_at, mass_below, is_fluid
+   public :: top, foot
+   public :: prepare_medium, material_at, mass_below, gravity_at, log_frequency, slowest_speed
 
 contains
 
@@ -95,36 +108,87 @@ contains
       gradient(2, :) = weight*h*[sum(r**2*(1 - s)), sum(r**2*s)]
    end subroutine mass_below
 
-   !> Cut the model into pieces for the mesh, and sum its mass from the centre up.
-   pure subroutine prepare_medium(ends, radius, reference_period, wave, medium)
-      real(dp), intent(in) :: ends(:, :, :), radius, reference_period
+   !> Return gravity in km/s**2 at the fraction t of a sphere's interval, where 1/r is `curvature`.
+   pure real(dp) function gravity_at(medium, interval, t, curvature) result(g)
+      type(medium_t), intent(in) :: medium
+      integer, intent(in) :: interval
+      real(dp), intent(in) :: t, curvature
+      real(dp) :: mass
+
+      call mass_below(medium, interval, t, mass)
+      g = gravitation*(medium%mass(interval) + mass)*curvature**2
+   end function gravity_at
+
+   !> Return 2 ln(omega/omega0) / pi, the factor of the losses in the moduli, or 0 with no physical dispersion.
+   elemental real(dp) function log_frequency(medium, omega) result(log_freq)
+      type(medium_t), intent(in) :: medium
+      real(dp), intent(in) :: omega
+
+      log_freq = 0
+      if (medium%reference_omega > 0) log_freq = 2/pi*log(omega/medium%reference_omega)
+   end function log_frequency
+
+   elemental real(dp) function slowest_speed(piece, log_freq)
+      type(piece_t), intent(in) :: piece
+      real(dp), intent(in) :: log_freq
+
+      slowest_speed = sqrt(piece%slow2*(1 + log_freq*piece%loss))
+   end function slowest_speed
+
+   !> Sum a sphere's mass from the centre up. An added core gets the density that makes up the body's mass.
+   pure subroutine weigh(body, medium)
+      type(body_t), intent(in) :: body
+      type(medium_t), intent(inout) :: medium
+      real(dp) :: density
+      integer :: j, last
+
+      last = size(medium%ends, 3)
+      allocate (medium%mass(0:last), medium%mass_gradient(2, 2, last))
+      do j = 1, last
+         call mass_below(medium, j, 0.0_dp, medium%mass(j - 1), medium%mass_gradient(:, :, j))
+      end do
+      if (body%core_depth >= 0) then
+         density = (body%mass - sum(medium%mass(:last - 2)))/medium%mass(last - 1)
+         medium%keeps_mass = density > body%least_density
+         medium%ends(at_rho, :, last) = max(density, body%least_density)
+         call mass_below(medium, last, 0.0_dp, medium%mass(last - 1), medium%mass_gradient(:, :, last))
+      end if
+      medium%mass(last) = 0
+      do j = last - 1, 0, -1
+         medium%mass(j) = medium%mass(j) + medium%mass(j + 1)
+      end do
+   end subroutine weigh
+
+   !> Cut the model, whose table is as hpcdisp_intervals takes it, into pieces for the mesh.
+   pure subroutine prepare_medium(table, body, wave, medium)
+      real(dp), intent(in) :: table(:, :)
+      type(body_t), intent(in) :: body
       integer, intent(in) :: wave
       type(medium_t), intent(out) :: medium
       type(piece_t), allocatable :: pieces(:)
-      real(dp) :: t, next, mass
+      real(dp) :: t, next
       integer :: j, n, first, last, p
 
       medium%wave = wave
-      medium%spherical = radius > 0
-      medium%radius = radius
+      medium%spherical = body%radius > 0
+      medium%fields = merge(1, merge(3, 2, medium%spherical), wave == love)
+      medium%radius = body%radius
       medium%reference_omega = 0
-      if (reference_period > 0) medium%reference_omega = 2*pi/reference_period
-      medium%ends = ends
+      if (body%reference_period > 0) medium%reference_omega = 2*pi/body%reference_period
       medium%rule = lobatto_rule([(p, p=1, highest_order)])
-      last = size(ends, 3)
-      allocate (medium%mass(last), source=0.0_dp)
-      do j = merge(last, 0, medium%spherical), 2, -1
-         call mass_below(medium, j, 0.0_dp, mass)
-         medium%mass(j - 1) = medium%mass(j) + mass
-      end do
+      call cut_into_intervals(table, body, medium%ends, medium%sources)
+      if (medium%spherical) call weigh(body, medium)
 
       ! A Love wave is confined to the uppermost solid shell.
       first = 1
+      last = size(medium%ends, 3)
       if (wave == love) then
-         first = findloc(ends(at_vsv, top, :) > 0, .true., dim=1)
-         j = findloc(ends(at_vsv, top, first:) > 0, .false., dim=1)
+         first = findloc(medium%ends(at_vsv, top, :) > 0, .true., dim=1)
+         j = findloc(medium%ends(at_vsv, top, first:) > 0, .false., dim=1)
          if (j > 0) last = first + j - 2
       end if
+      medium%has_half_space = .not. medium%spherical .and. last == size(medium%ends, 3)
+      medium%half_space = material_at(medium, size(medium%ends, 3), 0.0_dp)
       allocate (pieces(last + 64))
       n = 0
       do j = first, last
@@ -139,7 +203,9 @@ contains
          end do
       end do
       medium%piece = pieces(:n)
-      if (wave /= love) call allow_for_interface_waves(medium)
+      if (wave == love) return
+      call allow_for_interface_waves(medium)
+      call describe_fluids(medium)
    end subroutine prepare_medium
 
    !> Return the rate at which the logarithms of the moduli and of the radius change with the fraction t.
@@ -175,7 +241,7 @@ contains
       integer, intent(in) :: interval
       real(dp), intent(in) :: from, to
       type(material_t) :: m
-      real(dp) :: s(5), rates(2), body, least
+      real(dp) :: s(5), body, least
       integer :: side
 
       piece = piece_t(interval, is_fluid(medium, interval), .false., from, to, 0, 0, huge(to), 0, 1, 1, 0, 0, 1)
@@ -191,9 +257,8 @@ contains
             piece%stretch = max(piece%stretch, sqrt(s(of_n)/s(of_l)), sqrt(s(of_l)/s(of_n)))
          else if (.not. piece%fluid) then
             least = limiting_speed(s)
-            rates = decay_rate(s, 0.0_dp)
             piece%concave = piece%concave .or. least < body
-            piece%stretch = max(piece%stretch, rates(2))
+            piece%stretch = max(piece%stretch, fast_decay(s))
          end if
          piece%fast2 = max(piece%fast2, body*piece%spread(side)**2)
          if (least*piece%spread(side)**2 > piece%slow2) cycle
@@ -222,6 +287,55 @@ contains
          end associate
       end do
    end subroutine allow_for_interface_waves
+
+   !> Set the thicknesses and the gauge of each run of fluid pieces, and of the solid shell above it.
+   pure subroutine describe_fluids(medium)
+      type(medium_t), intent(inout) :: medium
+      integer :: first, last, above
+
+      above = 0
+      first = 1
+      do last = 1, size(medium%piece)
+         if (last < size(medium%piece)) then
+            if (medium%piece(last)%fluid .eqv. medium%piece(last + 1)%fluid) cycle
+         end if
+         associate (run => medium%piece(first:last))
+            if (run(1)%fluid) then
+               run%gap = 0
+               if (above > 0) run%gap = min(sum(run%h), medium%piece(above)%shell)
+               if (medium%spherical) call choose_gauge(medium, first, last)
+            else if (last < size(medium%piece)) then
+               run%shell = sum(run%h)
+               if (above > 0) medium%piece(above:first - 1)%gap = min(medium%piece(above)%gap, run(1)%shell)
+            end if
+         end associate
+         above = first
+         first = last + 1
+      end do
+   end subroutine describe_fluids
+
+   !> Give a buried fluid the gauge that is midway between its least and greatest rho g / r. The ocean's gauge is 0.
+   pure subroutine choose_gauge(medium, first, last)
+      type(medium_t), intent(inout) :: medium
+      integer, intent(in) :: first, last
+      real(dp), dimension(2, first:last) :: r, rho, g
+      real(dp) :: t, gauge
+      integer :: j, side
+
+      do j = first, last
+         associate (piece => medium%piece(j), density => medium%ends(at_rho, :, medium%piece(j)%interval))
+            do side = top, foot
+               t = merge(piece%from, piece%to, side == top)
+               r(side, j) = medium%radius/piece%spread(side)
+               rho(side, j) = density(top) + t*(density(foot) - density(top))
+               g(side, j) = gravity_at(medium, piece%interval, t, 1/r(side, j))
+            end do
+         end associate
+      end do
+      gauge = merge((minval(rho*g/r) + maxval(rho*g/r))/2, 0.0_dp, first > 1)
+      medium%piece(first:last)%gauge = gauge
+      medium%piece(first:last)%pull = maxval(abs(g - gauge*r/rho)*(medium%radius/r), dim=1)
+   end subroutine choose_gauge
 
    !> Return a safe lower bound on a Scholte wave's speed over the solid's S speed, from that under an incompressible
    !> fluid. At the Earth's core the true ratio is 0.64, and this gives 0.56.

@@ -1,333 +1,370 @@
-!> Spectral elements that suit one frequency and a narrow range of wavenumbers.
+!> Spectral elements that suit eight waves at once, each with its frequency and a narrow range of wavenumbers.
 !>
-!> Each piece of the model has at least one element, of the lowest order that meets the tolerance. A thick piece has
-!> elements that double in size away from its faces, which resolves every rate of decay at once. The tolerance relaxes
-!> with depth as the mode decays, and the mesh ends where the mode is negligible.
+!> Each piece of the model has at least one element, of the lowest order that meets the tolerance for every lane. A
+!> thick piece has elements that double in size away from its faces, which resolves every rate of decay at once. The
+!> tolerance relaxes with depth as a mode decays, and each lane is clamped where its mode is negligible.
 module hpcdisp_mesh
-   use hpcdisp_constants, only: dp, pi, love
+   use hpcdisp_constants, only: dp, pi, lanes, love
    use hpcdisp_lobatto, only: highest_order
-   use hpcdisp_material, only: material_t, decay_rate, at_depth, of_c, of_l, of_n
-   use hpcdisp_medium, only: medium_t, piece_t, material_at, mass_below, gravitation, top, foot
+   use hpcdisp_material, only: material_t, slow_decay, at_depth, of_c, of_l, of_n
+   use hpcdisp_medium, only: medium_t, piece_t, material_at, gravity_at, log_frequency, top, foot
    implicit none (type, external)
    private
 
    !> The indices of the fields. A fluid has its pressure, and a Love wave its displacement, in the first.
    integer, parameter, public :: vertical = 1, horizontal = 2, potential = 3, pressure = 1
+   !> The kinds of element. A joint has no thickness, and ties a fluid to the solid that it touches.
+   integer, parameter, public :: solid = 0, fluid = 1, joint = 2
+   !> A lane is crowded if it surely has too many slower modes, and unsound if a fluid has gravity waves that short.
+   integer, parameter, public :: lane_idle = 0, lane_ready = 1, lane_crowded = 2, lane_unsound = 3
+   !> What a mesh resolves: the mode's energy, its tail up to the top of the solid too, or its shape at every depth.
+   integer, parameter, public :: its_energy = 0, its_surface = 1, its_shape = 2
+   !> A fluid or a shell is thin if k times its thickness is less than this.
+   real(dp), parameter, public :: thin = 4
 
-   integer, parameter, public :: mesh_ready = 0, mesh_crowded = 1, mesh_too_fine = 2
    integer, parameter :: most_elements = 100000
-
    !> The relative error of an element of order p that spans a phase x is error_constant(p) times x**(2 p).
    real(dp), parameter :: error_constant(highest_order) = [4.2e-2_dp, 7e-4_dp, 5e-6_dp, 2e-8_dp, 5e-11_dp, 9e-14_dp]
-   !> For a flat model and for a sphere: the relative error that is aimed at, the phase of an element of the highest
-   !> order that meets it, and the decay at which the mesh ends.
-   real(dp), parameter :: tolerance(0:1) = [1e-10_dp, 2e-7_dp], widest(0:1) = [1.8_dp, 3.3_dp], &
-                          negligible_decay(0:1) = [13.0_dp, 8.5_dp]
+
+   !> How fine a mesh is.
+   type, public :: grade_t
+      !> The relative error that is aimed at, and the phase of an element of the highest order that meets it.
+      real(dp) :: tolerance, widest
+      !> The decay at which the mesh ends, and the relative range of wavenumbers that it serves.
+      real(dp) :: negligible, width
+      integer :: resolves = its_energy
+   end type grade_t
+
+   type(grade_t), parameter, public :: flat_grade = grade_t(1e-10_dp, 1.8_dp, 13, 0.02_dp), &
+                                       sphere_grade = grade_t(2e-7_dp, 3.3_dp, 8.5_dp, 0.02_dp), &
+                                       rough_grade = grade_t(3e-3_dp, 3.3_dp, 3.5_dp, 0.15_dp), &
+                                       shape_grade = grade_t(1e-19_dp, 0.32_dp, 40, 1e-4_dp, its_shape)
 
    type, public :: element_t
-      !> Its nodes are first to first + order, from the top down.
-      integer :: interval, order, first
-      logical :: fluid
+      integer :: kind, interval, order
+      !> From its top down, its points are `point` to point + order, and its nodes `node` to node + order.
+      integer :: point, node
+      !> Its ends as fractions of the interval, and its thickness. A joint lies at the top of its interval.
       real(dp) :: from, to, h
+      !> The gauge of its fluid over the radius.
+      real(dp) :: gauge
    end type element_t
 
-   !> Neighbouring elements each have their own copy of the node between them.
-   type, public :: node_t
+   !> A point of an element's quadrature. Neighbouring elements share a node, but each has its own point there.
+   type, public :: point_t
       type(material_t) :: material
-      !> The node's fraction of its interval, and gravity there.
-      real(dp) :: t, g
+      !> The point's fraction of its interval, gravity, and a fluid's gauge.
+      real(dp) :: t, g, gauge
       !> 1/r, and the quadrature's weight times (r / surface radius)**2. In a flat model they are 0 and the weight.
       real(dp) :: curvature, volume
-      !> The number of each field's unknown, or 0 if the node lacks that field.
-      integer :: unknown(3)
-   end type node_t
+   end type point_t
 
    type, public :: mesh_t
-      real(dp) :: omega = 0, k_low = 0, k_high = 0
-      integer :: elements = 0, nodes = 0, unknowns = 0
-      !> Whether it ends above the foot of the model, and is clamped there.
-      logical :: cut = .false.
+      real(dp), dimension(lanes) :: omega = 0, log_freq = 0, k_low = 0, k_high = 0
+      !> Each lane's last node that can move, and the number of joints above that. They are real, as the lanes are.
+      real(dp), dimension(lanes) :: reach = -1, joints = 0
+      integer :: state(lanes) = lane_idle
+      !> The nodes are numbered from 0 at the surface to `last`.
+      integer :: elements = 0, last = 0
+      logical :: too_fine = .false.
       type(element_t), allocatable :: element(:)
-      type(node_t), allocatable :: node(:)
+      type(point_t), allocatable :: point(:)
    end type mesh_t
 
-   public :: build_mesh, log_frequency, slowest_speed
+   !> Each lane's wave within one piece.
+   type :: passage_t
+      !> The largest vertical wavenumber of a wave that travels through the piece, and that of any wave.
+      real(dp), dimension(lanes) :: wavy, steep
+      !> The mode's decay down to the piece, a lower bound on its rate within it, and the tolerance there.
+      real(dp), dimension(lanes) :: decay, rate, allowed
+   end type passage_t
+
+   public :: build_mesh, usual_grade
 
 contains
 
-   !> Return 2 ln(omega/omega0) / pi, the factor of the losses in the moduli, or 0 with no physical dispersion.
-   pure real(dp) function log_frequency(medium, omega) result(log_freq)
+   pure type(grade_t) function usual_grade(medium)
       type(medium_t), intent(in) :: medium
-      real(dp), intent(in) :: omega
 
-      log_freq = 0
-      if (medium%reference_omega > 0) log_freq = 2/pi*log(omega/medium%reference_omega)
-   end function log_frequency
+      usual_grade = merge(sphere_grade, flat_grade, medium%spherical)
+   end function usual_grade
 
-   elemental real(dp) function slowest_speed(piece, log_freq)
-      type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: log_freq
-
-      slowest_speed = sqrt(piece%slow2*(1 + log_freq*piece%loss))
-   end function slowest_speed
-
-   !> Build the mesh for this frequency and wavenumbers near k. The status is mesh_crowded, and no mesh is built, if
-   !> there are surely more than `modes` modes slower than this wave.
-   pure subroutine build_mesh(medium, omega, k, modes, mesh, status)
+   !> Build the mesh for the wanted lanes' frequencies and wavenumbers near k. A lane is left out as crowded if there
+   !> are surely more than `modes` modes slower than its wave.
+   pure subroutine build_mesh(medium, grade, omega, k, wanted, modes, mesh)
       type(medium_t), intent(in) :: medium
-      real(dp), intent(in) :: omega, k
-      integer, intent(in) :: modes
+      type(grade_t), intent(in) :: grade
+      real(dp), intent(in) :: omega(lanes), k(lanes)
+      logical, intent(in) :: wanted(lanes)
+      integer, intent(in) :: modes(lanes)
       type(mesh_t), intent(inout) :: mesh
-      integer, intent(out) :: status
-      real(dp) :: log_freq, c2, width, decay, rate, share
-      integer :: j, deepest, last, shape
+      type(passage_t) :: passage
+      real(dp), dimension(lanes) :: deepest, thickest, alive
+      integer :: j, last
 
-      log_freq = log_frequency(medium, omega)
-      shape = merge(1, 0, medium%spherical)
-      last = size(medium%piece) - 1 + shape
-      mesh%omega = 0
-      status = mesh_crowded
-      if (is_crowded(medium%piece(:last), omega, k, log_freq, modes)) return
-
-      ! No mode of about this speed is trapped below the piece `deepest`.
-      width = 0.02_dp
-      c2 = (omega/(k*(1 - width)))**2
-      do deepest = size(medium%piece), 1, -1
-         associate (piece => medium%piece(deepest))
-            if (c2 >= piece%margin**2*piece%slow2*(1 + log_freq*piece%loss)) exit
-            if (piece%fluid .and. all(medium%piece(:deepest)%fluid)) exit
-         end associate
-      end do
-      ! Within the range, no piece may gain more than half a vertical wavelength.
-      if (deepest > 0) width = min(width, (pi/(k*maxval(medium%piece(:deepest)%h) + 1))**2/2)
-      mesh%k_low = k*(1 - width)
-      mesh%k_high = k*(1 + width)
-      mesh%elements = 0
-      mesh%cut = .false.
-      if (.not. allocated(mesh%element)) allocate (mesh%element(last + 16))
-
-      decay = 0
-      do j = 1, last
-         associate (piece => medium%piece(j))
-            rate = 0
-            if (j > deepest) rate = least_decay(medium, piece, omega, mesh%k_low, log_freq)
-            mesh%cut = decay + rate*piece%h > negligible_decay(shape)
-            share = 1
-            if (mesh%cut) share = min((negligible_decay(shape) + 0.5_dp - decay)/(rate*piece%h), 1.0_dp)
-            call mesh_piece(piece, share, omega, log_freq, decay, rate, shape, mesh)
-            decay = decay + rate*piece%h
-         end associate
-         status = mesh_too_fine
-         if (mesh%elements >= most_elements) return
-         if (mesh%cut) exit
-      end do
-      ! The mesh is clamped at the centre too. The foot of a Love wave's shell is free.
-      if (medium%spherical) mesh%cut = mesh%cut .or. medium%piece(last)%interval == size(medium%ends, 3)
-      call place_nodes(medium, mesh)
+      last = size(medium%piece) - merge(1, 0, medium%has_half_space)
+      if (any(abs(omega - mesh%omega) > 0)) mesh%log_freq = log_frequency(medium, omega)
       mesh%omega = omega
-      status = mesh_ready
+      mesh%state = merge(lane_ready, lane_idle, wanted)
+      where (wanted .and. half_waves(medium%piece(:last), mesh, k) - 4 > modes) mesh%state = lane_crowded
+      call find_traps(medium%piece, mesh, k*(1 - grade%width), deepest, thickest)
+      ! Within the range, no piece may gain more than half a vertical wavelength.
+      mesh%k_low = k*(1 - min(grade%width, (pi/(k*thickest + 1))**2/2))
+      mesh%k_high = k*(1 + grade%width)
+      mesh%elements = 0
+      mesh%last = 0
+      mesh%reach = -1
+      mesh%joints = 0
+      if (.not. allocated(mesh%element)) allocate (mesh%element(last + 64))
+
+      alive = merge(1, 0, mesh%state == lane_ready)
+      passage%decay = 0
+      do j = 1, last
+         call clamp_faded(grade, passage%decay, alive, mesh)
+         if (largest(alive) <= 0) exit
+         associate (piece => medium%piece(j))
+            if (piece%pull > 0) where (alive*k*piece%pull > 0.9_dp*omega**2) mesh%state = lane_unsound
+            if (j > 1) call join(medium%piece(j - 1), piece, alive, mesh)
+            call enter(medium, grade, piece, mesh, j - deepest, passage)
+            call mesh_piece(grade, piece, passage, alive, mesh)
+            passage%decay = passage%decay + passage%rate*piece%h
+         end associate
+         mesh%too_fine = mesh%elements >= most_elements
+         if (mesh%too_fine) return
+      end do
+      if (medium%has_half_space .and. last > 0 .and. largest(alive) > 0) then
+         call join(medium%piece(last), medium%piece(last + 1), alive, mesh)
+      end if
+      where (alive > 0) mesh%reach = mesh%last
+      ! The mesh is clamped at the centre too. The foot of a Love wave's shell is free.
+      if (medium%spherical .and. medium%piece(size(medium%piece))%interval == size(medium%ends, 3)) then
+         mesh%reach = min(mesh%reach, mesh%last - 1.0_dp)
+      end if
+      call place_points(medium, mesh)
    end subroutine build_mesh
 
-   !> Return whether more than `modes` modes are surely slower. A run of pieces holds one mode for each vertical
+   pure real(dp) function largest(values)
+      real(dp), intent(in) :: values(lanes)
+      integer :: l
+
+      largest = -huge(largest)
+      !$omp simd reduction(max:largest)
+      do l = 1, lanes
+         largest = max(largest, values(l))
+      end do
+   end function largest
+
+   !> Return a lower bound on the number of slower modes. A run of pieces holds one mode for each vertical
    !> half-wavelength, less at most one for each of its interfaces.
-   pure logical function is_crowded(pieces, omega, k, log_freq, modes)
+   pure function half_waves(pieces, mesh, k) result(most)
       type(piece_t), intent(in) :: pieces(:)
-      real(dp), intent(in) :: omega, k, log_freq
-      integer, intent(in) :: modes
-      real(dp) :: half_waves, excess
+      type(mesh_t), intent(in) :: mesh
+      real(dp), intent(in) :: k(lanes)
+      real(dp), dimension(lanes) :: most, run, excess
+      real(dp) :: highest
       integer :: j
 
-      is_crowded = .true.
-      half_waves = 0
+      most = 0
+      run = 0
+      highest = largest(mesh%omega)
       do j = 1, size(pieces)
          associate (piece => pieces(j))
-            excess = omega**2/(piece%fast2*(1 + log_freq*piece%loss)) - k**2
-            if (excess <= 0) then
-               half_waves = 0
-            else
-               half_waves = max(half_waves, 0.0_dp) + piece%h*sqrt(excess)/(pi*piece%stretch) - 1
+            if ((highest*piece%h)**2 < piece%fast2) then
+               run = 0
+               cycle
             end if
+            excess = mesh%omega**2/(piece%fast2*(1 + mesh%log_freq*piece%loss)) - k**2
+            run = max(run, 0.0_dp) + sqrt(max(excess, 0.0_dp))*(piece%h/(pi*piece%stretch)) - 1
+            run = merge(run, 0.0_dp, excess > 0)
          end associate
-         if (half_waves > modes + 4) return
+         most = max(most, run)
       end do
-      is_crowded = .false.
-   end function is_crowded
+   end function half_waves
 
-   !> Return a lower bound on the rate in 1/km at which the wave decays with depth in a piece.
-   pure real(dp) function least_decay(medium, piece, omega, k, log_freq) result(rate)
-      type(medium_t), intent(in) :: medium
-      type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: omega, k, log_freq
-      real(dp) :: c2, rates(2)
+   !> Find the deepest piece that can trap a mode of the wavenumber k or more, and the thickest one down to there.
+   pure subroutine find_traps(pieces, mesh, k, deepest, thickest)
+      type(piece_t), intent(in) :: pieces(:)
+      type(mesh_t), intent(in) :: mesh
+      real(dp), intent(in) :: k(lanes)
+      real(dp), intent(out) :: deepest(lanes), thickest(lanes)
+      real(dp) :: c2(lanes), excess(lanes), so_far
+      integer :: j
 
-      c2 = (omega/(k*piece%spread(top)))**2/(1 + log_freq*piece%loss)
-      associate (s => piece%stiffness)
-         if (piece%fluid) then
-            rates = sqrt(max(1 - c2/s(of_c), 0.0_dp))
-         else if (medium%wave == love) then
-            rates = sqrt(max(s(of_n) - c2, 0.0_dp)/s(of_l))
-         else
-            rates = min(decay_rate(s, c2), 1.0_dp)
-         end if
-      end associate
-      rate = rates(1)*k*piece%spread(top)
-   end function least_decay
+      c2 = (mesh%omega/k)**2
+      deepest = 0
+      thickest = 0
+      so_far = 0
+      do j = 1, size(pieces)
+         associate (piece => pieces(j))
+            so_far = max(so_far, piece%h)
+            excess = max(c2 - piece%margin**2*piece%slow2*(1 + mesh%log_freq*piece%loss), thin - k*piece%gap)
+         end associate
+         deepest = merge(real(j, dp), deepest, excess >= 0)
+         thickest = merge(so_far, thickest, excess >= 0)
+      end do
+   end subroutine find_traps
 
-   !> Add the elements of the upper `share` of a piece. The mode has decayed by `decay` at its top.
-   pure subroutine mesh_piece(piece, share, omega, log_freq, decay, rate, shape, mesh)
-      type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: share, omega, log_freq, decay, rate
-      integer, intent(in) :: shape
+   !> Clamp the lanes whose modes have become negligible, at the last node so far.
+   pure subroutine clamp_faded(grade, decay, alive, mesh)
+      type(grade_t), intent(in) :: grade
+      real(dp), intent(in) :: decay(lanes)
+      real(dp), intent(inout) :: alive(lanes)
       type(mesh_t), intent(inout) :: mesh
-      real(dp) :: length, wavy, steep, allowed, half, reached, scale, from, to
-      integer :: n, i
 
-      length = share*piece%h
-      ! `wavy` is the largest vertical wavenumber of a wave that travels through the piece, and `steep` that of any
-      ! wave.
-      wavy = piece%stretch*piece%spread(foot) &
-             *sqrt(max((omega/slowest_speed(piece, log_freq))**2 - mesh%k_low**2, 0.0_dp))
-      steep = max(wavy, piece%stretch*piece%spread(foot)*mesh%k_high) + piece%change/piece%h
-      if (piece%concave .and. omega > 0.9_dp*mesh%k_low*slowest_speed(piece, log_freq)) wavy = steep
-      ! A nearly incompressible solid locks elements of low order.
-      allowed = tolerance(shape)
-      if (.not. piece%fluid) allowed = allowed*min(4*piece%stiffness(of_l)/piece%stiffness(of_c), 1.0_dp)
-      if (steep*length <= widest(shape)) then
-         call add(mesh, piece, 0.0_dp, share, order_for(steep*length, allowed, decay))
-         return
-      end if
+      mesh%reach = merge(mesh%last - 1.0_dp, mesh%reach, alive > 0)
+      alive = merge(alive, 0.0_dp, decay < grade%negligible)
+   end subroutine clamp_faded
 
-      half = merge(length, length/2, share < 1)
-      reached = 0
-      do n = 1, most_elements
-         reached = reached + size_at(reached)
-         if (reached >= half) exit
+   !> Add a joint if one of two neighbouring pieces is a fluid and the other a solid.
+   pure subroutine join(upper, lower, alive, mesh)
+      type(piece_t), intent(in) :: upper, lower
+      real(dp), intent(in) :: alive(lanes)
+      type(mesh_t), intent(inout) :: mesh
+
+      if (upper%fluid .eqv. lower%fluid) return
+      call add(mesh, element_t(joint, lower%interval, 1, 0, 0, 0, 0, 0, upper%gauge + lower%gauge))
+      mesh%joints = mesh%joints + alive
+   end subroutine join
+
+   !> Describe the waves in a piece. `below` is positive in the lanes whose modes cannot be trapped there or deeper.
+   pure subroutine enter(medium, grade, piece, mesh, below, passage)
+      type(medium_t), intent(in) :: medium
+      type(grade_t), intent(in) :: grade
+      type(piece_t), intent(in) :: piece
+      type(mesh_t), intent(in) :: mesh
+      real(dp), intent(in) :: below(lanes)
+      type(passage_t), intent(inout) :: passage
+      real(dp), dimension(lanes) :: omega2, c2, body2
+
+      ! Physical dispersion is taken as a change of the frequency.
+      omega2 = mesh%omega**2/(1 + mesh%log_freq*piece%loss)
+      c2 = omega2/(mesh%k_low*piece%spread(top))**2
+      body2 = omega2*(1/piece%slow2)
+      associate (s => piece%stiffness, rate => passage%rate, wavy => passage%wavy, steep => passage%steep)
+         if (piece%fluid) then
+            rate = sqrt(max(1 - c2*(1/s(of_c)), 0.0_dp))
+         else if (medium%wave == love) then
+            rate = sqrt(max(s(of_n) - c2, 0.0_dp)*(1/s(of_l)))
+         else
+            rate = slow_decay(s, c2)
+            rate = min(rate, 1.0_dp)
+         end if
+         rate = merge(rate*mesh%k_low*piece%spread(top), 0.0_dp, below > 0)
+         wavy = (piece%stretch*piece%spread(foot))*sqrt(max(body2 - mesh%k_low**2, 0.0_dp))
+         steep = max(wavy, (piece%stretch*piece%spread(foot))*mesh%k_high) + piece%change/piece%h
+         if (piece%concave) wavy = merge(steep, wavy, body2 > (0.9_dp*mesh%k_low)**2)
+         if (grade%resolves == its_surface .and. piece%gap > 0) wavy = merge(wavy, steep, below > 0)
+         if (grade%resolves == its_shape) wavy = steep
+         ! Elements of low order lock in a nearly incompressible solid, and in a thin shell that bends.
+         passage%allowed = grade%tolerance*min((mesh%k_low*piece%shell)**2*(1/12.0_dp), 1.0_dp)
+         if (.not. piece%fluid) passage%allowed = passage%allowed*min(4*s(of_l)/s(of_c), 1.0_dp)
+      end associate
+   end subroutine enter
+
+   !> Add the elements of a piece, down to where all the lanes have faded.
+   pure subroutine mesh_piece(grade, piece, passage, alive, mesh)
+      type(grade_t), intent(in) :: grade
+      type(piece_t), intent(in) :: piece
+      type(passage_t), intent(in) :: passage
+      real(dp), intent(inout) :: alive(lanes)
+      type(mesh_t), intent(inout) :: mesh
+      real(dp), dimension(lanes) :: decay, graded
+      real(dp) :: z, h, left, from, to
+
+      z = 0
+      decay = passage%decay
+      to = piece%from
+      do while (mesh%elements < most_elements)
+         left = piece%h - z
+         h = left
+         if (largest(alive*passage%steep)*left > grade%widest) then
+            ! An element may be as large as its distance from the top, and from the foot if the lane reaches that.
+            graded = merge(min(z/piece%stretch, left/(1 + piece%stretch)), z/piece%stretch, &
+                           passage%decay + passage%rate*piece%h < grade%negligible)
+            graded = max(graded, grade%widest/passage%steep)
+            h = 1/largest(alive*max(1/graded, passage%wavy/grade%widest))
+            h = merge(left, min(h, left/2), h >= left)
+         end if
+         z = z + h
+         from = to
+         to = piece%to
+         if (h < left) to = piece%from + (piece%to - piece%from)*z/piece%h
+         if (grade%resolves == its_shape) decay = 0
+         call add(mesh, element_t(merge(fluid, solid, piece%fluid), piece%interval, &
+                                  order_for(alive*passage%steep*h, passage%allowed, decay), 0, 0, from, to, h, piece%gauge))
+         if (h >= left) exit
+         decay = passage%decay + passage%rate*z
+         call clamp_faded(grade, decay, alive, mesh)
+         if (largest(alive) <= 0) exit
       end do
-      scale = half/reached/piece%h
-      reached = 0
-      do i = 1, min(n, most_elements)
-         from = reached*scale
-         reached = reached + size_at(reached)
-         to = reached*scale
-         call add(mesh, piece, from, to, order_for(steep*(to - from)*piece%h, allowed, decay + rate*from*piece%h))
-      end do
-      do i = merge(0, n, share < 1), 1, -1
-         if (mesh%elements >= most_elements) return
-         ! The lower half is the mirror image of the upper half.
-         associate (twin => mesh%element(mesh%elements - 2*(n - i)))
-            from = 1 - (twin%to - piece%from)/(piece%to - piece%from)
-            to = 1 - (twin%from - piece%from)/(piece%to - piece%from)
-         end associate
-         call add(mesh, piece, from, to, order_for(steep*(to - from)*piece%h, allowed, decay + rate*from*piece%h))
-      end do
-
-   contains
-
-      pure real(dp) function size_at(distance)
-         real(dp), intent(in) :: distance
-
-         size_at = max(widest(shape)/steep, distance/piece%stretch)
-         if (wavy*size_at > widest(shape)) size_at = widest(shape)/wavy
-      end function size_at
-
    end subroutine mesh_piece
 
-   !> Return the lowest order that meets the tolerance, which is relaxed by the mode's decay down to the element.
+   !> Return the lowest order that meets each lane's tolerance, which is relaxed by its decay down to the element.
    pure integer function order_for(phase, allowed, decay) result(order)
-      real(dp), intent(in) :: phase, allowed, decay
-      real(dp) :: power, limit
+      real(dp), intent(in) :: phase(lanes), allowed(lanes), decay(lanes)
+      real(dp), dimension(lanes) :: power, limit, needed
 
-      limit = allowed*exp(2*decay)
+      ! The power is a little less than exp(2 decay), and needs no call.
+      limit = (((((1 + min(decay, 20.0_dp)*(1/32.0_dp))**2)**2)**2)**2)**2
+      limit = min(allowed*limit**2, 1e-2_dp)
       power = 1
+      needed = 1
+      !GCC$ unroll 5
       do order = 1, highest_order - 1
          power = power*phase**2
-         if (error_constant(order)*power <= min(limit, 1e-2_dp)) exit
+         needed = merge(order + 1.0_dp, needed, error_constant(order)*power > limit)
       end do
+      order = int(largest(needed))
    end function order_for
 
-   !> Add one element, whose ends `from` and `to` are fractions of the piece.
-   pure subroutine add(mesh, piece, from, to, order)
+   pure subroutine add(mesh, element)
       type(mesh_t), intent(inout) :: mesh
-      type(piece_t), intent(in) :: piece
-      real(dp), intent(in) :: from, to
-      integer, intent(in) :: order
+      type(element_t), intent(in) :: element
 
       if (mesh%elements == size(mesh%element)) mesh%element = [mesh%element, mesh%element]
       mesh%elements = mesh%elements + 1
-      associate (span => piece%to - piece%from)
-         mesh%element(mesh%elements) = element_t(piece%interval, order, 0, piece%fluid, piece%from + from*span, &
-                                                 piece%from + to*span, (to - from)*piece%h)
-      end associate
+      mesh%element(mesh%elements) = element
+      mesh%element(mesh%elements)%node = mesh%last
+      mesh%last = mesh%last + element%order
    end subroutine add
 
-   !> Set the elements' nodes and number their unknowns. A flat model's half-space gets one more node, the last.
-   pure subroutine place_nodes(medium, mesh)
+   !> Set the material, gravity and weight at the elements' points. A joint has none.
+   pure subroutine place_points(medium, mesh)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(inout) :: mesh
-      real(dp) :: mass, r
-      integer :: e, i, n, unknown(3)
-      logical :: fluid
+      real(dp) :: r
+      integer :: e, i, n
 
-      n = sum(mesh%element(:mesh%elements)%order + 1) + 1
-      if (allocated(mesh%node)) then
-         if (size(mesh%node) < n) deallocate (mesh%node)
+      n = mesh%last + mesh%elements
+      if (allocated(mesh%point)) then
+         if (size(mesh%point) < n) deallocate (mesh%point)
       end if
-      if (.not. allocated(mesh%node)) allocate (mesh%node(2*n))
+      if (.not. allocated(mesh%point)) allocate (mesh%point(max(n + n/4, 512)))
       n = 0
-      mesh%unknowns = 0
-      unknown = 0
-      fluid = .false.
       do e = 1, mesh%elements
          associate (element => mesh%element(e), rule => medium%rule(mesh%element(e)%order))
-            element%first = n + 1
+            element%point = n + 1
+            if (element%kind == joint) cycle
             do i = 0, element%order
-               if (i > 0 .or. e == 1) unknown = 0
-               if (element%fluid .neqv. fluid) unknown(:horizontal) = 0
-               fluid = element%fluid
-               call number(unknown, mesh%unknowns)
                n = n + 1
-               associate (node => mesh%node(n))
-                  node%unknown = unknown
-                  node%t = element%from + rule%node(i)*(element%to - element%from)
-                  node%material = material_at(medium, element%interval, node%t)
-                  node%volume = rule%weight(i)*element%h
-                  node%curvature = 0
-                  node%g = 0
+               associate (point => mesh%point(n))
+                  point%t = element%from + rule%node(i)*(element%to - element%from)
+                  point%material = material_at(medium, element%interval, point%t)
+                  point%volume = rule%weight(i)*element%h
+                  point%curvature = 0
+                  point%g = 0
+                  point%gauge = 0
                   if (.not. medium%spherical) cycle
-                  r = medium%radius - node%material%given(at_depth)
-                  node%curvature = 1/r
-                  node%volume = node%volume*(r/medium%radius)**2
+                  r = medium%radius - point%material%given(at_depth)
+                  point%curvature = 1/r
+                  point%volume = point%volume*(r*(1/medium%radius))**2
                   if (medium%wave == love) cycle
-                  call mass_below(medium, element%interval, node%t, mass)
-                  node%g = gravitation*(medium%mass(element%interval) + mass)*node%curvature**2
+                  point%g = gravity_at(medium, element%interval, point%t, point%curvature)
+                  point%gauge = element%gauge*r
                end associate
             end do
          end associate
       end do
-      mesh%nodes = n
-      if (medium%spherical .or. mesh%cut) return
-      if (fluid) unknown = 0
-      fluid = .false.
-      call number(unknown, mesh%unknowns)
-      mesh%nodes = n + 1
-      mesh%node(n + 1) = node_t(material_at(medium, size(medium%ends, 3), 0.0_dp), 0, 0, 0, 0, unknown)
-
-   contains
-
-      !> Give a number to each field of this material that has none.
-      pure subroutine number(numbers, last)
-         integer, intent(inout) :: numbers(3), last
-         logical :: has(3)
-         integer :: field
-
-         has = [.true., medium%wave /= love .and. .not. fluid, medium%wave /= love .and. medium%spherical]
-         do field = 1, 3
-            if (numbers(field) > 0 .or. .not. has(field)) cycle
-            last = last + 1
-            numbers(field) = last
-         end do
-      end subroutine number
-
-   end subroutine place_nodes
+   end subroutine place_points
 
 end module hpcdisp_mesh

@@ -1,32 +1,38 @@
 """Calls the spectral-element solver, which takes anisotropy, physical dispersion, gradients and a sphere."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats, Integers
-from hpcdisp.earth.curve import KINDS, WAVES
-from hpcdisp.earth.model import EARTH_RADIUS, Model, body_mass, is_dispersive, losses, outer_rows, velocities
+from hpcdisp.earth.bodies import EARTH_RADIUS, MEAN_DENSITY
+from hpcdisp.earth.checks import LIGHTEST, Floats
+from hpcdisp.earth.curve import WAVES
+from hpcdisp.earth.model import (
+    Model,
+    body_mass,
+    core_table,
+    is_dispersive,
+    layer_table,
+    losses,
+    outer_rows,
+    solid_top,
+    velocities,
+)
 from hpcdisp.earth.whole_earth import added_core
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
+from hpcdisp.forward.flattening import Flattening
 
 # The longest period in s on the Earth. Beyond it the gravity waves of the core mingle with the modes.
 LONGEST_SPHERICAL = 1000.0
 
-# An interval thinner than this share of the model is left out, since rounding would cost more than it changes.
-_ABSENT = 1e-10
-# The constants of the Earth flattening of Computer Programs in Seismology, as in fortran/layers/flattening.f90.
-_FLAT_RADIUS, _DENSITY_POWER, _CURVATURE = 6370.0, {"rayleigh": -2.275, "love": -5.0}, {"rayleigh": 1, "love": 3}
-# The positions of depth and density among the properties at an interval's end.
-_DEPTH, _RHO = 0, 6
-# The two Gauss points on the interval from 0 to 1.
-_GAUSS = 0.5 + np.array([[-1], [1]]) / math.sqrt(12)
-
-# Takes the intervals' ends, and the kind of velocity whose kernels are wanted. Returns c, U and 1/Q, and the kernels.
-Solver = Callable[[Floats, str | None], tuple[Floats, Floats]]
+# The kinds of value, in the order of their codes in fortran/elements/modes.f90.
+_KINDS = ("phase", "group", "ellipticity", "admittance")
+# The mass in kg of a body whose integral of density times r² is 1 g/cm³ km³.
+_UNIT_MASS = 4e12 * math.pi
+# A mode that is fainter than this at the surface cannot be scaled to 1 there, and keeps about 1 at its peak.
+_FAINTEST = 1e-250
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +49,6 @@ class Modes:
         return {"phase": self.phase, "group": self.group, "q": self.q}[kind]
 
 
-@dataclass(frozen=True, eq=False)
-class _Intervals:
-    """A model as the Fortran core takes it: intervals within which each property varies linearly."""
-
-    # [interval, top or bottom, (depth, vpv, vph, vsv, vsh, eta, rho, 1/Qkappa, 1/Qmu)]
-    ends: Floats
-    # [top or bottom, interval]: the model's rows that give each end its properties, and those that give its depth.
-    # The number of rows stands for an end that comes from no row.
-    rows: Integers
-    depth_rows: Integers
-    # Whether the last interval is a core that was added to make up the Earth's mass.
-    has_added_core: bool = False
-
-
 def solve(
     model: Model,
     periods: Floats,
@@ -71,135 +63,140 @@ def solve(
     `kernels` is the kind of velocity whose kernels are wanted, if any. `guesses` are phase velocities in km/s from
     which the search starts, and only save time.
     """
+    (phase, group, loss, _), found = _modes(
+        model, periods, wave, mode, earth, kernels or "phase", kernels is not None, guesses
+    )
+    with np.errstate(divide="ignore"):
+        return Modes(phase, group, 1 / loss, found)
+
+
+def surface_ratio(
+    model: Model, periods: Floats, mode: int, kind: str, earth: str, kernels: bool, guesses: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Return a Rayleigh mode's ratio at the top of the solid, its phase velocities in km/s, and the ratio's kernels.
+
+    The "ellipticity" is H/V, and is positive if the motion is retrograde. The "admittance" is the seafloor's downward
+    displacement over the pressure in km/GPa, and needs water on top. On a flattened Earth both are those of the flat
+    model. The kernels are as those of `Modes`.
+    """
+    if kind == "admittance" and not solid_top(model) > 0:
+        raise InputError("the admittance is that of a seafloor, but the model has no water on top")
+    (phase, _, _, ratio), found = _modes(model, periods, "rayleigh", mode, earth, kind, kernels, guesses)
+    return ratio, phase, found
+
+
+def load_response(model: Model, periods: Floats, speeds: Floats, kernels: bool) -> tuple[Floats, Floats]:
+    """Return k W / P in 1/GPa under a pressure P that travels at `speeds` km/s over a flat model with a solid on top.
+
+    W is the surface's downward displacement. The value is NaN if the load is faster than the half-space's S wave. The
+    kernels are at fixed period and speed, and are as those of `Modes`.
+    """
     if not len(periods):
-        return Modes(periods, periods, periods, np.empty((7, 0, len(model))))
+        return periods, np.empty((7, 0, len(model)))
+    _check_periods(model, periods, "flat")
+    values, found, probes = core.routines().element_load(*_arguments(model, "flat"), periods, speeds, kernels)
+    _check_size(probes, periods)
+    return values, _for_all_rows(found.T, model) if kernels else np.empty(0)
+
+
+def eigenfunctions(
+    model: Model, period: float, wave: str, mode: int, earth: str, depths: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return a mode's horizontal and vertical displacement and its two tractions, as `hpcdisp.Eigenfunctions` has them.
+
+    On a sphere the horizontal fields are those of vector harmonics with the same norm as the vertical one.
+    """
+    periods, depths = np.array([period]), np.append(solid_top(model) if wave == "love" else 0, depths)
     _check_periods(model, periods, earth)
-    # A model cannot change, so what is derived from it is kept with it.
-    if (key := f"_intervals_{earth == 'spherical'}") not in vars(model):
-        vars(model)[key] = _sphere(model) if earth == "spherical" else _outer_shell(model)
-    intervals: _Intervals = vars(model)[key]
+    table, body = _arguments(model, earth)
+    flattening = Flattening(model, wave) if earth == "flattened" else None
+    arguments = (table, depths) if flattening is None else (flattening.table, flattening.flat_depths(depths))
+    fields, probes = core.routines().mode_shape(arguments[0], body, period, WAVES.index(wave), mode, arguments[1])
+    _check_size(probes, periods)
+    fields = fields.T if flattening is None else flattening.real_fields(fields.T, depths)
+    surface = fields[0 if wave == "love" else 1, 0]
+    # The solver's vertical is upward. Adding zero turns -0 into 0.
+    scaled = fields[:, 1:] * [[1], [1], [-1], [-1]] / (1 if abs(surface) < _FAINTEST else surface) + 0.0
+    return scaled[0], scaled[1], scaled[2], scaled[3]
+
+
+def _modes(
+    model: Model, periods: Floats, wave: str, mode: int, earth: str, kind: str, kernels: bool, guesses: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return [(c, U, 1/Q, ratio), period], and the kernels of the kind or an empty array."""
+    if not len(periods):
+        return np.empty((4, 0)), np.empty((7, 0, len(model)))
+    _check_periods(model, periods, earth)
+    table, body = _arguments(model, earth)
+    flattening = Flattening(model, wave) if earth == "flattened" else None
     guesses = np.full(len(periods), np.nan) if guesses is None else guesses
 
-    def solver(ends: Floats, kind: str | None) -> tuple[Floats, Floats]:
-        radius, wanted = model.radius if earth == "spherical" else 0.0, 0 if kind is None else 1 + KINDS.index(kind)
-        arguments = (ends.T, radius, model.reference_period or 0.0, periods, guesses, WAVES.index(wave), mode, wanted)
-        values, by_ends, probes = core.routines().modes(*arguments)
-        if probes < 0:
-            raise InputError(f"at {periods.min():g} s the model is too many wavelengths deep for this mode")
-        return values.T, by_ends.T
+    def solver(kind: str) -> tuple[Floats, Floats]:
+        rows, codes = table if flattening is None else flattening.table, (WAVES.index(wave), mode, _KINDS.index(kind))
+        values, found, probes = core.routines().modes(rows, body, periods, guesses, *codes, kernels)
+        _check_size(probes, periods)
+        return values.T, found.T
 
-    if earth == "flattened":
-        (phase, group, loss), by_ends = _flattened(intervals.ends, model.gradients, periods, wave, kernels, solver)
+    values, found = solver(kind)
+    if flattening is not None:
+        phase, group = values[:2].copy()
+        bend = flattening.bend(phase, periods)
+        root = np.sqrt(1 + bend)
+        values[:2] = phase / root, group * root
+        if kernels and kind == "phase":
+            found /= root[:, None] ** 3
+        elif kernels and kind == "group":
+            found = found * root[:, None] + solver("phase")[1] * (group * bend / (root * phase))[:, None]
+        found = flattening.real_kernels(found) if kernels else found
+    return values, _for_all_rows(found, model) if kernels else np.empty(0)
+
+
+def _for_all_rows(kernels: Floats, model: Model) -> Floats:
+    """Return the kernels with zeros for the rows of a core that a flat calculation leaves out."""
+    if kernels.shape[2] == len(model):
+        return kernels
+    return np.concatenate([kernels, np.repeat(0 * kernels[..., :1], len(model) - kernels.shape[2], axis=2)], axis=2)
+
+
+def _arguments(model: Model, earth: str) -> tuple[Floats, Floats]:
+    """Return the model's table and its body, as fortran/bindings/element_entry_points.f90 takes them."""
+    if earth != "spherical":
+        return layer_table(model), np.array([model.gradients, 0, model.reference_period or 0, -1, 0, 0, 0, 0], float)
+    # A model cannot change, so what is derived from it is kept with it.
+    if "_sphere" not in vars(model):
+        vars(model)["_sphere"] = _sphere(model)
+    sphere: tuple[Floats, Floats] = vars(model)["_sphere"]
+    return sphere
+
+
+def _sphere(model: Model) -> tuple[Floats, Floats]:
+    """Return the table and the body of a whole sphere, with any core that is added to make up its mass."""
+    if outer_rows(model) == len(model):
+        table = layer_table(model)
     else:
-        (phase, group, loss), by_ends = solver(intervals.ends, kernels)
-    with np.errstate(divide="ignore"):
-        return Modes(phase, group, 1 / loss, _by_rows(intervals, by_ends, len(model)) if kernels else np.empty(0))
+        table = np.concatenate([core_table(model).T, velocities(model)[[1, 3, 4]], losses(model)]).T
+    below = added_core(model)
+    inside = (
+        (-1, 0, 0, 0, 0) if below is None else (*below, body_mass(model) / _UNIT_MASS, LIGHTEST if model.mass else 1)
+    )
+    return table, np.array([model.gradients, model.radius, model.reference_period or 0, *inside], float)
+
+
+def _check_size(probes: int, periods: Floats) -> None:
+    if probes < 0:
+        raise InputError(f"at {periods.min():g} s the model is too many wavelengths deep for this mode")
 
 
 def _check_periods(model: Model, periods: Floats, earth: str) -> None:
-    longest = LONGEST_SPHERICAL * model.radius / EARTH_RADIUS
-    if earth == "spherical" and periods.max() > 1.001 * longest:
-        raise InputError(f"a period is {periods.max():g} s, but this sphere takes up to {longest:.0f} s")
+    if earth != "spherical" and not is_dispersive(model):
+        return
+    shortest, longest = float(periods.min()), float(periods.max())
+    if earth == "spherical" and longest > 1.001 * (limit := LONGEST_SPHERICAL * model.radius / EARTH_RADIUS):
+        # The periods of a body's gravity waves go with the inverse root of its density, whatever its size.
+        density = 3 * body_mass(model) / (_UNIT_MASS * model.radius**3)
+        if longest > 1.001 * (limit := max(limit, LONGEST_SPHERICAL * math.sqrt(MEAN_DENSITY / density))):
+            raise InputError(f"a period is {longest:g} s, but this sphere takes up to {limit:.0f} s")
     if model.reference_period and is_dispersive(model):
-        furthest = np.abs(np.log(periods / model.reference_period)).max()
-        if 2 / np.pi * furthest * (largest := np.abs(losses(model)).max()) > 0.7:
+        furthest = math.log(max(longest / model.reference_period, model.reference_period / shortest))
+        if 2 / math.pi * furthest * (largest := np.abs(losses(model)).max()) > 0.7:
             raise InputError(f"a Q of {1 / largest:g} is too low for periods so far from the reference period")
-
-
-def _outer_shell(model: Model, rows: int | None = None) -> _Intervals:
-    """Return the intervals down to a fluid core, if there is one. The last row continues below as a half-space."""
-    count = rows or outer_rows(model)
-    depth, properties = model.depth[:count], np.vstack([velocities(model), losses(model)])
-    tops = np.append(np.flatnonzero(np.diff(depth) > _ABSENT * depth[-1]), count - 1)
-    bottoms = np.append(tops[:-1] + 1, count - 1)
-    property_rows = np.array([tops, bottoms if model.gradients else tops])
-    ends = np.concatenate([depth[np.array([tops, bottoms])][None], properties[:, property_rows]]).T.copy()
-    return _Intervals(ends, property_rows, np.array([tops, np.append(bottoms[:-1], len(model))]))
-
-
-def _sphere(model: Model) -> _Intervals:
-    """Return the intervals of a whole sphere.
-
-    If the last row starts above the core, it continues down to a uniform core that makes up the Earth's mass. Otherwise
-    it continues to the centre.
-    """
-    shell = _outer_shell(model, len(model))
-    ends, rows, depth_rows = shell.ends, shell.rows, shell.depth_rows
-    if (below := added_core(model)) is not None:
-        ends[-1, 1, _DEPTH], vp, vs = below
-        inner = model.radius - ends[-1, 1, _DEPTH]
-        left = body_mass(model) / (4e12 / 3 * np.pi) - 3 * _masses(ends, model.radius)[0].sum()
-        density = max(left / inner**3, 0.001 if model.mass else 1)
-        added = [[depth, vp, vp, vs, vs, 1, density, 0, 0] for depth in (model.radius - inner, model.radius)]
-        ends = np.concatenate([ends, [added]])
-        rows, depth_rows = (np.pad(r, ((0, 0), (0, 1)), constant_values=len(model)) for r in (rows, depth_rows))
-    else:
-        ends[-1, 1, _DEPTH] = model.radius
-        # An end that lies at the centre stays there, so no row gets the kernel of its depth.
-        depth_rows = np.where(model.radius * (1 - 1e-3) < ends[..., _DEPTH].T, len(model), depth_rows)
-        ends[..., _DEPTH] = np.where(len(model) == depth_rows.T, model.radius, ends[..., _DEPTH])
-    kept = np.diff(ends[..., _DEPTH])[:, 0] > _ABSENT * model.radius
-    return _Intervals(ends[kept], rows[:, kept], depth_rows[:, kept], rows[0, -1] == len(model))
-
-
-def _masses(ends: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
-    """Return each interval's integral of density times r², and its derivatives by the ends' depths and densities."""
-    (top, bottom), (upper, lower) = ends[..., _DEPTH].T, ends[..., _RHO].T
-    r, rho, h = radius - top - _GAUSS * (bottom - top), upper + _GAUSS * (lower - upper), bottom - top
-    shares, mean = np.array([1 - _GAUSS, _GAUSS]), (rho * r**2).mean(axis=0)
-    by_depth = np.array([-mean, mean]) - 2 * h * (shares * rho * r).mean(axis=1)
-    return h * mean, by_depth.T, (h * (shares * r**2).mean(axis=1)).T
-
-
-def _by_rows(intervals: _Intervals, by_ends: Floats, count: int) -> Floats:
-    """Return the kernels as [property, period, row], from those as [period, interval, top or bottom, property]."""
-    if intervals.has_added_core:
-        # The Earth's mass is fixed, so the added core loses what the rows gain.
-        _, by_depth, by_density = _masses(intervals.ends, intervals.ends[-1, 1, _DEPTH])
-        by_mass = (by_ends[:, -1, :, _RHO].sum(axis=1) / by_density[-1].sum())[:, None, None]
-        by_ends[..., _DEPTH] -= by_mass * by_depth
-        by_ends[..., _RHO] -= by_mass * by_density
-    by_rows = np.zeros((len(by_ends), count + 1, by_ends.shape[-1]))
-    for end in range(2):
-        # The last two intervals may repeat an earlier one's row. An indexed += counts a repeated row only once, so
-        # these two are added separately.
-        for part in (slice(-2), slice(-2, -1), slice(-1, None)):
-            by_rows[:, intervals.rows[end, part], 1:] += by_ends[:, part, end, 1:]
-            by_rows[:, intervals.depth_rows[end, part], _DEPTH] += by_ends[:, part, end, _DEPTH]
-    by_rows[np.isnan(by_ends[:, 0, 0, 0])] = np.nan
-    return np.moveaxis(by_rows[:, :count], -1, 0)
-
-
-def _flattened(
-    ends: Floats, gradients: bool, periods: Floats, wave: str, kind: str | None, solver: Solver
-) -> tuple[Floats, Floats]:
-    """Return c, U and 1/Q and the kernels under the Earth flattening of Computer Programs in Seismology.
-
-    A layer is scaled at its middle, the half-space as a layer of 1 km, and a knot at its depth.
-    """
-    r = _FLAT_RADIUS - ends[..., _DEPTH]
-    middle = r
-    if not gradients:
-        is_half_space = (np.arange(len(r)) == len(r) - 1)[:, None]
-        middle = np.repeat(r.mean(axis=1, keepdims=True) - 0.5 * is_half_space, 2, axis=1)
-    powers = np.array([0, 1, 1, 1, 1, 0, _DENSITY_POWER[wave], 0, 0])
-    scale = (_FLAT_RADIUS / middle)[..., None] ** powers
-    flat = ends * scale
-    flat[..., _DEPTH] = -_FLAT_RADIUS * np.log1p(-ends[..., _DEPTH] / _FLAT_RADIUS)
-    (phase, group, loss), by_flat = solver(flat, kind)
-    bend = (_CURVATURE[wave] * phase * periods / (4 * np.pi * _FLAT_RADIUS)) ** 2
-    root = np.sqrt(1 + bend)
-    if kind is None:
-        return np.array([phase / root, group * root, loss]), by_flat
-    if kind == "phase":
-        by_flat = (by_flat.T / root**3).T
-    else:
-        by_flat = (by_flat.T * root + solver(flat, "phase")[1].T * (group * bend / (root * phase))).T
-    by_ends = by_flat * scale[..., :7]
-    by_middle = (by_flat * (flat * powers)[..., :7]).sum(axis=-1) / middle
-    if not gradients:
-        by_middle = np.repeat(by_middle.mean(axis=-1, keepdims=True), 2, axis=-1)
-    by_ends[..., _DEPTH] = by_flat[..., _DEPTH] * _FLAT_RADIUS / r + by_middle
-    # Both ends of the half-space lie at its top.
-    by_ends[:, -1, 0, _DEPTH] += by_ends[:, -1, 1, _DEPTH]
-    return np.array([phase / root, group * root, loss]), by_ends
