@@ -19,7 +19,7 @@ from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 
 FORMAT = "hpcdisp result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Group:

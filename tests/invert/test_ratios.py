@@ -1,4 +1,4 @@
-"""Every method with ellipticity, admittance and compliance, and with the crustal mode. All data here are synthetic."""
+"""Every method with ellipticity, admittance, compliance and the crustal mode. Only Concordia's data are real."""
 
 from dataclasses import replace
 
@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from methods import method_for
 
-from hpcdisp import Curve, InputError, InputWarning, Model, dispersion, invert_curve, invert_damped
+from hpcdisp import (
+    Curve,
+    InputError,
+    InputWarning,
+    Model,
+    dispersion,
+    invert_curve,
+    invert_damped,
+    read_curve,
+    read_model,
+)
 from hpcdisp.earth.curve import KINDS, join_curves
 from hpcdisp.invert.fit_scale import FitScale, SmoothScale
 
@@ -158,3 +168,26 @@ def test_mode_0_under_an_ice_shelf_gives_a_warning():
         assert "flexural" in str(invert_curve(curve, ice_shelf(3.5), density="fixed", realisations=0, sweep=[]))
     with pytest.warns(InputWarning, match="flexural wave.*crustal"):
         invert_damped(curve, ice_shelf(3.5), density="fixed")
+
+
+def test_the_joint_posterior_of_seis_filo_holds_its_truth(data):
+    with pytest.warns(InputWarning):
+        curve = read_curve(data / "seis_filo_obs/disper_obs.txt")
+    curve = replace(curve, error=np.where(curve.kind == "admittance", 2e-8, 0.02))
+    true, change = read_model(data / "seis_filo_obs/true.txt"), np.array([1, 1.1, 0.92, 0.95])
+    settings = LAYERS | {"iterations": 10, "ensemble": "posterior", "realisations": 0}
+    start = replace(true, vp=change * true.vp, vs=change * true.vs)
+    result = invert_curve(curve, start, "svd", **settings)
+    profile = result.table("profile")[1:]
+    assert result.table("iterations").rms_misfit.iloc[-1] < 1.2 and profile.vs_posterior_km_s.max() < 0.05
+    assert (np.abs(profile.vs_km_s - true.vs[1:]) < 2 * profile.vs_posterior_km_s).all()
+
+
+def test_dry_ice_at_concordia_fits_only_the_longer_periods(data):
+    folder = data / "concordia_ellipticity"
+    curve = read_curve(folder / "CCD_complete.ell", columns="period_s,log10_hv,error")
+    start = read_model(folder / "CCD_crust_litho1.0.d")
+    fit = invert_curve(curve, start, "lm", basis="layers", fixed=[(0, 3.11)], realisations=0).table("fit")
+    longer, shorter = fit[fit.period_s > 6], fit[fit.period_s < 4]
+    assert (np.abs(longer.observed - longer.predicted) < 1.5 * longer.error).all()
+    assert (shorter.observed > 1.9 * shorter.predicted).all()

@@ -104,6 +104,23 @@ def test_a_file_of_format_version_3_opens_whole(tmp_path):
     assert {"invert_ensemble", "calibrate_coverage", "regions_profiles"} < figures(path)
 
 
+def test_a_file_of_format_version_4_opens_whole(tmp_path):
+    path = unpacked("format_4.h5.gz", tmp_path)
+    tables = {"synthetic": "curve model", "invert": "curve model profile fit members iterations parameters lab"}
+    exported = {(stage, name): table(path, name, stage) for stage, names in tables.items() for name in names.split()}
+    assert all(len(column) for columns in exported.values() for column in columns.values())
+    fit = exported["invert", "fit"]
+    assert fit["mode"][[0, -1]].tolist() == ["crustal", "0"] and fit["unit"][[0, -1]].tolist() == ["km/s", "1/Pa"]
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 4
+        np.testing.assert_array_equal(fit["predicted"], file["invert/predicted"])
+
+
+@pytest.mark.long
+def test_and_its_report_has_the_figures_of_its_four_kinds_of_data(tmp_path):
+    assert {"invert_fit", "invert_kernels"} < figures(unpacked("format_4.h5.gz", tmp_path))
+
+
 def test_a_file_from_a_later_release_is_refused(demo, tmp_path):
     copy = shutil.copy(demo, tmp_path)
     with h5py.File(copy, "r+") as file:
