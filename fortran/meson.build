@@ -97,6 +97,8 @@ sources = real_twins + fewer_fields + [
 flags = ['-fopenmp-simd', '-fno-trapping-math', '-frecursive', '-fno-semantic-interposition']
 # A loop over the eight lanes that is unrolled before it is vectorised stays scalar.
 flags += '--param=max-completely-peel-times=4'
+# Copying the lanes with memcpy, or jamming two layers into one loop, splits a vector in halves that stall its next load.
+flags += ['-fno-tree-loop-distribute-patterns', '-fno-loop-unroll-and-jam']
 if get_option('checks')
   flags += ['-fcheck=bounds,do,mem,pointer', '-finit-real=snan', '-g']
 endif

@@ -9,6 +9,7 @@ module hpcdisp_hyperbolic
    private
 
    integer, parameter, public :: series_terms = 12
+   integer, parameter :: most_doublings = 200
    !> Beyond this squared angle the functions are scaled, so that they cannot overflow.
    real(dp), parameter, public :: plain_angle2 = 600
 
@@ -29,16 +30,21 @@ contains
       real(dp), intent(in) :: bound
       integer, intent(out) :: terms, doublings
       real(dp), intent(out) :: share
+      real(dp) :: left
 
       doublings = 0
       share = 1
-      do while (bound*share**2 > reach(5))
+      left = bound
+      do while (left > reach(5) .and. doublings < most_doublings)
          doublings = doublings + 1
          share = share/2
+         left = left/4
       end do
-      do terms = 4, series_terms - 2, 2
-         if (bound*share**2 <= reach(terms/2 - 1)) exit
-      end do
+      terms = 12
+      if (left <= reach(4)) terms = 10
+      if (left <= reach(3)) terms = 8
+      if (left <= reach(2)) terms = 6
+      if (left <= reach(1)) terms = 4
    end subroutine plan_series
 
    !> Compute c = one cosh(r t) and s = one sinh(r t)/r, where r**2 = q and |q| t**2 <= bound.

@@ -8,24 +8,32 @@ module hpcdisp_roots
    implicit none (type, external)
    private
 
-   !> A root is accepted once the last two probes are within `closeness` and its estimated error is below `accuracy`, or
+   !> A root is accepted once the last probe is within `closeness` of it and its estimated error is below `accuracy`, or
    !> once its bracket is narrower than `resolution`. All are relative to 1 + u.
    real(dp), parameter :: closeness = 8.0e-8_dp, accuracy = 5.0e-14_dp, resolution = 4.0e-15_dp
    !> The shortest move that still measures a slope.
    real(dp), parameter :: nudge = 1.0e-9_dp
    !> After this many rounds only bisection is used, which ends within as many again.
    integer, parameter :: patience = 80
-   !> A guess gets at least least_blind probes without a count, and up to most_blind while it converges fast.
+   !> A guess gets least_blind probes without a count to show its worth, and up to most_blind while it converges fast.
    integer, parameter :: least_blind = 2, most_blind = 4
 
-   !> The search in one lane. `slow` and `fast` bracket the root, so slow > u > fast.
-   type :: search_t
+   !> The bracket of the root in one lane, with slow > u > fast.
+   type :: bracket_t
       real(dp) :: slow, fast
-      !> The counts there, or -1 where none has been made.
-      integer :: at_slow = -1, at_fast = -1
+      !> The counts there and at the probe before the newest, or -1 where none has been made.
+      integer :: at_slow = -1, at_fast = -1, at_last = -1
       real(dp) :: step = huge(1.0_dp), step_before = huge(1.0_dp)
-      logical :: done = .false.
-   end type search_t
+   end type bracket_t
+
+   !> The newest probe (x0, f0) of each lane and two earlier ones, and what they say of the root.
+   type :: probes_t
+      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2
+      !> df/du, the step from x0 to the root, and an estimate of that step's error.
+      real(dp), dimension(lanes) :: slope, step, error
+      !> 1 where the step reaches a root of this mode's parity with all the accuracy asked for, and otherwise 0.
+      real(dp) :: converged(lanes)
+   end type probes_t
 
    public :: find_roots, slowest_roots, extrapolate
 
@@ -78,153 +86,210 @@ contains
       !> df/du at the roots. On entry an estimate, or NaN.
       real(dp), intent(inout) :: slope(lanes)
       integer, intent(inout) :: sweeps
-      type(search_t) :: search(lanes)
-      ! The newest probe is (x0, f0), and the two before it (x1, f1) and (x2, f2).
-      ! `doubt` estimates the error of the next step, and is 1 where that step cannot be trusted.
-      real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2, slower, secant, step, doubt, moved, d01, d12
-      real(dp), dimension(lanes) :: fastest, slowest
-      real(dp) :: rising
-      logical :: blind, counting
+      type(bracket_t) :: brackets(lanes)
+      type(probes_t) :: p
+      ! `stay` is 1 in the lanes that repeat their probe, because they are done or only wait for a count.
+      real(dp), dimension(lanes) :: fastest, slowest, slower, next, aim, stay
+      logical :: blind, counting, done(lanes)
       integer :: round, l
 
-      ! The sign of df/du at this mode.
-      rising = merge(-1, 1, btest(mode, 0))
       fastest = fastest_roots(stack, mode)
       slowest = slowest_roots(stack)
       blind = all(u > fastest .and. u < slowest)
-      do l = 1, lanes
-         search(l) = search_t(slowest(l), fastest(l))
-         x0(l) = u(l)
-         if (.not. (u(l) > fastest(l) .and. u(l) < slowest(l))) x0(l) = fastest(l)
-      end do
-      x1 = nan
-      x2 = nan
-      f1 = nan
-      f2 = nan
-      d12 = nan
       counting = .not. blind
+      p%x0 = merge(u, fastest, u > fastest .and. u < slowest)
+      p%x1 = nan
+      p%x2 = nan
+      p%f1 = nan
+      p%f2 = nan
+      done = .false.
+      do l = 1, lanes
+         brackets(l) = bracket_t(slowest(l), fastest(l))
+      end do
 
       do round = 1, 2*patience
-         call secular(stack, x0, counting, f0, slower)
+         call secular(stack, p%x0, counting, p%f0, slower)
          sweeps = sweeps + 1
-         !$omp simd
-         do l = 1, lanes
-            d01(l) = (f0(l) - f1(l))/(x0(l) - x1(l))
-            secant(l) = -f0(l)/d01(l)
-            step(l) = -f0(l)/(d01(l) - f1(l)*(d01(l) - d12(l))/((x0(l) - x2(l))*d12(l)))
-            ! The step is by a rational function through the three probes, and the secant shows how far to trust it.
-            ! The two can agree by chance, however, if the older probes lie where f has levelled off.
-            moved(l) = abs(x0(l) - x1(l))
-            doubt(l) = abs(step(l) - secant(l)) + abs(step(l)*f1(l)*f2(l))
-            ! A probe that comes back to an earlier one leaves only two points, and f must be straight between them.
-            if (abs(x0(l) - x2(l)) < nudge/10) then
-               step(l) = secant(l)
-               doubt(l) = abs(secant(l))*merge(30*abs(f1(l)), 1.0_dp, 8*abs(secant(l)) < moved(l))
-            end if
-            ! A probe just past the mode below has this mode's count too. The slope tells the two apart, but only if
-            ! it is local: a mode under a thick lid flips the sign of f within no distance at all.
-            if (.not. (rising*d01(l) > 0 .and. max(moved(l), abs(step(l))) < closeness*(1 + x0(l)))) doubt(l) = 1
-         end do
-         if (round == 1) step = first_step(x0, f0, slope, blind)
-         if (round == 2) step = secant
-         x2 = x1
-         f2 = f1
-         x1 = x0
-         f1 = f0
-         d12 = d01
-
+         call interpolate(merge(-1.0_dp, 1.0_dp, btest(mode, 0)), p)
+         if (round == 1) call step_by_slope(slope, blind, p)
+         ! The error of a secant is likely to be less than its bound. A wrong bet on that costs only a count.
+         if (round == 2) p%error = min(p%error, 3*abs(p%step*(p%x0 - p%x1))/(1 + p%x0))
+         ! A probe that may be the last is aimed at the side of the root on which it can be confirmed.
+         aim = merge(2*p%error + nudge/50*(1 + p%x0), 0.0_dp, 4*p%error < closeness*(1 + p%x0))
+         if (mode > 0) aim = merge(0.0_dp, sign(aim, -p%step), blind)
          if (blind) then
-            ! The next probe is counted if it could be the last, or if the guess is not working.
-            if (round >= least_blind) then
-               counting = all(abs(step) < closeness*(1 + x0)) .or. round == most_blind &
-                          .or. .not. all(abs(step) < max(moved/4, closeness))
-            end if
+            call move_blindly(mode, round, p, aim, fastest, slowest, next, stay, counting)
             blind = .not. counting
-            x0 = blind_move(x0, step, fastest, slowest)
-            cycle
+         else
+            if (round > patience) p%step = nan
+            do l = 1, lanes
+               if (done(l)) cycle
+               ! With the mode alone in its bracket, the sign of f tells the side.
+               if (.not. counting) slower(l) = mode + merge(1, 0, (p%f0(l) < 0) .neqv. btest(mode, 0))
+               call advance(brackets(l), mode, int(min(slower(l), mode + 2.0_dp)), p, l, aim(l), next(l), done(l))
+               if (.not. done(l)) cycle
+               u(l) = next(l)
+               slope(l) = p%slope(l)
+            end do
+            if (all(done)) return
+            counting = .not. all(done .or. (brackets%at_slow == mode .and. brackets%at_fast == mode + 1))
+            stay = merge(1, 0, done)
          end if
-         if (round > patience) step = nan
-         do l = 1, lanes
-            if (search(l)%done) cycle
-            ! With the mode alone in its bracket, the sign of f tells the side.
-            if (.not. counting) slower(l) = mode + merge(1, 0, (f0(l) < 0) .neqv. btest(mode, 0))
-            call advance(search(l), mode, int(min(slower(l), mode + 2.0_dp)), step(l), doubt(l), x0(l), u(l))
-            if (search(l)%done) slope(l) = d01(l)
-         end do
-         if (all(search%done)) return
-         counting = .not. all(search%done .or. (search%at_slow == mode .and. search%at_fast == mode + 1))
+         call move(next, stay, p)
       end do
-      where (.not. search%done) u = x0
+      u = merge(u, nan, done)
    end subroutine find_roots
 
-   !> Return Newton's step where a slope is known. Otherwise a guess is moved a little, to measure one.
-   elemental real(dp) function first_step(x, f, slope, guessed) result(step)
-      real(dp), intent(in) :: x, f, slope
+   !> Set the step to the root, by a rational function through the three probes. `rising` is the sign of df/du there.
+   pure subroutine interpolate(rising, p)
+      real(dp), intent(in) :: rising
+      type(probes_t), intent(inout) :: p
+      real(dp) :: moved, older, secant, rational, bend, error, straight
+      integer :: l
+
+      !$omp simd private(moved, older, secant, rational, bend, error, straight)
+      do l = 1, lanes
+         moved = p%x0(l) - p%x1(l)
+         p%slope(l) = (p%f0(l) - p%f1(l))/moved
+         older = (p%f1(l) - p%f2(l))/(p%x1(l) - p%x2(l))
+         secant = -p%f0(l)*moved/(p%f0(l) - p%f1(l))
+         rational = -p%f0(l)*(p%x0(l) - p%x2(l))*older &
+                    /(p%slope(l)*(p%x0(l) - p%x2(l))*older - p%f1(l)*(p%slope(l) - older))
+         ! The rational function gains on the secant as far as f is straight out to the oldest probe. The two can agree
+         ! by chance, however, if the earlier probes lie where f has levelled off.
+         bend = abs(p%f2(l)) + abs(1 - older/p%slope(l))
+         error = abs(rational - secant)*min(10*bend, 1.0_dp) + abs(rational*p%f1(l)*p%f2(l))
+         ! With only two distinct probes, f must be straight between them.
+         straight = max(30*(abs(p%f0(l)) + abs(p%f1(l))), abs(secant/moved) - 2)
+         straight = merge(straight, max(straight, abs(secant/moved)), abs(moved) < closeness*(1 + p%x0(l)))
+         p%step(l) = merge(rational, secant, abs(p%x0(l) - p%x2(l)) > nudge/10)
+         p%error(l) = merge(error, abs(secant)*straight, abs(p%x0(l) - p%x2(l)) > nudge/10)
+         p%converged(l) = merge(1.0_dp, 0.0_dp, rising*p%slope(l) > 0) &
+                          *merge(1.0_dp, 0.0_dp, abs(p%step(l)) < closeness*(1 + p%x0(l))) &
+                          *merge(1.0_dp, 0.0_dp, p%error(l) < accuracy*(1 + p%x0(l)))
+      end do
+   end subroutine interpolate
+
+   !> Set the first step by Newton's method, where a slope is known. Otherwise a guess is moved a little, to measure one.
+   pure subroutine step_by_slope(slope, guessed, p)
+      real(dp), intent(in) :: slope(lanes)
       logical, intent(in) :: guessed
+      type(probes_t), intent(inout) :: p
 
-      step = -f/slope
-      if (guessed .and. .not. abs(step) < 0.1_dp*(1 + x)) step = 1.0e-5_dp*x
-   end function first_step
+      p%step = -p%f0/slope
+      p%error = abs(p%step)
+      if (guessed) p%step = merge(p%step, 1.0e-5_dp*p%x0, p%error < 1 + p%x0)
+   end subroutine step_by_slope
 
-   !> Return the next probe before any count. The move is short and within the bounds, yet enough to give a slope.
-   elemental real(dp) function blind_move(x, step, fastest, slowest) result(moved)
-      real(dp), intent(in) :: x, step, fastest, slowest
-      real(dp) :: length
+   !> Choose the next probes before any count, and whether to count them. A move is short and within the bounds, yet long
+   !> enough to give a slope.
+   pure subroutine move_blindly(mode, round, p, aim, fastest, slowest, next, stay, counting)
+      integer, intent(in) :: mode, round
+      type(probes_t), intent(in) :: p
+      real(dp), dimension(lanes), intent(in) :: aim, fastest, slowest
+      real(dp), dimension(lanes), intent(out) :: next, stay
+      logical, intent(out) :: counting
+      real(dp) :: unit, moved, step, far, slow, confirmable
+      integer :: l
 
-      length = 0.1_dp*(1 + x)
-      if (abs(step) < length) length = max(abs(step), nudge*(1 + x))
-      moved = min(max(merge(x - length, x + length, step < 0), (x + fastest)/2), (x + slowest)/2)
-   end function blind_move
+      far = 0
+      slow = 0
+      confirmable = merge(1, 0, mode == 0)
+      !$omp simd private(unit, moved, step) reduction(+:far, slow)
+      do l = 1, lanes
+         unit = 1 + p%x0(l)
+         moved = abs(p%x0(l) - p%x1(l))
+         stay(l) = p%converged(l)*merge(1.0_dp, merge(confirmable, 0.0_dp, p%step(l) < 0), moved < closeness*unit)
+         step = merge(p%step(l) + aim(l), 0.1_dp*unit, abs(p%step(l)) >= 0)
+         step = merge(step + nudge*unit, step, abs(step) < nudge/2*unit)
+         next(l) = p%x0(l) + min(max(step, -0.1_dp*unit), 0.1_dp*unit)
+         next(l) = min(max(next(l), (p%x0(l) + fastest(l))/2), (p%x0(l) + slowest(l))/2)
+         far = far + merge(0.0_dp, merge(0.0_dp, 1.0_dp, aim(l) > 0), abs(p%step(l)) < closeness*unit)
+         slow = slow + merge(0.0_dp, 1.0_dp, abs(p%step(l)) < max(moved/4, closeness))
+      end do
+      ! The next probe is counted if it could be the last, or if the guess is not working.
+      counting = far <= 0 .or. round == most_blind .or. (round >= least_blind .and. slow > 0)
+   end subroutine move_blindly
 
-   !> Narrow the bracket by the count at x. Then either set the root, or move x to the next probe.
-   pure subroutine advance(search, mode, slower, step, doubt, x, root)
-      type(search_t), intent(inout) :: search
-      integer, intent(in) :: mode, slower
-      real(dp), intent(in) :: step, doubt
-      real(dp), intent(inout) :: x, root
-      real(dp) :: next, unit
-      logical :: adjacent
+   !> Narrow a lane's bracket by the count at its newest probe. `next` is then either the root or the next probe.
+   pure subroutine advance(bracket, mode, slower, p, l, aim, next, done)
+      type(bracket_t), intent(inout) :: bracket
+      integer, intent(in) :: mode, slower, l
+      type(probes_t), intent(in) :: p
+      real(dp), intent(in) :: aim
+      real(dp), intent(out) :: next
+      logical, intent(out) :: done
+      real(dp) :: x, unit
+      logical :: adjacent, local
 
-      if (slower <= mode) then
-         search%slow = x
-         search%at_slow = slower
-      else
-         search%fast = x
-         search%at_fast = slower
-      end if
+      x = p%x0(l)
       unit = 1 + x
-      search%done = .true.
-      if (search%slow <= u_cutoff) then
-         root = nan
-         return
-      end if
-
-      ! x is now an end of the bracket.
-      next = x + step
-      adjacent = slower == mode .or. slower == mode + 1
-      if (adjacent .and. doubt < accuracy*unit) then
-         root = max(next, u_cutoff)
-         return
-      end if
-      if (search%slow - search%fast < resolution*unit .and. search%at_fast >= 0) then
-         root = (search%slow + search%fast)/2
-         return
-      end if
-      search%done = .false.
-
-      ! A probe that has landed on a root still needs a neighbour, inside the bracket, to show which root it is.
-      if (abs(step) < nudge*unit/100) next = x + merge(-nudge, nudge, slower <= mode)*unit
-      if (adjacent .and. next > search%fast .and. next < search%slow .and. abs(next - x) < search%step_before/2) then
-         search%step_before = search%step
+      if (slower <= mode) then
+         bracket%slow = x
+         bracket%at_slow = slower
       else
-         next = (search%slow + search%fast)/2
-         ! The mode may not exist at all, which only a count at the cut-off can show.
-         if (search%at_fast < 0) next = search%fast
-         search%step_before = abs(next - x)
+         bracket%fast = x
+         bracket%at_fast = slower
       end if
-      search%step = abs(next - x)
-      x = next
+      ! A probe just past the mode below has this mode's count too. The slope tells the two apart, but only if it is
+      ! local: a mode under a thick lid flips the sign of f within no distance at all. No such flip lies between two
+      ! probes of equal count, and the fundamental has no mode below it.
+      adjacent = slower == mode .or. slower == mode + 1
+      local = abs(x - p%x1(l)) < closeness*unit .or. slower == bracket%at_last .or. (mode == 0 .and. slower == 0)
+      bracket%at_last = slower
+
+      done = .true.
+      if (bracket%slow <= u_cutoff) then
+         next = nan
+         return
+      else if (adjacent .and. local .and. p%converged(l) > 0) then
+         next = max(x + p%step(l), u_cutoff)
+         return
+      else if (bracket%slow - bracket%fast < resolution*unit .and. bracket%at_fast >= 0) then
+         next = (bracket%slow + bracket%fast)/2
+         return
+      end if
+      done = .false.
+
+      next = x + p%step(l)
+      if (next + aim > bracket%fast .and. next + aim < bracket%slow) next = next + aim
+      ! A probe that has landed on a root still needs a neighbour, inside the bracket, to show which root it is.
+      if (abs(next - x) < nudge*unit/100) next = x + merge(-nudge, nudge, slower <= mode)*unit
+      if (adjacent .and. next > bracket%fast .and. next < bracket%slow &
+          .and. (abs(next - x) < bracket%step_before/2 .or. 8*abs(p%f0(l)) < abs(p%f1(l)))) then
+         bracket%step_before = bracket%step
+      else
+         next = (bracket%slow + bracket%fast)/2
+         ! The mode may not exist at all, which only a count at the cut-off can show.
+         if (bracket%at_fast < 0) next = bracket%fast
+         bracket%step_before = abs(next - x)
+      end if
+      bracket%step = abs(next - x)
    end subroutine advance
+
+   !> Move to the next probes. Of the two earlier ones, each lane keeps the nearer.
+   pure subroutine move(next, stay, p)
+      real(dp), intent(in) :: next(lanes), stay(lanes)
+      type(probes_t), intent(inout) :: p
+      real(dp) :: x0, x1, x2, f0, f1, f2, keep
+      integer :: l
+
+      !$omp simd private(x0, x1, x2, f0, f1, f2, keep)
+      do l = 1, lanes
+         x0 = p%x0(l)
+         x1 = p%x1(l)
+         x2 = p%x2(l)
+         f0 = p%f0(l)
+         f1 = p%f1(l)
+         f2 = p%f2(l)
+         keep = stay(l) + merge(1.0_dp, 0.0_dp, abs(x2 - next(l)) < abs(x1 - next(l)))
+         p%x2(l) = merge(x2, x1, keep > 0)
+         p%f2(l) = merge(f2, f1, keep > 0)
+         p%x1(l) = merge(x1, x0, stay(l) > 0)
+         p%f1(l) = merge(f1, f0, stay(l) > 0)
+         p%x0(l) = merge(x0, next(l), stay(l) > 0)
+      end do
+   end subroutine move
 
    !> Return guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
    !> The abscissa acts as log(omega) nearby and is bounded, which limits a long extrapolation.
@@ -240,7 +305,7 @@ contains
       d2 = ((known(far) - known(middle))/(s2 - s1) - d1)/s2
       guess = known(near) + s*(d1 + (s - s1)*d2)
       ! A curve that has just turned sharply says little about what follows.
-      where (.not. abs(guess - known(near)) < abs(known(near))/2) guess = known(near)
+      guess = known(near)*min(max(guess/known(near), 0.5_dp), 2.0_dp)
       where (.not. exists(guess)) guess = nan
    end function extrapolate
 

@@ -30,17 +30,12 @@ contains
       integer, intent(in) :: highest, lowest
       logical, intent(in) :: counting, levelled
       real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
-      real(dp) :: scale(lanes)
       integer :: first, last
 
       do last = lowest, highest, -batch
          first = max(last - batch + 1, highest)
          call cross_batch(probe, last - first + 1, stack%layer(first:last), stack%h(first:last), counting, levelled, &
                           y, z, slower)
-         if (levelled) cycle
-         scale = 1/(abs(y) + abs(z) + tiny(y))
-         y = y*scale
-         z = z*scale
       end do
    end subroutine cross_scalar_layers
 
@@ -52,7 +47,7 @@ contains
       logical, intent(in) :: counting, levelled
       real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
       real(dp), dimension(lanes, batch) :: q, t, c, s
-      real(dp) :: below(lanes), zeros(lanes), turns(lanes), largest(lanes), bound
+      real(dp) :: y_at(lanes, 0:batch), y_here(lanes), z_here(lanes), largest(lanes), bound, below, scale
       integer :: j, l
 
       largest = 0
@@ -70,27 +65,54 @@ contains
          bound = max(bound, largest(l))
       end do
       call hyperbolic(n, q, t, bound, c, s)
-      do j = n, 1, -1
-         !$omp simd
-         do l = 1, lanes
-            below(l) = y(l)
-            y(l) = c(l, j)*y(l) + (s(l, j)*layers(j)%compliance(l))*z(l)
-            z(l) = c(l, j)*z(l) + (layers(j)%stiffness(l)*q(l, j)*s(l, j))*below(l)
+      if (levelled) then
+         do j = 1, n
+            s(:, j) = s(:, j)/max(c(:, j), 1.0_dp)
+            c(:, j) = min(c(:, j), 1.0_dp)
          end do
-         if (counting) then
-            zeros = opposed(y, below)
-            if (bound >= pi**2) then
-               ! Each half-turn of phase holds one zero. The signs at the two ends tell if there is one more.
-               turns = aint(sqrt(max(-q(:, j), 0.0_dp))*t(:, j)*(1/pi))
-               zeros = turns + abs(zeros - (turns - 2*aint(turns/2)))
-            end if
-            slower = slower + zeros
-         end if
-         if (.not. levelled) cycle
-         below = 1/max(c(:, j), 1.0_dp)
-         y = y*below
-         z = z*below
+      end if
+      y_at(:, n) = y
+      z_here = z
+      y_here = y
+      do j = n, 1, -1
+         !$omp simd private(below)
+         do l = 1, lanes
+            below = y_here(l)
+            y_here(l) = c(l, j)*below + (s(l, j)*layers(j)%compliance(l))*z_here(l)
+            z_here(l) = c(l, j)*z_here(l) + (layers(j)%stiffness(l)*q(l, j)*s(l, j))*below
+            y_at(l, j - 1) = y_here(l)
+         end do
       end do
+      y = y_here
+      z = z_here
+      if (.not. levelled) then
+         !$omp simd private(scale)
+         do l = 1, lanes
+            scale = 1/(abs(y_here(l)) + abs(z_here(l)) + tiny(scale))
+            y(l) = y_here(l)*scale
+            z(l) = z_here(l)*scale
+         end do
+      end if
+      if (counting) call count_zeros(n, q, t, y_at, bound, slower)
    end subroutine cross_batch
+
+   !> Add the zeros of y, which is given at the foot of each layer and on top of the first.
+   pure subroutine count_zeros(n, q, t, y, bound, slower)
+      integer, intent(in) :: n
+      real(dp), intent(in) :: q(lanes, n), t(lanes, n), y(lanes, 0:n), bound
+      real(dp), intent(inout) :: slower(lanes)
+      real(dp) :: turns(lanes)
+      integer :: j
+
+      do j = 1, n
+         if (bound < pi**2) then
+            slower = slower + opposed(y(:, j - 1), y(:, j))
+            cycle
+         end if
+         ! Each half-turn of phase holds one zero. The signs at the two ends tell if there is one more.
+         turns = aint(sqrt(max(-q(:, j), 0.0_dp))*t(:, j)*(1/pi))
+         slower = slower + turns + abs(opposed(y(:, j - 1), y(:, j)) - (turns - 2*aint(turns/2)))
+      end do
+   end subroutine count_zeros
 
 end module hpcdisp_scalar_layers

@@ -245,44 +245,48 @@ contains
       type(minors_t), intent(inout) :: state
       real(dp), intent(inout) :: slower(lanes)
       real(dp), dimension(lanes, 0:batch) :: x1_at, y1_at
-      real(dp) :: x1, x2, x3, y1, y2, r, e, v1, v2, z1, z2, scale
+      real(dp), dimension(lanes) :: x1, x2, x3, y1, y2
+      real(dp) :: r, e, v1, v2, z1, z2, next, scale
       integer :: j, l
 
-      !$omp simd private(x1, x2, x3, y1, y2, r, e, v1, v2, z1, z2, scale, j)
+      !$omp simd
       do l = 1, lanes
-         x1 = state%x1(l)
-         x2 = state%x2(l)
-         x3 = state%x3(l)
-         y1 = state%y1(l)
-         y2 = state%y2(l)
-         j = n
-         do
-            associate (f => across(j), m => layers(j))
-               x1_at(l, j) = x1
-               y1_at(l, j) = y1
+         x1(l) = state%x1(l)
+         x2(l) = state%x2(l)
+         x3(l) = state%x3(l)
+         y1(l) = state%y1(l)
+         y2(l) = state%y2(l)
+      end do
+      do j = n, 1, -1
+         associate (f => across(j), m => layers(j))
+            !$omp simd private(r, e, v1, v2, z1, z2, next)
+            do l = 1, lanes
+               x1_at(l, j) = x1(l)
+               y1_at(l, j) = y1(l)
                r = rho(j)*probe%c2(l)
                e = m%stiffness(l) - r
-               v1 = -(r*x1 + x2) - m%compliance(l)*x3
-               v2 = (m%f_over_c(l)*x2 + e*x1) - m%inv_c(l)*x3
-               z1 = ((f%s0(l)*y1 + (f%p(l)*f%s1(l))*y2) + f%e0(l)*v1) + (f%p(l)*f%e1(l))*v2
-               z2 = ((f%s0(l)*y2 + (f%q(l)*f%s1(l))*y1) + (f%q(l)*f%e1(l))*v1) + f%e0(l)*v2
-               scale = ((f%c0(l)*y1 + (f%p(l)*f%c1(l))*y2) + f%s0(l)*v1) + (f%p(l)*f%s1(l))*v2
-               y2 = ((f%c0(l)*y2 + (f%q(l)*f%c1(l))*y1) + (f%q(l)*f%s1(l))*v1) + f%s0(l)*v2
-               y1 = scale
-               x1 = (f%one(l)*x1 + m%inv_c(l)*z1) + m%compliance(l)*z2
-               x2 = f%one(l)*x2 + 2*(m%f_over_c(l)*z1 - z2)
-               x3 = (f%one(l)*x3 - e*z1) + r*z2
-            end associate
-            j = j - 1
-            if (j < 1) exit
-         end do
-         x1_at(l, 0) = x1
-         scale = 1/(abs(x1) + abs(x2) + abs(x3) + abs(y1) + abs(y2) + tiny(scale))
-         state%x1(l) = x1*scale
-         state%x2(l) = x2*scale
-         state%x3(l) = x3*scale
-         state%y1(l) = y1*scale
-         state%y2(l) = y2*scale
+               v1 = -(r*x1(l) + x2(l)) - m%compliance(l)*x3(l)
+               v2 = (e*x1(l) - m%inv_c(l)*x3(l)) + m%f_over_c(l)*x2(l)
+               z1 = ((f%s0(l)*y1(l) + (f%p(l)*f%s1(l))*y2(l)) + f%e0(l)*v1) + (f%p(l)*f%e1(l))*v2
+               z2 = ((f%s0(l)*y2(l) + (f%q(l)*f%s1(l))*y1(l)) + (f%q(l)*f%e1(l))*v1) + f%e0(l)*v2
+               next = ((f%c0(l)*y1(l) + (f%p(l)*f%c1(l))*y2(l)) + f%s0(l)*v1) + (f%p(l)*f%s1(l))*v2
+               y2(l) = ((f%c0(l)*y2(l) + (f%q(l)*f%c1(l))*y1(l)) + (f%q(l)*f%s1(l))*v1) + f%s0(l)*v2
+               y1(l) = next
+               x1(l) = (f%one(l)*x1(l) + m%inv_c(l)*z1) + m%compliance(l)*z2
+               x2(l) = (f%one(l)*x2(l) + (2*m%f_over_c(l))*z1) - 2*z2
+               x3(l) = (f%one(l)*x3(l) - e*z1) + r*z2
+            end do
+         end associate
+      end do
+      !$omp simd private(scale)
+      do l = 1, lanes
+         x1_at(l, 0) = x1(l)
+         scale = 1/((abs(x1(l)) + abs(x3(l))) + (abs(y1(l)) + abs(y2(l))) + tiny(scale))
+         state%x1(l) = x1(l)*scale
+         state%x2(l) = x2(l)*scale
+         state%x3(l) = x3(l)*scale
+         state%y1(l) = y1(l)*scale
+         state%y2(l) = y2(l)*scale
       end do
       if (counting) call count_modes(n, layers, across, x1_at, y1_at, slower)
    end subroutine carry
