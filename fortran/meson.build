@@ -99,6 +99,8 @@ flags = ['-fopenmp-simd', '-fno-trapping-math', '-frecursive', '-fno-semantic-in
 flags += '--param=max-completely-peel-times=4'
 # Copying the lanes with memcpy, or jamming two layers into one loop, splits a vector in halves that stall its next load.
 flags += ['-fno-tree-loop-distribute-patterns', '-fno-loop-unroll-and-jam']
+# Protected parentheses keep complex arithmetic out of vectors. Sums are still taken in the order written.
+flags += '-fno-protect-parens'
 if get_option('checks')
   flags += ['-fcheck=bounds,do,mem,pointer', '-finit-real=snan', '-g']
 endif

@@ -47,7 +47,11 @@ contains
       flat = model
       ! This is a ln(r0/r1), in a form that keeps its digits for a thin layer.
       flat%table(:, by_thickness) = 2*model%radius*atanh(model%table(:, by_thickness)/(r(:n) + r(2:)))
-      flat%table(:, by_rho) = model%table(:, by_rho)*f**density_exponent(wave)
+      if (wave == love) then
+         flat%table(:, by_rho) = model%table(:, by_rho)/f**5
+      else
+         flat%table(:, by_rho) = model%table(:, by_rho)*f**density_exponent(wave)
+      end if
       do i = 1, count(speeds <= size(model%table, 2))
          flat%table(:, speeds(i)) = model%table(:, speeds(i))*f
       end do

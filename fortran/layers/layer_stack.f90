@@ -6,7 +6,7 @@
 module hpcdisp_layer_stack
    use hpcdisp_constants, only: dp, pi, lanes, love
    use hpcdisp_layered_model, only: model_t, is_plain, layer_material, has_buried_fluid, by_thickness, by_vp, by_vs, &
-                                    by_rho, by_vph, by_vsh, by_eta, bulk_loss
+                                    by_rho, by_vph, by_vsh, by_eta, bulk_loss, shear_loss
    use hpcdisp_material, only: material_t, limiting_speed, of_a, of_c, of_f, of_l, of_n
    use hpcdisp_mode_bounds, only: bounds_t, find_bounds, of_gap, columns
    implicit none (type, external)
@@ -159,6 +159,12 @@ contains
       end associate
       if (stack%reference_omega <= 0) return
       allocate (stack%loss(n, columns))
+      if (stack%wave == love) then
+         stack%loss = 0
+         stack%loss(:, of_l) = stack%moduli(:, of_l)*model%table(:n, shear_loss)
+         stack%loss(:, of_n) = stack%moduli(:, of_n)*model%table(:n, shear_loss)
+         return
+      end if
       do j = 1, n
          material = layer_material(model, j)
          stack%loss(j, :of_n) = material%loss
@@ -180,28 +186,28 @@ contains
       real(dp), intent(in) :: omega(:)
       real(dp) :: b(size(omega))
 
-      if (stack%reference_omega > 0) then
-         b = cutoff_at(stack, log_frequency(stack, omega))
-      else
-         b = cutoff_at(stack, 0.0_dp)
-      end if
+      b = cutoffs_at(stack, log_frequency(stack, omega))
    end function cutoff_speeds
 
-   elemental real(dp) function cutoff_at(stack, log_freq) result(b)
+   pure function cutoffs_at(stack, log_freq) result(b)
       type(stack_t), intent(in) :: stack
-      real(dp), intent(in) :: log_freq
-      real(dp) :: m(of_n)
+      real(dp), intent(in) :: log_freq(:)
+      real(dp) :: b(size(log_freq)), m(of_n), loss(of_n)
+      integer :: i
 
+      m = stack%moduli(stack%last, :of_n)/stack%rho(stack%last)
+      loss = 0
+      if (stack%reference_omega > 0) loss = stack%loss(stack%last, :of_n)/stack%rho(stack%last)
       if (is_fluid(stack, stack%last)) then
          b = fastest_plate_wave*sqrt(maxval(stack%moduli(:, of_n)/stack%rho))
-         return
+      else if (stack%wave == love) then
+         b = sqrt(m(of_n) + log_freq*loss(of_n))
+      else if (.not. stack%bounds%concave) then
+         b = sqrt(m(of_l) + log_freq*loss(of_l))
+      else
+         b = [(sqrt(limiting_speed(m + log_freq(i)*loss)), i=1, size(b))]
       end if
-      m = stack%moduli(stack%last, :of_n)
-      if (stack%reference_omega > 0) m = m + log_freq*stack%loss(stack%last, :of_n)
-      b = m(of_n)
-      if (stack%wave /= love) b = limiting_speed(m)
-      b = sqrt(b/stack%rho(stack%last))
-   end function cutoff_at
+   end function cutoffs_at
 
    !> Set the frequency of each lane, and the layers' moduli at those frequencies.
    pure subroutine tune(stack, omega)
@@ -214,58 +220,82 @@ contains
       if (stack%tuned .and. stack%reference_omega <= 0) return
       stack%tuned = .true.
       stack%log_freq = log_frequency(stack, omega)
-      if (stack%reference_omega > 0) then
-         stack%b = cutoff_at(stack, stack%log_freq)
-      else
-         stack%b = cutoff_at(stack, 0.0_dp)
-      end if
+      stack%b = cutoffs_at(stack, stack%log_freq)
       stack%inv_b2 = 1/stack%b**2
+      if (stack%wave == love) then
+         call tune_love(stack)
+         return
+      end if
       loss = 0
-      do j = merge(stack%solid, 1, stack%wave == love), stack%last
+      do j = 1, stack%last
          moduli = stack%moduli(j, :)
          if (stack%reference_omega > 0) loss = stack%loss(j, :)
-         call tune_layer(stack%wave, stack%rho(j), moduli, loss, stack%log_freq, stack%inv_b2, stack%layer(j))
+         call tune_layer(stack%rho(j), moduli, loss, stack%log_freq, stack%inv_b2, stack%layer(j))
       end do
    end subroutine tune
 
-   pure subroutine tune_layer(wave, rho, m, loss, log_freq, inv_b2, layer)
-      integer, intent(in) :: wave
+   pure subroutine tune_love(stack)
+      type(stack_t), intent(inout) :: stack
+      real(dp) :: stiffness, compliance, slow2, loss, factor, softening
+      integer :: j, l
+
+      do j = stack%solid, stack%last
+         associate (layer => stack%layer(j), m => stack%moduli)
+            if (is_fluid(stack, j)) then
+               layer%excess = 0
+               layer%stiffness = 0
+               exit
+            end if
+            stiffness = sqrt(m(j, of_l)*m(j, of_n))
+            compliance = 1/stiffness
+            slow2 = stack%rho(j)/m(j, of_n)
+            loss = 0
+            if (stack%reference_omega > 0) loss = stack%loss(j, of_n)/m(j, of_n)
+            !$omp simd private(factor, softening)
+            do l = 1, lanes
+               factor = 1 + stack%log_freq(l)*loss
+               softening = 1/factor
+               layer%stiffness(l) = stiffness*factor
+               layer%compliance(l) = compliance*softening
+               layer%excess(l) = excess_of(stack%inv_b2(l), slow2*softening)
+            end do
+         end associate
+      end do
+   end subroutine tune_love
+
+   !> Tune a layer for Rayleigh waves.
+   pure subroutine tune_layer(rho, m, loss, log_freq, inv_b2, layer)
       real(dp), intent(in) :: rho, m(columns), loss(columns), log_freq(lanes), inv_b2(lanes)
       type(layer_t), intent(out) :: layer
-      real(dp) :: a, c, gap, share
+      real(dp) :: a, c, gap
       integer :: l
 
-      if (m(of_l) <= 0 .and. wave == love) then
-         layer%excess = 0
-         layer%stiffness = 0
-         return
-      else if (m(of_l) <= 0) then
+      if (m(of_l) <= 0) then
          layer%excess = inv_b2 - rho/(m(of_c) + log_freq*loss(of_c))
          layer%stiffness = 1/rho
          layer%compliance = rho
          return
-      else if (wave == love) then
-         share = sqrt(m(of_l)/m(of_n))
-         layer%stiffness = share*(m(of_n) + log_freq*loss(of_n))
-         layer%compliance = 1/layer%stiffness
-         layer%excess = inv_b2 - (rho*share)*layer%compliance
-      else
-         !$omp simd private(a, c, gap)
-         do l = 1, lanes
-            a = m(of_a) + log_freq(l)*loss(of_a)
-            c = m(of_c) + log_freq(l)*loss(of_c)
-            gap = m(of_gap) + log_freq(l)*loss(of_gap)
-            layer%compliance(l) = 1/(m(of_l) + log_freq(l)*loss(of_l))
-            layer%inv_c(l) = 1/c
-            layer%excess(l) = inv_b2(l) - rho*layer%compliance(l)
-            layer%a_over_c(l) = a*layer%inv_c(l)
-            layer%f_over_c(l) = (a - gap)*layer%inv_c(l)
-            layer%stiffness(l) = (a*(c - a) + gap*(2*a - gap))*layer%inv_c(l)
-            layer%anellipticity(l) = layer%compliance(l)*layer%stiffness(l) - 2*layer%f_over_c(l) - 1 - layer%a_over_c(l)
-         end do
       end if
-      ! A layer that differs from the half-space only by rounding must hold no mode.
-      layer%excess = merge(0.0_dp, layer%excess, abs(layer%excess) < 2.0e-15_dp*inv_b2)
+      !$omp simd private(a, c, gap)
+      do l = 1, lanes
+         a = m(of_a) + log_freq(l)*loss(of_a)
+         c = m(of_c) + log_freq(l)*loss(of_c)
+         gap = m(of_gap) + log_freq(l)*loss(of_gap)
+         layer%compliance(l) = 1/(m(of_l) + log_freq(l)*loss(of_l))
+         layer%inv_c(l) = 1/c
+         layer%excess(l) = excess_of(inv_b2(l), rho*layer%compliance(l))
+         layer%a_over_c(l) = a*layer%inv_c(l)
+         layer%f_over_c(l) = (a - gap)*layer%inv_c(l)
+         layer%stiffness(l) = (a*(c - a) + gap*(2*a - gap))*layer%inv_c(l)
+         layer%anellipticity(l) = layer%compliance(l)*layer%stiffness(l) - 2*layer%f_over_c(l) - 1 - layer%a_over_c(l)
+      end do
    end subroutine tune_layer
+
+   !> Return 1/b**2 - 1/v**2, and 0 if that is rounding alone: a layer that equals the half-space must hold no mode.
+   pure real(dp) function excess_of(inv_b2, slow2) result(excess)
+      real(dp), intent(in) :: inv_b2, slow2
+
+      excess = merge(0.0_dp, inv_b2 - slow2, abs(inv_b2 - slow2) < 3.0e-15_dp*inv_b2)
+   end function excess_of
 
 end module hpcdisp_layer_stack

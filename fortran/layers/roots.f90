@@ -29,6 +29,8 @@ module hpcdisp_roots
    !> The newest probe (x0, f0) of each lane and two earlier ones, and what they say of the root.
    type :: probes_t
       real(dp), dimension(lanes) :: x0, x1, x2, f0, f1, f2
+      !> Where the root was expected before the newest probe.
+      real(dp) :: expected(lanes)
       !> df/du, the step from x0 to the root, and an estimate of that step's error.
       real(dp), dimension(lanes) :: slope, step, error
       !> 1 where the step reaches a root of this mode's parity with all the accuracy asked for, and otherwise 0.
@@ -102,6 +104,7 @@ contains
       p%x2 = nan
       p%f1 = nan
       p%f2 = nan
+      p%expected = nan
       done = .false.
       do l = 1, lanes
          brackets(l) = bracket_t(slowest(l), fastest(l))
@@ -156,9 +159,10 @@ contains
          rational = -p%f0(l)*(p%x0(l) - p%x2(l))*older &
                     /(p%slope(l)*(p%x0(l) - p%x2(l))*older - p%f1(l)*(p%slope(l) - older))
          ! The rational function gains on the secant as far as f is straight out to the oldest probe. The two can agree
-         ! by chance, however, if the earlier probes lie where f has levelled off.
+         ! by chance, however. That shows in an f that has levelled off, or in how far the last estimate was out.
          bend = abs(p%f2(l)) + abs(1 - older/p%slope(l))
-         error = abs(rational - secant)*min(10*bend, 1.0_dp) + abs(rational*p%f1(l)*p%f2(l))
+         error = abs(rational - secant)*min(10*bend, 1.0_dp) + abs(rational*p%f1(l)*p%f2(l)) &
+                 + abs(rational*(p%x0(l) + rational - p%expected(l))/(p%x0(l) - p%x2(l)))/2
          ! With only two distinct probes, f must be straight between them.
          straight = max(30*(abs(p%f0(l)) + abs(p%f1(l))), abs(secant/moved) - 2)
          straight = merge(straight, max(straight, abs(secant/moved)), abs(moved) < closeness*(1 + p%x0(l)))
@@ -287,6 +291,7 @@ contains
          p%f2(l) = merge(f2, f1, keep > 0)
          p%x1(l) = merge(x1, x0, stay(l) > 0)
          p%f1(l) = merge(f1, f0, stay(l) > 0)
+         p%expected(l) = merge(p%expected(l), x0 + p%step(l), stay(l) > 0)
          p%x0(l) = merge(x0, next(l), stay(l) > 0)
       end do
    end subroutine move
