@@ -83,12 +83,15 @@ sources = real_twins + fewer_fields + [
   'inversion/damped_step.f90',
   'inversion/prediction.f90',
   'inversion/voronoi_walks.f90',
+  'sampling/corrected_sphere.f90',
+  'sampling/graded_layers.f90',
   'waves/array_stack.f90',
   'rays/ray_matrix.f90',
   'bindings/element_entry_points.f90',
   'bindings/entry_points.f90',
   'bindings/layer_entry_points.f90',
   'bindings/ray_entry_points.f90',
+  'bindings/sampler_entry_points.f90',
 ]
 
 # Neither -march=native nor -ffast-math: a cluster's nodes differ, and the solver relies on NaN.

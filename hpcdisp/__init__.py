@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hpcdisp.formats.models.model_files import read_model, write_model
     from hpcdisp.forward.functions import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
     from hpcdisp.forward.many import dispersion_of_many
+    from hpcdisp.forward.sampler_sphere import SamplerSphere
     from hpcdisp.invert.solvers.herrmann import Inversion, invert_damped
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "Kernels",
     "Model",
     "Result",
+    "SamplerSphere",
     "correlate",
     "dispersion",
     "dispersion_of_many",
@@ -65,6 +67,7 @@ _HOMES = {
     "formats.models.model_files": ["read_model", "write_model"],
     "forward.functions": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
     "forward.many": ["dispersion_of_many"],
+    "forward.sampler_sphere": ["SamplerSphere"],
     "invert.solvers.herrmann": ["Inversion", "invert_damped"],
 }
 

@@ -10,7 +10,7 @@ module hpcdisp_flattening
    !> The columns that hold velocities.
    integer, parameter :: speeds(4) = [by_vp, by_vs, by_vph, by_vsh]
 
-   public :: flatten, curvature_term, unflatten_kernels
+   public :: flatten, density_exponent, curvature_term, unflatten_kernels
 
 contains
 

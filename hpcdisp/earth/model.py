@@ -251,6 +251,13 @@ def layer_table(model: Model) -> Floats:
     return table
 
 
+def whole_table(model: Model) -> Floats:
+    """Return `layer_table` with all nine columns, even if the model is isotropic and elastic."""
+    if (table := layer_table(model)).shape[1] > 4:
+        return table
+    return np.column_stack([table, table[:, 1:3], np.ones(len(table)), np.zeros((len(table), 2))])
+
+
 def _not_a_model(given: object) -> TypeError:
     return TypeError(f"expected a hpcdisp.Model, not {type(given).__name__}")
 
@@ -285,7 +292,7 @@ def _body(model: Model) -> bodies.Rows:
 
 def has_own_mass(model: Model) -> bool:
     """Return whether the rows reach so deep that the last can continue to the centre, with no core added."""
-    return _body(model).core_depth is None
+    return model._traits & _CORE > 0 or not bodies.leaves_room(model.radius, model._bottom)
 
 
 def body_mass(model: Model) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import WAVES
-from hpcdisp.earth.model import Model, flattening_radius, layer_table, losses
+from hpcdisp.earth.model import Model, flattening_radius, layer_table, losses, whole_table
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 
@@ -47,9 +47,7 @@ def solve(
     the optional columns, or if `apart` asks for them. A ratio is NaN where the mode is not trapped, and also where its
     motion at the surface is lost in rounding. For compliance, `guesses` are the speeds of the load.
     """
-    table = layer_table(model)
-    if apart and kernels and table.shape[1] == 4:
-        table = np.column_stack([table, table[:, 1:3], np.ones(len(table)), np.zeros((len(table), 2))])
+    table = whole_table(model) if apart and kernels else layer_table(model)
     hints = np.full((2, len(periods)), np.nan)
     if guesses is not None:
         hints[0] = guesses
