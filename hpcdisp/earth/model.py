@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hpcdisp.common.compiled import import_compiled
 from hpcdisp.earth import bodies
 from hpcdisp.earth.bodies import EARTH_RADIUS as EARTH_RADIUS
-from hpcdisp.earth.checks import LONGEST_PERIOD, PERIOD_RANGE, SHORTEST_PERIOD, THICKEST, Floats, Integers, Mask
+from hpcdisp.earth.checks import LONGEST_PERIOD, PERIOD_RANGE, SHORTEST_PERIOD, THICKEST, Floats, Integers
 from hpcdisp.earth.model_rules import check_extras, check_layers, check_lengths
 from hpcdisp.earth.water import foot_of_water
 from hpcdisp.errors import InputError, RowError, suggestion, warn
@@ -384,13 +384,3 @@ def outer_rows(model: Model) -> int:
 def has_buried_fluid(model: Model) -> bool:
     """Return whether a fluid other than a core lies under a solid, as water does under floating ice."""
     return model._traits & _BURIED_FLUID > 0
-
-
-def are_valid_layers(tables: Floats) -> Mask:
-    """Return which of many flat models are physical, with fluids only on top."""
-    return np.asarray(
-        (outer_layers(tables) > 0) & ((tables[2] > 0) | ~np.logical_or.accumulate(tables[2] > 0)).all(axis=0)
-    )
-
-
-DEEPEST_FLATTENED = 6368.0

@@ -1,13 +1,12 @@
 """The velocities of a sphere at nearly the speed of flat layers, for the many similar models of a sampler."""
 
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdisp.earth.checks import Floats, as_floats
-from hpcdisp.earth.curve import SEAFLOOR_KINDS, Curve, branches
+from hpcdisp.earth.curve import SEAFLOOR_KINDS, Branches, Curve, branches
 from hpcdisp.earth.model import Model, body_mass, has_buried_fluid, has_own_mass, layer_table
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
@@ -54,7 +53,7 @@ class SamplerSphere:
         >>> sphere = hpcdisp.SamplerSphere(start, [25, 100, 100], wave=["rayleigh", "rayleigh", "love"])
         >>> slower = replace(start, vs=[3.5, 4.3, 5.5])
         >>> sphere(slower).round(2)
-        array([3.65, 4.06, 4.35])
+        array([3.68, 3.99, 4.39])
         >>> sphere.check(slower) < 2e-4, sphere.exact_calls
         (True, 0)
     """
@@ -73,24 +72,31 @@ class SamplerSphere:
         tolerance: float = TOLERANCE,
     ) -> None:
         low, high = _TOLERANCES
-        if not (isinstance(tolerance, Real) and low <= tolerance <= high):
+        if not (isinstance(tolerance, float) and low <= tolerance <= high):
             raise InputError(f"the tolerance is {tolerance!r}, but must lie between {low:g} and {high:g}")
         # A curve checks the labels. Its values only have to be possible ones.
         periods = as_floats("periods", periods)
         values = np.resize(np.where(np.isin(kind, SEAFLOOR_KINDS), 1e-10, 1.0), len(periods))
         data = Curve(periods, values, values, wave=wave, mode=mode, kind=kind)
-        self._periods, self._branches, self._tolerance = data.period, branches(data), tolerance
+        self._periods: Floats = data.period
+        self._branches: Branches = branches(data)
+        self._tolerance: float = float(tolerance)
         self.refresh(reference)
 
     def refresh(self, reference: Model) -> None:
-        """Find the correction anew around this model. That takes as long as some 300 calls of the exact solver."""
+        """Find the correction anew around this model. That takes as long as some 400 calls of the exact solver.
+
+        Args:
+            reference: The new reference model, such as the present state of a chain.
+        """
         layer_table(reference)  # This raises a TypeError for anything but a model.
         reference, correction = replace(reference, earth="spherical"), None
+        exact = predict(reference, self._periods, self._branches)
         if not has_buried_fluid(reference):
-            correction = find_correction(reference, self._periods, self._branches, self._tolerance)
+            correction = find_correction(reference, self._periods, self._branches, exact, self._tolerance)
         self.reference, self.exact_calls, self._correction = reference, 0, correction
         self._arguments = correction.arguments if correction else ()
-        self._body = _body(reference)
+        self._phase, self._body = exact.phase, _body(reference)
         self._own_mass = body_mass(reference) if has_own_mass(reference) else None
 
     def __call__(self, model: Model) -> Floats:
@@ -98,15 +104,23 @@ class SamplerSphere:
         table = layer_table(model)
         if self._arguments and self._is_alike(model):
             values, _, doubtful = core.routines().corrected_sphere(table, model.gradients, *self._arguments, 0)
-            return self._completed(model, values.ravel()) if doubtful else values.ravel()  # type: ignore[no-any-return]
+            return self._completed(model, values.ravel()) if doubtful else values.ravel()
         return self._completed(model, np.full(len(self._periods), np.nan))
 
     def exact(self, model: Model) -> Floats:
-        """Return the exact solver's values for the model."""
+        """Return the exact solver's value for each period.
+
+        Args:
+            model: Any model, which is taken as a sphere.
+        """
         return predict(replace(model, earth="spherical"), self._periods, self._branches).velocity
 
     def check(self, model: Model) -> float:
-        """Return the largest relative difference from the exact solver for this model. A lost mode makes it inf."""
+        """Return the largest relative difference from the exact solver. It is inf if only one finds a mode.
+
+        Args:
+            model: The model for which the two are compared.
+        """
         values, exact = self(model), self.exact(model)
         errors = np.where(np.isnan(values) & np.isnan(exact), 0, np.abs(values / exact - 1))
         return float(np.nan_to_num(errors, nan=np.inf).max())
@@ -122,7 +136,8 @@ class SamplerSphere:
         self.exact_calls += 1
         missing = np.isnan(values)
         wanted = {branch: rows[missing[rows]] for branch, rows in self._branches.items() if missing[rows].any()}
-        return np.where(missing, predict(replace(model, earth="spherical"), self._periods, wanted).velocity, values)
+        exact = predict(replace(model, earth="spherical"), self._periods, wanted, guesses=self._phase)
+        return np.where(missing, exact.velocity, values)
 
 
 def _body(model: Model) -> tuple[float | bool | None, ...]:

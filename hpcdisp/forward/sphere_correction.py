@@ -18,6 +18,7 @@ from hpcdisp.earth.knots import as_layers, row_depths
 from hpcdisp.earth.model import Model, flattening_radius, layer_table, outer_rows, solid_top, velocities, whole_table
 from hpcdisp.forward import core, layered
 from hpcdisp.forward.prediction import predict
+from hpcdisp.forward.solvers import Prediction
 from hpcdisp.forward.sphere_probes import nearby_models
 
 # These agree with fortran/sampling/corrected_sphere.f90.
@@ -62,9 +63,10 @@ class Correction:
         return values[self.places, 0], details[:count, 0], details[count:, 0]
 
 
-def find_correction(reference: Model, periods: Floats, branches: Branches, tolerance: float) -> Correction | None:
-    """Return the correction of the velocities around a spherical model, or None if the data have none that exists."""
-    exact = predict(reference, periods, branches)
+def find_correction(
+    reference: Model, periods: Floats, branches: Branches, exact: Prediction, tolerance: float
+) -> Correction | None:
+    """Return the correction around a spherical model with this exact prediction, or None if that has no velocity."""
     kept = {branch: rows[np.isfinite(exact.velocity[rows])] for branch, rows in branches.items()}
     kept = {branch: rows for branch, rows in kept.items() if len(rows) and branch[2] in VELOCITY_KINDS}
     if not kept:

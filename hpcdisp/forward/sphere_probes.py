@@ -1,4 +1,4 @@
-"""Random changes of a reference model, of the kinds that a sampler makes, on which its correction is fitted and tried."""
+"""Random changes of a reference model, like a sampler's, on which its correction is fitted and tried."""
 
 from contextlib import suppress
 from dataclasses import replace

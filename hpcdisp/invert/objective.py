@@ -129,7 +129,7 @@ class Objective:
         return DataErrors.of(self.fitted_part().curve, self.correlation)
 
     @cached_property
-    def _branches(self) -> Branches:
+    def branches(self) -> Branches:
         return branches(self.curve)
 
     @cached_property
@@ -137,12 +137,16 @@ class Objective:
         """The errors of the phase velocities, and 0 for the other data."""
         return np.where(self.curve.kind == "phase", self.curve.error, 0)
 
+    def guesses(self, x: Floats, near: State | None) -> Floats | None:
+        """Return the phase velocities from which the roots at x are sought, if the state near it has a Jacobian."""
+        if near is None or not near.jacobian.size:
+            return None
+        change = product(near.jacobian, x - near.x) * self._phase_error / near.phase
+        return np.asarray(near.phase * (1 + np.fmin(np.fmax(change, -0.1), 0.1)))
+
     def _evaluate(self, x: Floats, near: State | None, jacobian: bool) -> State:
-        curve, model, guesses = self.curve, self.parameters.model(x), None
-        if near is not None and near.jacobian.size:
-            change = product(near.jacobian, x - near.x) * self._phase_error / near.phase
-            guesses = near.phase * (1 + np.fmin(np.fmax(change, -0.1), 0.1))
-        values, phase, kernels = predict(model, curve.period, self._branches, kernels=jacobian, guesses=guesses)
+        curve, model, guesses = self.curve, self.parameters.model(x), self.guesses(x, near)
+        values, phase, kernels = predict(model, curve.period, self.branches, kernels=jacobian, guesses=guesses)
         slopes = self.parameters.jacobian(x, kernels) / self.scale.error_at(values)[:, None] if jacobian else kernels
         return State(x, model, values, slopes, phase)
 

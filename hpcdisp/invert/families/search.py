@@ -11,6 +11,7 @@ import numpy as np
 from hpcdisp.common.variables import DATUM, Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import InputError, SettingError
+from hpcdisp.forward.sampler_sphere import SamplerSphere
 from hpcdisp.invert import priors
 from hpcdisp.invert.algebra import norms
 from hpcdisp.invert.ensemble import PARAMETER, Ensemble
@@ -22,7 +23,7 @@ from hpcdisp.invert.parameterisations.basis import Basis
 from hpcdisp.invert.parameterisations.groups import Group, Limits, make_groups, usual_groups
 from hpcdisp.invert.parameterisations.parameters import Parameters
 from hpcdisp.invert.priors import Prior
-from hpcdisp.invert.solvers.direct import Box, Misfit, require_finite
+from hpcdisp.invert.solvers.direct import Box, Misfit, require_finite, sphere_for
 from hpcdisp.invert.solvers.least_squares import Fit, Solver
 
 # The best model so far is stored after each of this many equal shares of the search.
@@ -200,8 +201,20 @@ class SearchMethod(ParametricMethod[AnySettings]):
     def cost(self, observed: Floats | None = None) -> Misfit:
         """Return the cost of points in the box, for these values or by default for the problem's."""
         observed = self.problem.curve.velocity if observed is None else observed
-        linear = self._svd if self.settings.is_linear() else None
-        return Misfit(self.objective, self.box, observed, self.settings.norm, linear)
+        if self.settings.is_linear():
+            return Misfit(self.objective, self.box, observed, self.settings.norm, linear=self._svd)
+        return Misfit(self.objective, self.box, observed, self.settings.norm, sphere=self._sphere)
+
+    @cached_property
+    def _sphere(self) -> SamplerSphere | None:
+        """The corrected sphere around the SVD solution, near which most of the models will lie."""
+        if self.given_model.earth != "spherical":
+            return None
+        try:
+            reference = self._svd.model
+        except InputError:
+            reference = self.start
+        return sphere_for(self.objective, reference)
 
     def state_at(self, x: Floats, *, jacobian: bool = False) -> State:
         if (state := self.objective.evaluate(x, self.objective.origin, jacobian=jacobian)) is None:

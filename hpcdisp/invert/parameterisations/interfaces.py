@@ -37,7 +37,7 @@ class Interfaces:
         within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
         if basement is None:
             hard = row_depths(model)[(model.vs >= _CRYSTALLINE) & (model.depth >= floor)].min(initial=np.inf)
-            basement = max(at for at in (floor, *within) if at <= hard) if hard < moho else floor
+            basement = max([floor, *(at for at in within if at <= hard)]) if hard < moho else floor
         pinned = np.append(depth[depth >= moho + min(_STRETCHED, 3 * moho)], depth[-1])[0]
         ice = max((top for top, _ in buried_fluids(model) if top < floor), default=0.0)
         return cls(ice, floor, basement, moho, within, float(pinned))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcdisp.earth.anisotropy import FRAMES, STEP, Column, describe
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.model import Model, is_anisotropic, velocities
+from hpcdisp.earth.model import Model, is_anisotropic, layer_table, losses, velocities
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.parameterisations.basis import Basis
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
@@ -75,11 +75,25 @@ class Parameters:
 
     def model(self, x: Floats) -> Model:
         """Return the model that x stands for, or raise an InputError if it is not physical."""
-        start = self.basis.model
-        thickness, vpv, vph, vsv, vsh, eta, rho = self.columns(x)
+        return self.model_of(self.columns(x))
+
+    def model_of(self, columns: Floats) -> Model:
+        """Return the model with these `columns`, or raise an InputError if it is not physical."""
+        start, (thickness, vpv, vph, vsv, vsh, eta, rho) = self.basis.model, columns
         if self.anisotropic or is_anisotropic(start):
             return replace(start, thickness=thickness, vp=vpv, vs=vsv, rho=rho, vph=vph, vsh=vsh, eta=eta)
         return replace(start, thickness=thickness, vp=vpv, vs=vsv, rho=rho)
+
+    def tables(self, x: Floats) -> Floats:
+        """Return the models [parameter, model] as [column, row, model], with the columns of `layer_table`."""
+        start, columns = self.basis.model, self.columns(x)
+        count = 9 if self.anisotropic else layer_table(start).shape[1]
+        tables = np.empty((x.shape[1], count, len(start))).transpose(1, 2, 0)
+        tables[:4] = columns[[0, 1, 3, 6]]
+        if count > 4:
+            tables[4:7] = columns[[2, 4, 5] if self.anisotropic or is_anisotropic(start) else [1, 3, 5]]
+            tables[7:] = losses(start)[..., None]
+        return tables
 
     def columns(self, x: Floats) -> Floats:
         """Return the model as [(thickness, vpv, vph, vsv, vsh, eta, rho), row], without checking it.

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import branches
-from hpcdisp.earth.model import are_valid_layers, is_anisotropic, is_plain
+from hpcdisp.earth.curve import is_velocity
+from hpcdisp.earth.model import Model, outer_rows
 from hpcdisp.errors import InputError
-from hpcdisp.forward.prediction import is_layered, predict_layers
+from hpcdisp.forward import layered
+from hpcdisp.forward.many import predict_tables
+from hpcdisp.forward.prediction import predict
+from hpcdisp.forward.sampler_sphere import TOLERANCE, SamplerSphere
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.objective import Objective, State
 
@@ -20,6 +24,8 @@ Cost = Callable[[Floats], Floats]
 
 # The share of an annealing's steps that it tries to have accepted.
 _ACCEPTED = 0.3
+# The error that a corrected sphere may have, as a share of the least error of the data.
+_SHARE_OF_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,8 @@ class Misfit:
     norm: str
     # The state at which the forward problem is linearised, or None for the exact one.
     linear: State | None = None
+    # What stands in for the exact solver on a sphere, for the fitted data.
+    sphere: SamplerSphere | None = None
 
     def __call__(self, points: Floats) -> Floats:
         residual = self._residuals(self.box.at(points))
@@ -77,23 +85,29 @@ class Misfit:
             at_zero, jacobian = self._linearised
             return at_zero[:, None] - product(jacobian, x)
         objective = self._fitted
-        curve, parameters = objective.curve, objective.parameters
-        observed, residual = self.observed[self.objective.rows], np.full((len(curve), x.shape[1]), np.nan)
-        if (
-            is_layered(start := parameters.basis.model)
-            and is_plain(start)
-            and not is_anisotropic(start)
-            and not parameters.anisotropic
-        ):
-            tables = parameters.columns(x)[[0, 1, 3, 6]]
-            valid = are_valid_layers(tables)
-            values = predict_layers(tables[..., valid], start, curve.period, branches(curve))
-            residual[:, valid] = objective.scale.residual(observed, values.T, tables[2, -1, valid, None]).T
-        else:
-            for number, point in enumerate(x.T):
-                if state := objective.evaluate(point, objective.origin, jacobian=False):
-                    residual[:, number] = objective.scale.residual(observed, state.predicted, state.cut_off)
-        return objective.whiten(residual)
+        values, cut_off = self._predict(x)
+        residual = objective.scale.residual(self.observed[self.objective.rows], values.T, cut_off[:, None]).T
+        return objective.whiten(np.where(np.isnan(cut_off), np.nan, residual))
+
+    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the values [datum, model], and each model's cut-off velocity, which is NaN if it is not physical."""
+        objective = self._fitted
+        periods, parameters, start = objective.curve.period, objective.parameters, objective.parameters.basis.model
+        if layered.takes(start, start.earth):
+            tables = parameters.tables(x)
+            values, layers = predict_tables(tables, start, periods, objective.branches)
+            return values, np.where(layers > 0, tables[2, layers - 1, np.arange(len(layers))], np.nan)
+        values, cut_off = np.full((len(periods), x.shape[1]), np.nan), np.full(x.shape[1], np.nan)
+        for number, columns in enumerate(parameters.columns(x).transpose(2, 0, 1)):
+            with suppress(InputError):
+                model = parameters.model_of(columns)
+                if self.sphere:
+                    values[:, number] = self.sphere(model)
+                else:
+                    guesses = objective.guesses(x[:, number], objective.origin)
+                    values[:, number] = predict(model, periods, objective.branches, guesses=guesses).velocity
+                cut_off[number] = model.vs[outer_rows(model) - 1]
+        return values, cut_off
 
     @cached_property
     def _fitted(self) -> Objective:
@@ -104,6 +118,17 @@ class Misfit:
         assert self.linear is not None
         jacobian = self.objective.whiten(self.linear.jacobian)
         return self.objective.residual(self.linear, self.observed) + product(jacobian, self.linear.x), jacobian
+
+
+def sphere_for(objective: Objective, reference: Model) -> SamplerSphere | None:
+    """Return a corrected sphere whose error is a small share of the fitted data's, or None if there can be none."""
+    curve = objective.fitted_part().curve
+    if not (velocity := is_velocity(curve.kind)).any():
+        return None
+    tolerance = min(TOLERANCE, _SHARE_OF_ERROR * float((curve.error / curve.value)[velocity].min()))
+    if tolerance < TOLERANCE / 4:
+        return None
+    return SamplerSphere(reference, curve.period, curve.wave, curve.mode, curve.kind, tolerance=tolerance)
 
 
 def require_finite(cost: Floats) -> None:
