@@ -96,7 +96,7 @@ def forward(
 def _value_rows(model: "Model", periods: list[float], wave: str, mode: int | str, kinds: list[str]) -> dict[str, Any]:
     from hpcdisp import dispersion
 
-    values = {kind: dispersion(model, periods, wave, _mode_of(kind, mode), kind) for kind in kinds}
+    values = {kind: dispersion(model, periods, wave, mode, kind) for kind in kinds}
     _explain(model, periods, wave, mode, values)
     return {"wave": wave, "mode": mode, "period_s": periods} | {_HEADINGS[kind]: values[kind] for kind in kinds}
 
@@ -108,7 +108,7 @@ def _kernel_rows(model: "Model", periods: list[float], wave: str, mode: int | st
     from hpcdisp import kernels
     from hpcdisp.earth.curve import UNITS
 
-    found = kernels(model, periods, wave, _mode_of(kind, mode), kind)
+    found = kernels(model, periods, wave, mode, kind)
     _explain(model, periods, wave, mode, {kind: found.velocity})
     table = {"wave": wave, "mode": mode, "kind": kind, "period_s": np.array(periods)[:, None]}
     table |= {"value": found.velocity[:, None], "unit": UNITS[kind]}
@@ -117,22 +117,17 @@ def _kernel_rows(model: "Model", periods: list[float], wave: str, mode: int | st
     return table | {f"d_{name}": values for name in names if (values := getattr(found, name)) is not None}
 
 
-def _mode_of(kind: str, mode: int | str) -> int | str:
-    return 0 if (kind, mode) == ("compliance", "crustal") else mode
-
-
 def _explain(model: "Model", periods: list[float], wave: str, mode: int | str, values: dict[str, Any]) -> None:
     """Say on standard error at which periods a branch is NaN, and why."""
     import numpy as np
 
     from hpcdisp.forward.explanations import why_missing
 
-    lacking: dict[str, set[float]] = {}
+    lacking: dict[tuple[str, str], set[float]] = {}
     for kind in (kind for kind in values if kind != "q"):
-        lacking.setdefault(why_missing(model, kind), set()).update(np.array(periods)[np.isnan(values[kind])])
-    for reason, found in lacking.items():
-        if found:
-            where = (
-                f"{len(found)} periods from {min(found):g} to {max(found):g}" if len(found) > 1 else f"{min(found):g}"
-            )
-            say(f"hpcdisp: note: {wave.capitalize()} mode {mode} is nan at {where} s: {reason}")
+        subject = "the compliance" if kind == "compliance" else f"{wave.capitalize()} mode {mode}"
+        for period in np.array(periods)[np.isnan(values[kind])]:
+            lacking.setdefault((subject, why_missing(model, period, wave, mode, kind)), set()).add(period)
+    for (subject, reason), found in lacking.items():
+        where = f"{len(found)} periods from {min(found):g} to {max(found):g}" if len(found) > 1 else f"{min(found):g}"
+        say(f"hpcdisp: note: {subject} is nan at {where} s: {reason}")

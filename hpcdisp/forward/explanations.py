@@ -1,8 +1,11 @@
 """Words for a user on what a model's predictions mean, and on why some do not exist."""
 
+import math
 from collections.abc import Iterable
 
+from hpcdisp.earth.curve import VELOCITY_KINDS
 from hpcdisp.earth.model import Model, has_buried_fluid, outer_rows
+from hpcdisp.forward.functions import dispersion
 
 
 def buried_fluid_remark(model: Model, branches: Iterable[tuple[str, int, str]]) -> str | None:
@@ -20,11 +23,13 @@ def buried_fluid_remark(model: Model, branches: Iterable[tuple[str, int, str]]) 
     )
 
 
-def why_missing(model: Model, kind: str) -> str:
-    """Return the reason for which a value of this kind does not exist in this model at some periods."""
+def why_missing(model: Model, period: float, wave: str, mode: int | str, kind: str) -> str:
+    """Return the reason for which `dispersion` gives NaN for these arguments."""
     speed = model.vs[outer_rows(model) - 1]
     if kind == "compliance":
         return f"the infragravity wave is faster than the S wave of the half-space ({speed:g} km/s), and leaks into it"
+    if kind not in VELOCITY_KINDS and math.isfinite(dispersion(model, period, wave, mode)[0]):
+        return "the mode is trapped at depth, and does not move the top of the solid measurably"
     if model.earth == "spherical":
-        return "no such mode was found on the sphere: the period is too long for it, or gravity controls the wave"
+        return "its angular order would be under 2, or it would be slower than the gravity waves of the ocean"
     return f"the mode is not trapped, since it would be faster than the S wave of the half-space ({speed:g} km/s)"

@@ -13,6 +13,7 @@ from hpcdisp.earth.knots import row_depths, with_knots
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.setting_types import Kind, Mode, Period
 from hpcdisp.errors import InputError, SettingError
+from hpcdisp.forward.explanations import why_missing
 from hpcdisp.forward.functions import dispersion
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.azimuthal import g_kernels
@@ -81,13 +82,15 @@ def synthesise(model: Model, settings: SyntheticSettings, random: np.random.Gene
 
 
 def _branch_curve(model: Model, branch: Branch) -> Curve:
-    mode = 0 if branch.kind == "compliance" and branch.mode == "crustal" else branch.mode
-    values = dispersion(model, branch.periods, branch.wave, mode, branch.kind)
+    values = dispersion(model, branch.periods, branch.wave, branch.mode, branch.kind)
     if np.isnan(values).any():
         period = branch.periods[int(np.isnan(values).argmax())]
-        raise InputError(f"the model traps no {branch.wave} mode {branch.mode} at {period:g} s")
+        if branch.kind in VELOCITY_KINDS:
+            raise InputError(f"the model traps no {branch.wave} mode {branch.mode} at {period:g} s")
+        reason = why_missing(model, period, branch.wave, branch.mode, branch.kind)
+        raise InputError(f"the model has no {branch.kind} at {period:g} s: {reason}")
     error = values * branch.relative_error if branch.relative_error else np.asarray(branch.error)
-    return Curve(branch.periods, values, error, wave=branch.wave, mode=mode, kind=branch.kind)
+    return Curve(branch.periods, values, error, wave=branch.wave, mode=branch.mode, kind=branch.kind)
 
 
 def _g_profile(rows: list[list[float]]) -> Floats:

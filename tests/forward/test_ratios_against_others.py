@@ -74,6 +74,8 @@ def test_forward_explains_floating_ice_and_missing_values(save):
     assert columns(done.stdout)["mode"].tolist() == ["crustal", "9"]
     assert columns(done.stdout)["phase_km_s"][0] == pytest.approx(3.18184, abs=1e-5)
     assert done.stderr.startswith("hpcdisp: note: Rayleigh mode 9 is nan at 10 s: the mode is not trapped")
+    done = hpcdisp("forward", save("3 1.5 0 1.03\n0 1.6 0.05 1.6\n"), "--periods", "20,200", "--kind", "compliance")
+    assert done.stderr.startswith("hpcdisp: note: the compliance is nan at 200 s: the infragravity wave is faster")
 
 
 @pytest.mark.parametrize(
