@@ -34,6 +34,16 @@ def leaves_room(radius: float, depth: float) -> bool:
     return depth <= radius * ((1 - CORE) * (1 + 1e-6) if is_earth(radius) else 1 - _SMALLEST_CORE)
 
 
+def core_depth(radius: float, last: float) -> float:
+    """Return the depth in km of the core that is added under rows that end at the depth `last`."""
+    return max(radius * (1 - (CORE if is_earth(radius) else _LARGEST_CORE)), last)
+
+
+def earth_mass(radius: float) -> float:
+    """Return the mass in kg of the Earth, if that is taken to have this radius in km."""
+    return _UNIT_SPHERE * MEAN_DENSITY * radius**3
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """The densities in g/cm³ of a body's layers or knots, at depths in km."""
@@ -42,21 +52,8 @@ class Rows:
     depth: Floats
     rho: Floats
     gradients: bool
-    has_fluid_core: bool
-
-    @property
-    def core_depth(self) -> float | None:
-        """The depth in km at which a core can be added, or None if the rows reach into the body's own."""
-        last = float(self.depth[-1])
-        if self.has_fluid_core or not leaves_room(self.radius, last):
-            return None
-        return max(self.radius * (1 - (CORE if is_earth(self.radius) else _LARGEST_CORE)), last)
-
-    def mass(self, given: float | None) -> float:
-        """Return the body's mass in kg. That of rows that reach the core comes before the given one."""
-        if self.core_depth is None or not (given or is_earth(self.radius)):
-            return self.mass_above(self.radius)
-        return given or _UNIT_SPHERE * MEAN_DENSITY * self.radius**3
+    # Whether the rows reach into the body's core, so that none is added.
+    reach_core: bool
 
     def mass_above(self, depth: float) -> float:
         """Return the mass in kg of the rows, with the last one continued down to this depth."""
@@ -76,9 +73,9 @@ def checked_mass(mass: float, rows: Rows) -> float:
     body = f"a body of radius {rows.radius:g} km"
     if (density := mass / (_UNIT_SPHERE * rows.radius**3)) > DENSEST:
         raise InputError(f"{stated}, which gives {body} a mean density of {density:.3g} g/cm³")
-    if (core := rows.core_depth) is None:
-        if abs((own := rows.mass(None)) / mass - 1) > _MASS_TOLERANCE:
+    if rows.reach_core:
+        if abs((own := rows.mass_above(rows.radius)) / mass - 1) > _MASS_TOLERANCE:
             raise InputError(f"{stated}, but the rows reach the core of {body}, and come to {own:.4g} kg")
-    elif (above := rows.mass_above(core)) >= mass:
+    elif (above := rows.mass_above(core := core_depth(rows.radius, rows.depth[-1]))) >= mass:
         raise InputError(f"{stated}, but in {body} the rows above {core:.4g} km come to {above:.4g} kg")
     return float(mass)

@@ -287,7 +287,7 @@ def flattening_radius(model: Model) -> float:
 
 
 def _body(model: Model) -> bodies.Rows:
-    return bodies.Rows(model.radius, model.depth, model.rho, model.gradients, model._outer_rows < len(model))
+    return bodies.Rows(model.radius, model.depth, model.rho, model.gradients, has_own_mass(model))
 
 
 def has_own_mass(model: Model) -> bool:
@@ -297,12 +297,16 @@ def has_own_mass(model: Model) -> bool:
 
 def body_mass(model: Model) -> float:
     """Return the mass in kg of the whole body: that of rows that reach its core, or else the given one."""
-    return _body(model).mass(model.mass)
+    if added_core_depth(model) is None:
+        return _body(model).mass_above(model.radius)
+    return model.mass or bodies.earth_mass(model.radius)
 
 
 def added_core_depth(model: Model) -> float | None:
     """Return the depth in km of the core that makes up `body_mass`, or None if the rows do so on their own."""
-    return _body(model).core_depth if model.mass or is_earth(model) else None
+    if has_own_mass(model) or not (model.mass or is_earth(model)):
+        return None
+    return bodies.core_depth(model.radius, model._bottom)
 
 
 def surface_gravity(model: Model) -> float:
@@ -379,6 +383,11 @@ def outer_rows(model: Model) -> int:
     A fluid under a solid is a core if it is both deep and dense, or if the model ends in it.
     """
     return model._outer_rows
+
+
+def outer_depth(model: Model) -> float:
+    """Return the depth in km of the last row above the core."""
+    return model._bottom
 
 
 def has_buried_fluid(model: Model) -> bool:

@@ -8,7 +8,16 @@ import numpy as np
 from hpcdisp.earth.bodies import CORE
 from hpcdisp.earth.checks import LIGHTEST
 from hpcdisp.earth.knots import as_knots
-from hpcdisp.earth.model import Model, added_core_depth, body_mass, is_earth, row_properties, take_rows
+from hpcdisp.earth.model import (
+    Model,
+    added_core_depth,
+    body_mass,
+    is_earth,
+    layer_table,
+    outer_depth,
+    row_properties,
+    take_rows,
+)
 from hpcdisp.errors import warn
 
 
@@ -19,11 +28,12 @@ def _core_speeds(model: Model) -> tuple[float, float]:
     be counted before the modes that are asked for. Of another body's core only the mass is known, so it keeps the
     speeds of the last row.
     """
+    vp, vs = layer_table(model)[-1, 1:3].tolist()
     if not is_earth(model):
-        return float(model.vp[-1]), float(model.vs[-1])
-    if model.depth[-1] > 0.9 * model.radius * (1 - CORE):
+        return vp, vs
+    if outer_depth(model) > 0.9 * model.radius * (1 - CORE):
         return 9.5, 0.0
-    return max(13.5, 1.5 * model.vs[-1]), max(7.2, model.vs[-1])
+    return max(13.5, 1.5 * vs), max(7.2, vs)
 
 
 def added_core(model: Model) -> tuple[float, float, float] | None:
