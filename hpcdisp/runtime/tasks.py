@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,7 @@ class Chunk:
 def run_chunk(tasks: TaskSet, span: range, time_limit: float = math.inf, fed: Sequence[tuple[Any, ...]] = ()) -> Chunk:
     """Run the tasks in order: at least one, and no more once time is up or a signal has come."""
     began = time.perf_counter()
+    _keep_freed_memory()
     records = np.empty(len(span), tasks.dtype)
     failures = {}
     done = 0
@@ -98,6 +99,16 @@ def run_chunk(tasks: TaskSet, span: range, time_limit: float = math.inf, fed: Se
         if stop.received() or time.perf_counter() - began > time_limit:
             break
     return Chunk(span.start, records[:done], failures, time.perf_counter() - began, stop.received())
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Make the C library keep the memory of a task's arrays for the next one.
+
+    glibc hands a free top of its heap back to the system, and then pays a page fault for every 4 kB that it takes
+    again. That cost a third of an inversion with many knots. It keeps twice the largest block that has been freed.
+    """
+    np.empty(16 << 20, np.uint8)
 
 
 def gaps(whole: range, covered: Iterable[range]) -> list[range]:

@@ -114,7 +114,7 @@ class Parameters:
 
     def jacobian(self, x: Floats, kernels: Floats) -> Floats:
         """Return the Jacobian [datum, parameter] from kernels [(depth, vpv, vph, vsv, vsh, eta, rho), datum, row]."""
-        by_fields = {name: (kernels[1:] * slope[:, None]).sum(axis=0) for name, slope in self.slopes(x).items()}
+        by_fields = {name: _weighted(kernels[1:], slope) for name, slope in self.slopes(x).items()}
         jacobian = np.empty((kernels.shape[1], len(self)))
         for name, (numbers, loads) in self._by_quantity.items():
             jacobian[:, numbers] = product(by_fields.get(name, kernels[0]), loads)
@@ -190,3 +190,11 @@ class Parameters:
     @cached_property
     def _described(self) -> tuple[Floats, ...]:
         return tuple(describe(self._start[..., 0], self.frame)[..., None])
+
+
+def _weighted(kernels: Floats, slopes: Floats) -> Floats:
+    """Return the sum of kernels [velocity, datum, row] times slopes [velocity, row], most of which are often zero."""
+    total = np.zeros(kernels.shape[1:])
+    for place in np.flatnonzero(slopes.any(axis=1)):
+        total += kernels[place] * slopes[place]
+    return total
