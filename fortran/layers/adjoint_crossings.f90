@@ -11,7 +11,7 @@ module hpcdisp_adjoint_crossings_complex
    !> A layer is thinned to where all but its fastest-growing solution have fallen behind by exp(-forgotten). That changes
    !> nothing but the scale of the secular function. The derivative of that scale, times the rounding of the root, would
    !> otherwise enter the kernels in proportion to the layer's thickness in wavelengths.
-   real(dp), parameter :: forgotten = 40
+   real(dp), parameter, public :: forgotten = 40
 
    !> For y'' = q y: c = cosh(r t), s = sinh(r t)/r and ds/dq, with r**2 = q, on one scale.
    type, public :: scalar_crossing_t
@@ -29,6 +29,8 @@ module hpcdisp_adjoint_crossings_complex
       complex(dp), dimension(lanes) :: sigma, p, q, delta, t, k
       type(function_t) :: c, s, e
       real(dp) :: one(lanes)
+      !> Whether the P wave may grow by more than exp(forgotten) across the layer, though it has been thinned.
+      logical :: steep
    end type solid_crossing_t
 
    public :: cross_scalar, cross_solid
@@ -107,6 +109,7 @@ contains
                    wave%t, wave%k)
          bound = largest(size_of_m*real(wave%t, dp)**2)
       end if
+      wave%steep = bound > forgotten**2
       call plan_series(bound, terms, doublings, share)
       t = wave%t*share
       t2 = t*t

@@ -3,7 +3,8 @@
 !> The notation is that of hpcdisp_solid_layers, with n = 1/C, s = 1/L and l = F/C. A variable named by_x is a derivative
 !> with respect to x. This file is compiled twice, as hpcdisp_adjoint_sweeps explains.
 module hpcdisp_adjoint_layers_complex
-   use hpcdisp_adjoint_crossings_complex, only: scalar_crossing_t, solid_crossing_t, function_t, cross_scalar, cross_solid
+   use hpcdisp_adjoint_crossings_complex, only: scalar_crossing_t, solid_crossing_t, function_t, cross_scalar, &
+                                                cross_solid, forgotten
    use hpcdisp_constants, only: dp, lanes
    use hpcdisp_material, only: of_a, of_c, of_f, of_l, of_n
    use hpcdisp_mode_bounds, only: of_gap, columns
@@ -249,8 +250,37 @@ contains
             a%y2(l) = by_y2*record%scale(l)
          end do
       end associate
+      if (record%wave%steep) call level_p_wave(record, adjoint, parts, by(:, of_thickness))
       call to_moduli(point, record, parts, by)
    end subroutine solid_down
+
+   !> Make the derivatives those of the secular function over the P wave's growth across a layer. That serves the end
+   !> that thinning does, in a layer that cannot be thinned because its S wave travels. `adjoint` is that at its foot.
+   pure subroutine level_p_wave(record, adjoint, parts, by_h)
+      type(solid_record_t), intent(in) :: record
+      type(state_t), intent(in) :: adjoint
+      type(by_matrices_t), intent(inout) :: parts
+      complex(dp), intent(inout) :: by_h(lanes)
+      complex(dp) :: split, rate, residual, by_delta
+      integer :: l
+
+      associate (wave => record%wave, x => record%foot, a => adjoint)
+         do l = 1, lanes
+            split = wave%sigma(l)*wave%sigma(l) - wave%delta(l)
+            if (real(split, dp) <= 0) cycle
+            split = sqrt(split)
+            if (real(wave%sigma(l) + split, dp)*real(wave%t(l), dp)**2 < 2*forgotten**2) cycle
+            rate = sqrt((wave%sigma(l) + split)/2)
+            residual = (a%x1(l)*x%x1(l) + a%x2(l)*x%x2(l) + a%x3(l)*x%x3(l) + a%y1(l)*x%y1(l) + a%y2(l)*x%y2(l)) &
+                       /record%scale(l)
+            by_delta = residual*wave%t(l)/(8*rate*split)
+            parts%sigma(l) = parts%sigma(l) - residual*wave%t(l)*rate/(2*split)
+            parts%p(l) = parts%p(l) + by_delta*wave%q(l)
+            parts%q(l) = parts%q(l) + by_delta*wave%p(l)
+            by_h(l) = by_h(l) - residual*wave%k(l)*rate
+         end do
+      end associate
+   end subroutine level_p_wave
 
    !> Add the derivatives of (a1, a2) . f(M) (b1, b2) with respect to sigma, p and q.
    !> df/dsigma is f'(M), which equals f1 + 2 delta d1 + 2 d0 N.
