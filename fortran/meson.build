@@ -59,6 +59,7 @@ sources = real_twins + fewer_fields + [
   'layers/mode_bounds.f90',
   'layers/observables.f90',
   'layers/probes.f90',
+  'layers/root_limits.f90',
   'layers/roots.f90',
   'layers/scalar_layers.f90',
   'layers/secular_function.f90',

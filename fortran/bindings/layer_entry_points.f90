@@ -73,8 +73,9 @@ contains
    end subroutine call_solve_layers
 
    !> `unsolved` marks the models whose Q is too low, or that have a ratio that is lost in rounding.
-   pure subroutine call_dispersion_of_many(layers, columns, models, tables, reference_period, radius, n, periods, wave, &
-                                           mode, kind, values, unsolved) bind(c, name="hpcdisp_call_dispersion_of_many")
+   pure subroutine call_dispersion_of_many(layers, columns, models, tables, reference_period, radius, n, periods, &
+                                           wave, mode, kind, values, unsolved) &
+      bind(c, name="hpcdisp_call_dispersion_of_many")
       integer(c_int), intent(in), value :: layers, columns, models, n, wave, mode, kind
       real(dp), intent(in) :: tables(layers, columns, models), periods(n)
       real(dp), intent(in), value :: reference_period, radius

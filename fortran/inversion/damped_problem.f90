@@ -70,7 +70,8 @@ contains
       cutoff = flat%table(size(flat%table, 1), by_vs)
    end function cutoff
 
-   !> Fill in the model and the prediction for trial%x. The other speeds and the density move with Vs, in the Jacobian too.
+   !> Fill in the model and the prediction for trial%x. The other speeds and the density move with Vs, in the Jacobian
+   !> too.
    pure subroutine evaluate(problem, trial, with_jacobian)
       type(problem_t), intent(in) :: problem
       type(trial_t), intent(inout) :: trial
@@ -113,7 +114,8 @@ contains
       if (.not. with_jacobian) return
       do i = 1, size(trial%x)
          j = problem%layer(i)
-         trial%jacobian(:, i) = kernels(:, j, by_vs) + ratio(i)*(kernels(:, j, by_vp) + rho_slope(i)*kernels(:, j, by_rho))
+         trial%jacobian(:, i) = kernels(:, j, by_vs) &
+                                + ratio(i)*(kernels(:, j, by_vp) + rho_slope(i)*kernels(:, j, by_rho))
          do column = by_vph, min(by_vsh, size(kernels, 3))
             trial%jacobian(:, i) = trial%jacobian(:, i) + trial%model%table(j, column)/trial%x(i)*kernels(:, j, column)
          end do

@@ -8,9 +8,9 @@ module hpcdisp_adjoint_crossings_complex
    implicit none (type, external)
    private
 
-   !> A layer is thinned to where all but its fastest-growing solution have fallen behind by exp(-forgotten). That changes
-   !> nothing but the scale of the secular function. The derivative of that scale, times the rounding of the root, would
-   !> otherwise enter the kernels in proportion to the layer's thickness in wavelengths.
+   !> A layer is thinned to where all but its fastest-growing solution have fallen behind by exp(-forgotten). That
+   !> changes nothing but the scale of the secular function. The derivative of that scale, times the rounding of the
+   !> root, would otherwise enter the kernels in proportion to the layer's thickness in wavelengths.
    real(dp), parameter, public :: forgotten = 40
 
    !> For y'' = q y: c = cosh(r t), s = sinh(r t)/r and ds/dq, with r**2 = q, on one scale.

@@ -1,7 +1,7 @@
 !> The step of a sweep up through one layer, and the adjoint step down through it.
 !>
-!> The notation is that of hpcdisp_solid_layers, with n = 1/C, s = 1/L and l = F/C. A variable named by_x is a derivative
-!> with respect to x. This file is compiled twice, as hpcdisp_adjoint_sweeps explains.
+!> The notation is that of hpcdisp_solid_layers, with n = 1/C, s = 1/L and l = F/C. A variable named by_x is a
+!> derivative with respect to x. This file is compiled twice, as hpcdisp_adjoint_sweeps explains.
 module hpcdisp_adjoint_layers_complex
    use hpcdisp_adjoint_crossings_complex, only: scalar_crossing_t, solid_crossing_t, function_t, cross_scalar, &
                                                 cross_solid, forgotten
@@ -19,8 +19,8 @@ module hpcdisp_adjoint_layers_complex
       complex(dp), dimension(lanes) :: c2, k, log_freq
    end type point_t
 
-   !> The minors, or their adjoints. In a fluid, x3 is the normal traction and y2 the vertical displacement. For SH motion
-   !> x3 is the displacement and y2 the traction.
+   !> The minors, or their adjoints. In a fluid, x3 is the normal traction and y2 the vertical displacement. For SH
+   !> motion x3 is the displacement and y2 the traction.
    type, public :: state_t
       complex(dp), dimension(lanes) :: x1, x2, x3, y1, y2
    end type state_t

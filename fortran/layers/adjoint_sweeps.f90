@@ -7,8 +7,9 @@
 !> the exact derivative in frequency that group kernels need. The build makes a second module for all other kernels by
 !> replacing the name of the type with "real" throughout. Scale factors are real, and so count as constants in both.
 module hpcdisp_adjoint_sweeps_complex
-   use hpcdisp_adjoint_layers_complex, only: point_t, state_t, solid_record_t, scalar_record_t, of_density, of_thickness, &
-                                             scalar_up, scalar_down, set_solid, solid_up, solid_down, start_solid, end_solid
+   use hpcdisp_adjoint_layers_complex, only: point_t, state_t, solid_record_t, scalar_record_t, of_density, &
+                                             of_thickness, scalar_up, scalar_down, set_solid, solid_up, solid_down, &
+                                             start_solid, end_solid
    use hpcdisp_constants, only: dp, pi, lanes, love
    use hpcdisp_layer_stack, only: stack_t, is_fluid
    use hpcdisp_material, only: of_c, of_l, of_n

@@ -4,14 +4,14 @@
 !> with it therefore cancel, and bisection on the count cannot see them. Where a model can have them, the count is
 !> scanned up to the root that was found, and roots are numbered as they come, whichever way the count moves.
 !>
-!> They need a soft layer that resonates against much stiffer rock, a fluid between solids, or a concave slowness surface
-!> and a higher mode. The thresholds for that are empirical, with wide margins. benchmarks/backward_waves.py gives the
-!> evidence.
+!> They need a soft layer that resonates against much stiffer rock, a fluid between solids, or a concave slowness
+!> surface and a higher mode. The thresholds for that are empirical, with wide margins. benchmarks/backward_waves.py
+!> gives the evidence.
 module hpcdisp_backward_waves
    use hpcdisp_constants, only: dp, lanes, love, exists
    use hpcdisp_secular_function, only: secular
    use hpcdisp_layer_stack, only: stack_t, tune, cutoff_speeds, root_of, velocity_of, u_cutoff
-   use hpcdisp_roots, only: slowest_roots
+   use hpcdisp_root_limits, only: slowest_roots
    implicit none (type, external)
    private
 

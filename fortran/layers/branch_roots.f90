@@ -1,9 +1,9 @@
 !> Follows the root of one mode over all the periods, a block of them at a time.
 module hpcdisp_branch_roots
    use hpcdisp_backward_waves, only: allow_for_backward_waves
-   use hpcdisp_constants, only: dp, lanes, exists
+   use hpcdisp_constants, only: dp, lanes, nan, exists
    use hpcdisp_layer_stack, only: stack_t, tune
-   use hpcdisp_roots, only: find_roots, extrapolate
+   use hpcdisp_roots, only: find_roots
    implicit none (type, external)
    private
 
@@ -51,5 +51,23 @@ contains
       end do
       call allow_for_backward_waves(stack, mode, omega, u, sweeps)
    end subroutine solve_roots
+
+   !> Return guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
+   !> The abscissa acts as log(omega) nearby and is bounded, which limits a long extrapolation.
+   pure function extrapolate(known_omega, known, omega) result(guess)
+      real(dp), intent(in) :: known_omega(lanes), known(lanes), omega(lanes)
+      real(dp) :: guess(lanes), s(lanes), s1, s2, d1, d2
+      integer, parameter :: near = lanes, middle = lanes - 1, far = lanes - 2
+
+      s = (omega - known_omega(near))/(omega + known_omega(near))
+      s1 = (known_omega(middle) - known_omega(near))/(known_omega(middle) + known_omega(near))
+      s2 = (known_omega(far) - known_omega(near))/(known_omega(far) + known_omega(near))
+      d1 = (known(middle) - known(near))/s1
+      d2 = ((known(far) - known(middle))/(s2 - s1) - d1)/s2
+      guess = known(near) + s*(d1 + (s - s1)*d2)
+      ! A curve that has just turned sharply says little about what follows.
+      guess = known(near)*min(max(guess/known(near), 0.5_dp), 2.0_dp)
+      where (.not. exists(guess)) guess = nan
+   end function extrapolate
 
 end module hpcdisp_branch_roots

@@ -48,8 +48,8 @@ contains
       ! A fluid of no thickness would let its neighbours slip, and a solid of none would part two fluids.
       kept = pack([(j, j=1, n)], [model%table(:n - 1, by_thickness) > 0, .true.])
       if (present(kernels)) allocate (kept_kernels(size(periods), size(kept), size(kernels, 3)))
-      call solve_any_earth(model_t(model%table(kept, :), model%reference_omega, model%radius), branch, periods, values, &
-                           kept_kernels, hints, too_lossy)
+      call solve_any_earth(model_t(model%table(kept, :), model%reference_omega, model%radius), branch, periods, &
+                           values, kept_kernels, hints, too_lossy)
       if (.not. present(kernels)) return
       do j = 1, n
          kernels(:, j, :) = 0*kept_kernels(:, 1, :)

@@ -8,7 +8,7 @@ module hpcdisp_hyperbolic
    implicit none (type, external)
    private
 
-   integer, parameter, public :: series_terms = 12
+   integer, parameter :: series_terms = 12
    integer, parameter :: most_doublings = 200
    !> Beyond this squared angle the functions are scaled, so that they cannot overflow.
    real(dp), parameter, public :: plain_angle2 = 600
@@ -40,7 +40,7 @@ contains
          share = share/2
          left = left/4
       end do
-      terms = 12
+      terms = series_terms
       if (left <= reach(4)) terms = 10
       if (left <= reach(3)) terms = 8
       if (left <= reach(2)) terms = 6

@@ -14,8 +14,8 @@ module hpcdisp_observables
    implicit none (type, external)
    private
 
-   !> The ellipticity is H/V, positive if retrograde. The admittance is W/P in km/GPa. The response to a load is k W/P in
-   !> 1/GPa, positive for a static one, and is taken at a given speed and not at a root.
+   !> The ellipticity is H/V, positive if retrograde. The admittance is W/P in km/GPa. The response to a load is k W/P
+   !> in 1/GPa, positive for a static one, and is taken at a given speed and not at a root.
    integer, parameter, public :: phase = 0, group = 1, ellipticity = 2, admittance = 3, load_response = 4
 
    !> A mode's motion at the surface is lost in rounding if, at this distance from the root in u, the secular function
@@ -170,7 +170,8 @@ contains
       where (.not. max(abs(f), abs(nearby)) < visible*abs(divisor)) ratio = nan
    end function surface_ratio
 
-   !> Compute the ratio's derivatives. The root moves with the model, and the derivatives of ln c are `factor` times by_root.
+   !> Compute the ratio's derivatives. The root moves with the model, and the derivatives of ln c are `factor` times
+   !> by_root.
    pure subroutine differentiate_ratio(stack, kind, factor, work)
       type(stack_t), intent(in) :: stack
       integer, intent(in) :: kind

@@ -2,9 +2,10 @@
 !>
 !> A probe is one evaluation of the secular function. It is "blind" if it does not count modes, which is cheaper.
 module hpcdisp_roots
-   use hpcdisp_constants, only: dp, pi, lanes, nan, exists, love
+   use hpcdisp_constants, only: dp, lanes, nan
    use hpcdisp_secular_function, only: secular
-   use hpcdisp_layer_stack, only: stack_t, root_of, u_cutoff
+   use hpcdisp_layer_stack, only: stack_t, u_cutoff
+   use hpcdisp_root_limits, only: fastest_roots, slowest_roots
    implicit none (type, external)
    private
 
@@ -37,47 +38,9 @@ module hpcdisp_roots
       real(dp) :: converged(lanes)
    end type probes_t
 
-   public :: find_roots, slowest_roots, extrapolate
+   public :: find_roots
 
 contains
-
-   !> Return a value of u above those of all modes.
-   pure function slowest_roots(stack) result(u)
-      type(stack_t), intent(in) :: stack
-      real(dp), dimension(lanes) :: u, f, slower
-      integer :: attempt
-
-      u = root_of(stack%b, sqrt(stack%bounds%c2_slowest))*(1 + 1.0e-9_dp) + 2*u_cutoff
-      ! The waves of a floating plate or of a thin fluid have no bound, so the count must show where they end.
-      do attempt = 1, merge(20, 0, stack%has_buried_fluid)
-         call secular(stack, u, .true., f, slower)
-         if (all(slower < 1)) exit
-         where (slower >= 1) u = 4*u
-      end do
-   end function slowest_roots
-
-   !> Return the least u at which a mode need be sought.
-   !>
-   !> A layer that spans n + 1 vertical half-wavelengths holds modes 0 to n by itself (n + 3 for P-SV, where
-   !> clamping it takes two more conditions). Staying below that also bounds the cost of a count.
-   pure function fastest_roots(stack, mode) result(u)
-      type(stack_t), intent(in) :: stack
-      integer, intent(in) :: mode
-      real(dp) :: u(lanes), phase, omega_max, least_inv_b2
-      integer :: j
-
-      u = 0
-      omega_max = maxval(stack%omega)
-      least_inv_b2 = minval(stack%inv_b2)
-      do j = merge(stack%solid, 1, stack%wave == love), stack%last - 1
-         associate (layer => stack%bounds%layer(j))
-            phase = pi*(mode + merge(1.01_dp, 3.01_dp, stack%wave == love .or. layer%mu <= 0))
-            if ((layer%fast2 - least_inv_b2)*(omega_max*stack%h(j))**2 <= phase**2) cycle
-            u = max(u, layer%fast2 - stack%inv_b2 - (phase/(stack%omega*stack%h(j)))**2)
-         end associate
-      end do
-      u = max(stack%b*sqrt(u), u_cutoff)
-   end function fastest_roots
 
    !> On entry u holds guesses, NaN where there is none. On exit it holds roots, NaN where the mode is not trapped.
    !> A guess changes the time taken, never the mode found.
@@ -174,7 +137,8 @@ contains
       end do
    end subroutine interpolate
 
-   !> Set the first step by Newton's method, where a slope is known. Otherwise a guess is moved a little, to measure one.
+   !> Set the first step by Newton's method, where a slope is known. Otherwise a guess is moved a little, to measure
+   !> one.
    pure subroutine step_by_slope(slope, guessed, p)
       real(dp), intent(in) :: slope(lanes)
       logical, intent(in) :: guessed
@@ -185,8 +149,8 @@ contains
       if (guessed) p%step = merge(p%step, 1.0e-5_dp*p%x0, p%error < 1 + p%x0)
    end subroutine step_by_slope
 
-   !> Choose the next probes before any count, and whether to count them. A move is short and within the bounds, yet long
-   !> enough to give a slope.
+   !> Choose the next probes before any count, and whether to count them. A move is short and within the bounds, yet
+   !> long enough to give a slope.
    pure subroutine move_blindly(mode, round, p, aim, fastest, slowest, next, stay, counting)
       integer, intent(in) :: mode, round
       type(probes_t), intent(in) :: p
@@ -295,23 +259,5 @@ contains
          p%x0(l) = merge(x0, next(l), stay(l) > 0)
       end do
    end subroutine move
-
-   !> Return guesses at `omega` from the values at the block of higher frequencies before it, by a parabola.
-   !> The abscissa acts as log(omega) nearby and is bounded, which limits a long extrapolation.
-   pure function extrapolate(known_omega, known, omega) result(guess)
-      real(dp), intent(in) :: known_omega(lanes), known(lanes), omega(lanes)
-      real(dp) :: guess(lanes), s(lanes), s1, s2, d1, d2
-      integer, parameter :: near = lanes, middle = lanes - 1, far = lanes - 2
-
-      s = (omega - known_omega(near))/(omega + known_omega(near))
-      s1 = (known_omega(middle) - known_omega(near))/(known_omega(middle) + known_omega(near))
-      s2 = (known_omega(far) - known_omega(near))/(known_omega(far) + known_omega(near))
-      d1 = (known(middle) - known(near))/s1
-      d2 = ((known(far) - known(middle))/(s2 - s1) - d1)/s2
-      guess = known(near) + s*(d1 + (s - s1)*d2)
-      ! A curve that has just turned sharply says little about what follows.
-      guess = known(near)*min(max(guess/known(near), 0.5_dp), 2.0_dp)
-      where (.not. exists(guess)) guess = nan
-   end function extrapolate
 
 end module hpcdisp_roots

@@ -83,9 +83,10 @@ contains
          if (highest == stack%solid) exit
 
          lowest = stack%run_top(highest - 1) - 1
-         call cross_scalar_layers(stack, probe, lowest + 1, highest - 1, counting, .false., top%traction, top%vertical, &
-                                  slower)
-         ! A free fluid surface has a mode of zero frequency, which is not counted. The solid on top makes it a real one.
+         call cross_scalar_layers(stack, probe, lowest + 1, highest - 1, counting, .false., top%traction, &
+                                  top%vertical, slower)
+         ! A free fluid surface has a mode of zero frequency, which is not counted. The solid on top makes it a real
+         ! one.
          if (counting) slower = slower + 1 - opposed(-top%traction, top%vertical)
          ! The solid slips freely on the fluid. The sign keeps that of x1 equal to (-1)**slower.
          state = minors_t(-top%vertical, 0, 0, top%traction*probe%c2, 0)

@@ -2,7 +2,8 @@
 !>
 !> Depth is in units of 1/k. U and W are the horizontal and the downward displacement, and S and P the shear and the
 !> normal traction over k. The two solutions that decay downward are carried as their five independent minors:
-!> x = ([U W], 2 [P W], [P S]) and y = ([P U], [W S]). With r = rho c**2, e = A - F**2/C - r and ' the derivative upward,
+!> x = ([U W], 2 [P W], [P S]) and y = ([P U], [W S]). With r = rho c**2, e = A - F**2/C - r and ' the derivative
+!> upward,
 !>
 !>    x1' = y1/C + y2/L      x2' = 2 (y1 F/C - y2)      x3' = r y2 - e y1              or x' = G y,
 !>    y1' = -(r x1 + x2 + x3/L)      y2' = e x1 + x2 F/C - x3/C                       or y' = H x.
@@ -18,7 +19,7 @@
 !> waves alike. Nothing cancels where c is far below a layer's Vs, as it would with P and S potentials.
 module hpcdisp_solid_layers
    use hpcdisp_constants, only: dp, lanes
-   use hpcdisp_hyperbolic, only: sinh_series, cosh_series, series_terms, plan_series, plain_angle2
+   use hpcdisp_hyperbolic, only: sinh_series, cosh_series, plan_series, plain_angle2
    use hpcdisp_layer_stack, only: stack_t, layer_t
    use hpcdisp_mode_bounds, only: layer_bounds_t
    use hpcdisp_probes, only: probe_t, batch
@@ -80,12 +81,9 @@ contains
          n = last - first + 1
          split = .false.
          if (counting) call split_layers(probe, n, stack%bounds%layer(first:last), stack%h(first:last), parts, split)
-         if (split) then
-            h(:n) = stack%h(first:last)/parts(:n)
-            call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), h, across, bound)
-         else
-            call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), stack%h(first:last), across, bound)
-         end if
+         h(:n) = stack%h(first:last)
+         if (split) h(:n) = h(:n)/parts(:n)
+         call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), h, across, bound)
          call set_functions(n, bound, across)
          if (.not. split) then
             call carry(probe, n, stack%layer(first:last), stack%rho(first:last), across, counting, state, slower)

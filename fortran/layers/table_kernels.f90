@@ -2,8 +2,8 @@
 module hpcdisp_table_kernels
    use hpcdisp_adjoint_layers_real, only: of_density, of_thickness
    use hpcdisp_constants, only: dp, lanes
-   use hpcdisp_layered_model, only: model_t, is_plain, layer_material, by_thickness, by_vp, by_vs, by_rho, by_vph, by_vsh, &
-                                    by_eta, shear_loss
+   use hpcdisp_layered_model, only: model_t, is_plain, layer_material, by_thickness, by_vp, by_vs, by_rho, by_vph, &
+                                    by_vsh, by_eta, shear_loss
    use hpcdisp_material, only: loss_gradient, of_a, of_c, of_f, of_l, of_n
    implicit none (type, external)
    private
@@ -29,14 +29,15 @@ contains
       integer, intent(in) :: layers
       real(dp), intent(in) :: gradients(of_n, of_a:of_f, layers), weight(lanes), by(lanes, of_thickness, layers)
       real(dp), intent(inout) :: total(lanes, of_thickness, layers)
+      real(dp) :: alone
       integer :: i, j
 
       do j = 1, layers
          do i = of_a, of_n
+            alone = merge(model%table(j, shear_loss), 0.0_dp, i >= of_l)
             total(:, i, j) = total(:, i, j) + weight*(gradients(i, of_a, j)*by(:, of_a, j) &
                                                       + gradients(i, of_c, j)*by(:, of_c, j) &
-                                                      + gradients(i, of_f, j)*by(:, of_f, j) &
-                                                      + merge(model%table(j, shear_loss), 0.0_dp, i >= of_l)*by(:, i, j))
+                                                      + gradients(i, of_f, j)*by(:, of_f, j) + alone*by(:, i, j))
          end do
       end do
    end subroutine add_losses

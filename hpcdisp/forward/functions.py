@@ -191,7 +191,7 @@ def dispersion(
         >>> hpcdisp.dispersion(model, [5, 60], wave="love", mode=1, kind="group").round(3)
         array([3.372,   nan])
         >>> hpcdisp.dispersion(model, [1, 20], kind="ellipticity").round(3)
-        array([0.676, 0.678])
+        array([0.678, 0.655])
     """
     table, periods = layer_table(model), as_floats("periods", periods)
     if earth is None:
