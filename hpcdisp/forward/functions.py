@@ -201,12 +201,12 @@ def dispersion(
     # A sampler calls this millions of times, so the usual case takes the shortest way to the core.
     codes = _DIRECT.get((wave, kind)) if type(wave) is type(kind) is str else None
     if codes and type(mode) is int and 0 <= mode <= HIGHEST_MODE and layered.takes(model, earth) and len(periods):
-        values: Floats
-        values, refused = core.routines().dispersion(
+        result: tuple[Floats, int] = core.routines().dispersion(
             table, *layered.physics(model, earth), periods, codes[0], mode, codes[1], SHORTEST_PERIOD, LONGEST_PERIOD
         )
-        if not refused:
-            return values
+        # A refusal is put into words on the longer way.
+        if not result[1]:
+            return result[0]
     number = check_branch(wave, mode, "phase" if kind == "q" else kind)
     check_periods(periods)
     return predict_branch(model, periods, wave, number, kind, earth).velocity if len(periods) else np.empty(0)

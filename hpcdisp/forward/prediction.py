@@ -121,7 +121,7 @@ def _compliances(tables: Floats, like: Model, periods: Floats) -> Floats:
         loads[0] = routines.infragravity_speeds(periods, depths[number], gravity)
         table = tables[..., number]
         values[:, number] = routines.solve_layers(table[np.argmax(table[:, 2] > 0) :], *arguments, loads.T, 0)[0]
-    return COMPLIANCE_UNIT * values
+    return np.asarray(COMPLIANCE_UNIT * values)
 
 
 def _model_of(table: Floats, like: Model) -> Model:

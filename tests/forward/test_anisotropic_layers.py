@@ -1,4 +1,4 @@
-"""Anisotropic, lossy and very unequal layers, against a many-digit propagator and finite differences. All are synthetic."""
+"""Synthetic layers that are anisotropic, lossy or very unequal, against a propagator and finite differences."""
 
 from dataclasses import replace
 
@@ -94,7 +94,7 @@ def test_group_kernels_in_a_layer_that_is_a_hundred_thousand_wavelengths_thick()
 
 @pytest.mark.parametrize("wave", [0, 1])
 def test_no_guess_changes_the_root(wave, each_instruction_set):
-    """The guesses are the roots of other modes, with their slopes, which is the worst that an earlier model can leave."""
+    """The guesses are other modes' roots and slopes, which is the worst that an earlier model can leave."""
     periods, solve, compared = np.geomspace(0.05, 100, 24), core.routines().solve_layers, 0
     for seed in range(150):
         table = layer_table(random_model(seed) if seed % 2 else anisotropic_model(seed, lossy=False))

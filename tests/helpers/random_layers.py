@@ -25,10 +25,10 @@ def anisotropic_model(seed, strength=0.15, lossy=True):
 
 
 def compare_solvers(seeds):
-    """Return the relative differences in phase and in group velocity, and the seeds for which they trap different modes.
+    """Return the relative differences in phase and group velocity, and the seeds whose trapped modes differ.
 
-    Each model gets a Rayleigh and a Love mode at three periods between 0.3 and 200 s. Every fourth is flattened, and the
-    anisotropy reaches 30 % in every eleventh.
+    Each model gets a Rayleigh and a Love mode at three periods between 0.3 and 200 s. Every fourth is flattened, and
+    the anisotropy reaches 30 % in every eleventh.
     """
     phase, group, disputed = [], [], []
     for seed in seeds:
