@@ -41,6 +41,7 @@ pictures: install
 benchmarks: install .venv/extra-test .venv/extra-peers
 	.venv/bin/python benchmarks/forward.py
 	.venv/bin/python benchmarks/sphere.py
+	.venv/bin/python benchmarks/sampler.py
 	.venv/bin/python benchmarks/inversion.py
 	.venv/bin/python benchmarks/search.py
 	.venv/bin/python benchmarks/search.py beghein

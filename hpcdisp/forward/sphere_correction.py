@@ -31,7 +31,7 @@ _CELL = 0.12
 # The share of a datum's sensitivity that may lie below the layers, and the share that is all but nothing.
 _FELT, _UNFELT = 3e-3, 1e-4
 # The numbers of the changed models that are fitted and that are tried, and the greatest distance that is ever trusted.
-_FITTED, _TRIED, _FARTHEST = 260, 100, 0.12
+_FITTED, _TRIED, _FARTHEST = 260, 100, 0.11
 # An error of more than the first share of the tolerance limits the reach, to where it would be the second share.
 _TELLING, _ALLOWED = 0.75, 0.95
 _DAMPINGS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-1)
