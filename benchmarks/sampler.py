@@ -43,9 +43,10 @@ def time_models() -> None:
         common.row(name, f"{1e6 * taken:.1f}", f"{taken / curve:.2f}")
 
 
-def sphere_of(mode: int = 0, kind: str = "phase") -> hpcdisp.SamplerSphere:
+def sphere_of(mode: int = 0, kind: str = "phase", tolerance: float = 2e-4) -> hpcdisp.SamplerSphere:
     periods = PERIODS[PERIODS <= (150 if mode else 250)]
-    return hpcdisp.SamplerSphere(OCEAN, np.tile(periods, 2), np.repeat(["rayleigh", "love"], len(periods)), mode, kind)
+    waves = np.repeat(["rayleigh", "love"], len(periods))
+    return hpcdisp.SamplerSphere(OCEAN, np.tile(periods, 2), waves, mode, kind, tolerance=tolerance)
 
 
 def changes_of_vs(count: int) -> np.ndarray:
@@ -107,14 +108,16 @@ def measure_errors(count: int = 500) -> None:
         "other layers, Vs within 5 %": [scaled(model, random.uniform(0.95, 1.05, len(model))) for model in others],
         "everything, Vs within 25 %": [wild(random) for _ in range(count)],
     }
-    common.header("branch", "changes", "models that need the exact solver (%)", "largest error (%)", "over 0.02 %")
-    for mode, kind in ((0, "phase"), (0, "group"), (1, "phase")):
-        sphere = sphere_of(mode, kind)
+    common.header("branch, tolerance", "changes", "exact solver (%)", "mean µs", "largest error (%)", "over tolerance")
+    for mode, kind, tolerance in ((0, "phase", 2e-4), (1, "phase", 2e-4), (0, "group", 2e-4), (0, "group", 5e-4)):
+        sphere, label = sphere_of(mode, kind, tolerance), f"{kind}, mode {mode}, {100 * tolerance:g} %"
         for name, models in sets.items():
-            sphere.exact_calls = 0
-            errors = np.array([sphere.check(model) for model in models])
-            share, over = 100 * sphere.exact_calls / len(models), f"{(errors > 2e-4).sum()} of {len(models)}"
-            common.row(f"{kind}, mode {mode}", name, f"{share:.0f}", f"{100 * errors.max():.3f}", over)
+            sphere.exact_calls, began = 0, time.process_time()
+            values = np.array([sphere(model) for model in models])
+            mean, share = (time.process_time() - began) / len(models), sphere.exact_calls / len(models)
+            errors = np.abs(values / [sphere.exact(model) for model in models] - 1).max(axis=1)
+            over = f"{(~(errors <= tolerance)).sum()} of {len(models)}"
+            common.row(label, name, f"{100 * share:.0f}", f"{1e6 * mean:.0f}", f"{100 * errors.max():.3f}", over)
 
 
 if __name__ == "__main__":

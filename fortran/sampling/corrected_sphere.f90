@@ -95,9 +95,12 @@ contains
    !> count for more, by as much as they were found to spoil the correction.
    pure real(dp) function squared_distance(step)
       real(dp), intent(in) :: step(properties)
+      real(dp) :: astray
 
-      squared_distance = max(step(vsv)**2, step(vpv)**2, (step(vpv) - step(vsv))**2) + 4*(step(vsh) - step(vsv))**2 &
-                         + 12*(step(vph) - step(vpv))**2 + 2*step(rho)**2 + 20*step(eta)**2 + 2*sum(step(eta + 1:)**2)
+      ! Vp usually stays or follows Vs, by up to as much.
+      astray = step(vpv) - max(min(step(vpv), max(step(vsv), 0.0_dp)), min(step(vsv), 0.0_dp))
+      squared_distance = (abs(step(vsv)) + 1.5_dp*abs(astray))**2 + 4*(step(vsh) - step(vsv))**2 &
+                         + 12*(step(vph) - step(vpv))**2 + 3*step(rho)**2 + 20*step(eta)**2 + 4*sum(step(eta + 1:)**2)
    end function squared_distance
 
    !> Find the means in each cell of the change of each property from the reference, and of the squares of the changes

@@ -20,6 +20,8 @@ _UNIT_SPHERE = 4e12 / 3 * math.pi
 # In any other body, the added core has at most the first share of the radius. Below rows that leave less than the
 # second there is under 3 % of the volume, which is too little to make up a mass.
 _LARGEST_CORE, _SMALLEST_CORE = 0.5, 0.3
+# The Earth's mantle may end this much deeper than 2891 km, as it does in some models or under a deeper sea.
+_DEEPER_MANTLE = 1.01
 # The share by which a given mass may differ from that of rows that reach the core. It lets an inversion change them.
 _MASS_TOLERANCE = 0.05
 
@@ -31,7 +33,7 @@ def is_earth(radius: float) -> bool:
 
 def leaves_room(radius: float, depth: float) -> bool:
     """Return whether a core can be added under rows that end at this depth in km."""
-    return depth <= radius * ((1 - CORE) * (1 + 1e-6) if is_earth(radius) else 1 - _SMALLEST_CORE)
+    return depth <= radius * ((1 - CORE) * _DEEPER_MANTLE if is_earth(radius) else 1 - _SMALLEST_CORE)
 
 
 def core_depth(radius: float, last: float) -> float:

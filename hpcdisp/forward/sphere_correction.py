@@ -34,6 +34,8 @@ _FELT, _UNFELT = 3e-3, 1e-4
 _FITTED, _TRIED, _FARTHEST = 260, 100, 0.11
 # An error of more than the first share of the tolerance limits the reach, to where it would be the second share.
 _TELLING, _ALLOWED = 0.75, 0.95
+# The errors of group velocities and of overtones vary more from model to model, so they count for this much more.
+_ROUGHER = 1.4
 _DAMPINGS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-1)
 
 
@@ -170,9 +172,12 @@ def _calibrate(
 
     values, distances, _ = map(np.array, zip(*map(correction.details, models), strict=True))
     errors = np.nan_to_num(np.abs(values / exact - 1) / tolerance, nan=1e3)
+    for (_, mode, kind), rows in branches.items():
+        errors[:, rows] *= _ROUGHER if mode > 0 or kind == "group" else 1
     telling = np.isfinite(values) & (errors > _TELLING)
-    # The error is taken to grow as the square of the distance.
-    reach = np.where(telling, distances * np.sqrt(_ALLOWED / errors.clip(_TELLING, 4)), np.inf)
+    # The error is taken to grow as the distance to the power of 8/3, which needs only square roots.
+    root = np.sqrt(np.sqrt(_ALLOWED / errors.clip(_TELLING, 4)))
+    reach = np.where(telling, distances * root * np.sqrt(root), np.inf)
     return np.asarray(reach.min(axis=0, initial=_FARTHEST))
 
 

@@ -32,6 +32,11 @@ def test_mass_and_gravity_in_closed_form(mars):
     assert body_mass(ball) == pytest.approx(4 / 3 * np.pi * 1e18 * 3000)
 
 
+def test_a_mantle_that_ends_a_little_too_deep_still_gets_the_core():
+    masses = [body_mass(Model([depth], [8, 13.7], [4.5, 7.3], [3.3, 5.5], gradients=True)) for depth in (2891, 2898)]
+    assert masses[0] == masses[1]
+
+
 def test_a_missing_mass_is_that_of_the_rows_with_one_warning():
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = Model(*MARS, radius=RADIUS, earth="spherical")
