@@ -67,6 +67,7 @@ nav:
       - methods/papers.md
       - methods/layered-solver.md
       - methods/spectral-elements.md
+      - methods/sampler-sphere.md
       - methods/earthquakes.md
       - methods/noise.md
       - methods/averaging.md

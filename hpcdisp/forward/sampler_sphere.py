@@ -28,8 +28,8 @@ class SamplerSphere:
 
     The exact solver takes over for each datum at which the model is farther from the reference than the correction was
     found to hold, or whose mode the flattened layers do not trap. It also takes any model with a fluid under a solid,
-    or with another radius, mass or reference period. So a distant model costs time, and not accuracy. A result depends
-    only on the model and the reference, and not on the calls before it.
+    or with another radius, mass or reference period. How far the correction holds is estimated from trial models, and
+    `check` gives the true error. A result depends only on the model and the reference, and not on earlier calls.
 
     Args:
         reference: A model like those that will be asked for.
@@ -37,7 +37,7 @@ class SamplerSphere:
         wave: "rayleigh" or "love", for all the periods or for each.
         mode: The number of the mode, for all the periods or for each.
         kind: "phase" or "group", for all the periods or for each. The other kinds always take the exact solver.
-        tolerance: The relative error that the correction may have.
+        tolerance: The relative error at which the exact solver should take over. Group velocities are quicker with 5e-4.
 
     Attributes:
         reference: The reference model, as a sphere.
