@@ -4,9 +4,9 @@
 !> With y the fields and ' the derivative upward, the action is the integral of y'.a.y' + 2 y'.b.y + y.c.y. This module
 !> gives a, b and c, or their derivatives in one direction of (k, omega).
 !>
-!> A fluid's unknown is q = p + gauge U, where p is the change of pressure on a moving particle. Its action has a pole at
-!> k = omega**2 / |g - gauge/rho|, and the gravity waves that lie beyond the pole are not counted. The ocean's gauge is
-!> 0, which leaves out the tsunami. A buried fluid's gauge is near rho g, which moves the pole far away, so the
+!> A fluid's unknown is q = p + gauge U, where p is the change of pressure on a moving particle. Its action has a pole
+!> at k = omega**2 / |g - gauge/rho|, and the gravity waves beyond the pole are not counted. The ocean's gauge is 0,
+!> which leaves out the tsunami. A buried fluid's gauge is near rho g, which moves the pole far away, so the
 !> flexural-gravity wave of the shell above it is a mode like any other.
 module hpcdisp_action
    use hpcdisp_constants, only: dp, pi, lanes, love
@@ -28,6 +28,8 @@ module hpcdisp_action
       real(dp), dimension(lanes) :: a13, b13, b32, b33, c13
    end type form_t
 
+   type(form_t), parameter, public :: no_form = form_t(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+
    !> The functions of k and omega in which a solid's form is linear. On a sphere, sqrt(l (l + 1)) takes the place of k.
    type :: terms_t
       !> power(:, n) is k**n, and lossy(:, n) is that times the factor of the losses.
@@ -39,7 +41,8 @@ module hpcdisp_action
       type(terms_t) :: value, slope
       !> The impedance of the potential outside a sphere, or its derivative.
       real(dp) :: outside(lanes)
-      logical :: derivative
+      !> The derivative is sparse if it is for k alone. The entries of a solid's form that lack k are then not set.
+      logical :: derivative, sparse
    end type waves_t
 
    public :: waves_at, waves_along, element_forms, half_space_impedance
@@ -53,6 +56,7 @@ contains
       integer :: n
 
       waves%derivative = .false.
+      waves%sparse = .false.
       waves%outside = 0
       associate (value => waves%value)
          value%power(:, 0) = 1
@@ -80,6 +84,7 @@ contains
 
       waves = waves_at(medium, mesh, k)
       waves%derivative = .true.
+      waves%sparse = abs(domega) <= 0
       associate (value => waves%value, slope => waves%slope)
          slope%power(:, 1) = dk
          if (medium%spherical) then
@@ -108,9 +113,9 @@ contains
          select case (element%kind)
          case (solid)
             if (waves%derivative) then
-               call solid_forms(medium, element, mesh%point(element%point:), waves%slope, forms)
+               call solid_forms(medium, element, mesh%point(element%point:), waves%slope, waves%sparse, forms)
             else
-               call solid_forms(medium, element, mesh%point(element%point:), waves%value, forms)
+               call solid_forms(medium, element, mesh%point(element%point:), waves%value, .false., forms)
             end if
          case (fluid)
             do i = 0, element%order
@@ -123,17 +128,19 @@ contains
    end subroutine element_forms
 
    !> Compute the forms in a solid. They are linear in the terms, so the terms' derivatives give the forms' derivatives.
-   pure subroutine solid_forms(medium, element, points, terms, forms)
+   pure subroutine solid_forms(medium, element, points, terms, sparse, forms)
       type(medium_t), intent(in) :: medium
       type(element_t), intent(in) :: element
       type(point_t), intent(in) :: points(0:element%order)
       type(terms_t), intent(in) :: terms
+      logical, intent(in) :: sparse
       type(form_t), intent(out) :: forms(0:element%order)
-      real(dp), dimension(lanes) :: l0, l1, inertia
-      real(dp) :: up, along, rho, s, w
+      real(dp), dimension(lanes) :: l0, l1, bending
+      real(dp) :: up, along, attraction, rho, s, w
       integer :: i
 
       up = -1/element%h
+      attraction = merge(gravitation, 0.0_dp, medium%spherical)
       do i = 0, element%order
          s = points(i)%curvature
          along = merge(s, 1.0_dp, medium%spherical)
@@ -142,31 +149,37 @@ contains
          associate (f => forms(i), m => points(i)%material%moduli, q => points(i)%material%loss, &
                     k0 => terms%power(:, 0), k1 => terms%power(:, 1), k2 => terms%power(:, 2), &
                     q0 => terms%lossy(:, 0), q1 => terms%lossy(:, 1), q2 => terms%lossy(:, 2))
+            if (medium%wave == love) then
+               f%c11 = (w*along**2)*(m(of_n)*k2 + q(of_n)*q2)
+            else
+               l1 = m(of_l)*k1 + q(of_l)*q1
+               f%b12 = (-w*up*along)*(m(of_f)*k1 + q(of_f)*q1)
+               f%b21 = (w*up*along)*l1
+               f%c11 = (w*along**2)*(m(of_l)*k2 + q(of_l)*q2)
+               f%c12 = (rho*points(i)%g*s)*k1 - (w*s**2)*(2*((m(of_a) - m(of_n))*k1 + (q(of_a) - q(of_n))*q1) + l1)
+               f%c22 = (w*along**2)*(m(of_a)*k2 + q(of_a)*q2)
+               f%c23 = (rho*s)*k1
+               f%c33 = (w*s**2*(1/gravitation))*k2
+            end if
+            if (sparse) cycle
             l0 = m(of_l)*k0 + q(of_l)*q0
-            inertia = rho*terms%omega2
+            bending = (w*s**2)*(l0 - 2*(m(of_n)*k0 + q(of_n)*q0)) - rho*terms%omega2
             if (medium%wave == love) then
                f%a11 = (w*up**2)*l0
                f%b11 = (-w*up*s)*l0
-               f%c11 = (w*s**2)*(l0 - 2*(m(of_n)*k0 + q(of_n)*q0)) + (w*along**2)*(m(of_n)*k2 + q(of_n)*q2) - inertia
+               f%c11 = f%c11 + bending
                cycle
             end if
-            l1 = m(of_l)*k1 + q(of_l)*q1
             f%a11 = (w*up**2)*(m(of_c)*k0 + q(of_c)*q0)
             f%a22 = (w*up**2)*l0
-            f%b11 = (2*w*up*s)*(m(of_f)*k0 + q(of_f)*q0)
-            f%b12 = (-w*up*along)*(m(of_f)*k1 + q(of_f)*q1)
-            f%b21 = (w*up*along)*l1
-            f%b22 = (-w*up*s)*l0
-            f%c11 = (4*w*s**2)*((m(of_a) - m(of_n))*k0 + (q(of_a) - q(of_n))*q0) &
-                    + (w*along**2)*(m(of_l)*k2 + q(of_l)*q2) - inertia
-            f%c12 = (rho*points(i)%g*s)*k1 - (w*s**2)*(2*((m(of_a) - m(of_n))*k1 + (q(of_a) - q(of_n))*q1) + l1)
-            f%c22 = (w*s**2)*(l0 - 2*(m(of_n)*k0 + q(of_n)*q0)) + (w*along**2)*(m(of_a)*k2 + q(of_a)*q2) - inertia
-            if (.not. medium%spherical) cycle
-            f%c11 = f%c11 + (rho*(gravitation*points(i)%material%given(at_rho) - 4*points(i)%g*s))*k0
             f%a33 = (w*up**2*(1/gravitation))*k0
+            f%b11 = (2*w*up*s)*(m(of_f)*k0 + q(of_f)*q0)
+            f%b22 = (-w*up*s)*l0
             f%b31 = (rho*up)*k0
-            f%c23 = (rho*s)*k1
-            f%c33 = (w*s**2*(1/gravitation))*k2
+            f%c11 = f%c11 + (4*w*s**2*(m(of_a) - m(of_n)) + rho*(attraction*points(i)%material%given(at_rho) &
+                                                                 - 4*points(i)%g*s))*k0 &
+                    + (4*w*s**2*(q(of_a) - q(of_n)))*q0 - rho*terms%omega2
+            f%c22 = f%c22 + bending
          end associate
       end do
    end subroutine solid_forms
@@ -246,7 +259,7 @@ contains
       r = medium%radius - medium%ends(at_depth, top, element%interval)
       area = merge(1, -1, fluid_above)
       if (medium%spherical) area = area*(r/medium%radius)**2
-      forms = form_t(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+      forms = no_form
       associate (wet => forms(merge(0, 1, fluid_above)), dry => forms(merge(1, 0, fluid_above)))
          ! Twice the product of the two nodes' values is the sum of their squares less the square of their difference.
          wet%a11 = -area

@@ -1,78 +1,65 @@
 !> The matrix K of eight waves, as blocks that couple the fields of two nodes: its factors L D L', and its products.
 !>
 !> The build compiles this file three times, with the number of fields changed by a substitution of text, so that a
-!> block stays in registers. There is no pivoting, so the negative pivots count the negative eigenvalues. The nodes are
-!> eliminated from the foot of the mesh up, and each element is assembled as its turn comes.
+!> block stays in registers. For that to happen gfortran also needs every other array of a loop to be an argument.
 !>
-!> Each node has a column of blocks in `factors`: one for each node above it in its element, and then its own, which
-!> has 1/D on its diagonal.
+!> There is no pivoting, so the negative pivots count the negative eigenvalues. The nodes are eliminated from the foot
+!> of the mesh up. Each has a column of blocks in the factors: one for each node above it in its element, and then its
+!> own, which has 1/D on its diagonal.
 module hpcdisp_blocks_3
-   use hpcdisp_action, only: waves_t, form_t, element_forms
+   use hpcdisp_action, only: form_t
    use hpcdisp_constants, only: dp, lanes
-   use hpcdisp_lobatto, only: lobatto_t, highest_order
-   use hpcdisp_medium, only: medium_t
-   use hpcdisp_mesh, only: mesh_t, solid, joint
+   use hpcdisp_lobatto, only: lobatto_t
+   use hpcdisp_mesh, only: mesh_t
    implicit none (type, external)
    private
 
    integer, parameter :: fields = 3
    !> The indices of the second and the third field. They are in range even where the code that uses them is dead.
    integer, parameter :: v = min(2, fields), p = fields
-   integer, parameter :: most_blocks = (highest_order + 1)*(highest_order + 2)/2
 
-   public :: factorise, substitute, multiply
+   public :: eliminate, substitute, multiply
 
 contains
 
-   !> Factorise K, to which `foot` is added at the last node and `springs` on the diagonal at the nodes `sprung`.
-   pure subroutine factorise(medium, mesh, waves, foot, springs, sprung, blocks, factors, negatives)
-      type(medium_t), intent(in) :: medium
-      type(mesh_t), intent(in) :: mesh
-      type(waves_t), intent(in) :: waves
-      real(dp), intent(in) :: foot(lanes, 3, 3), springs(lanes, 3, 2), sprung(lanes)
-      integer, intent(in) :: blocks
-      real(dp), intent(out) :: factors(lanes, fields, fields, blocks), negatives(lanes)
-      type(form_t) :: forms(0:highest_order)
-      real(dp) :: w(lanes, fields, fields)
-      integer :: e, f, first
-
-      negatives = 0
-      first = blocks
-      factors(:, :, :, first) = foot(:, :fields, :fields)
-      do e = mesh%elements, 1, -1
-         associate (element => mesh%element(e), order => mesh%element(e)%order)
-            do f = 1, fields
-               factors(:, f, f, first) = factors(:, f, f, first) &
-                                         + merge(springs(:, f, 2), 0.0_dp, abs(sprung - (element%node + order)) < 0.5_dp)
-            end do
-            first = first - order*(order + 3)/2
-            call element_forms(medium, mesh, e, waves, forms)
-            call eliminate(order, element%kind == solid, medium%rule(order), forms, mesh%reach - element%node, &
-                           factors(:, :, :, first:), negatives)
-         end associate
-      end do
-      w = factors(:, :, :, 1)
-      do f = 1, fields
-         w(:, f, f) = w(:, f, f) + springs(:, f, 1) + merge(springs(:, f, 2), 0.0_dp, abs(sprung) < 0.5_dp)
-      end do
-      call pivot(w, mesh%reach, factors(:, :, :, 1), negatives)
-   end subroutine factorise
-
-   !> Assemble an element and eliminate all its nodes but the top one. Its last block comes with what the elements below
-   !> have left there, and its first block gets what it leaves. Nodes beyond `reach` are clamped.
-   pure subroutine eliminate(order, is_solid, rule, forms, reach, z, negatives)
+   !> Assemble an element and eliminate all its nodes but the top one, unless that is its only one. Its last block comes
+   !> with what the elements below have left there, and its first block gets what it leaves. Nodes beyond `reach` are
+   !> clamped. y is room for the blocks of L D.
+   pure subroutine eliminate(order, is_solid, rule, forms, reach, z, y, negatives)
       integer, intent(in) :: order
       logical, intent(in) :: is_solid
       type(lobatto_t), intent(in) :: rule
       type(form_t), intent(in) :: forms(0:order)
       real(dp), intent(in) :: reach(lanes)
       real(dp), intent(inout) :: z(lanes, fields, fields, 0:order*(order + 3)/2), negatives(lanes)
-      ! y holds the blocks of L D.
-      real(dp) :: w(lanes, fields, fields), y(lanes, fields, fields, 0:most_blocks - 1), weight
+      real(dp), intent(out) :: y(lanes, fields, fields, 0:order*(order + 3)/2)
+
+      ! The compiler makes a copy without loops for each of the two commonest orders.
+      select case (order)
+      case (2)
+         call eliminate_nodes(2, is_solid, rule, forms, reach, z, y, negatives)
+      case (3)
+         call eliminate_nodes(3, is_solid, rule, forms, reach, z, y, negatives)
+      case default
+         call eliminate_nodes(order, is_solid, rule, forms, reach, z, y, negatives)
+      end select
+   end subroutine eliminate
+
+   pure subroutine eliminate_nodes(order, is_solid, rule, forms, reach, z, y, negatives)
+      integer, intent(in), value :: order
+      logical, intent(in) :: is_solid
+      type(lobatto_t), intent(in) :: rule
+      type(form_t), intent(in) :: forms(0:order)
+      real(dp), intent(in) :: reach(lanes)
+      real(dp), intent(inout) :: z(lanes, fields, fields, 0:order*(order + 3)/2), negatives(lanes)
+      real(dp), intent(out) :: y(lanes, fields, fields, 0:order*(order + 3)/2)
+      real(dp) :: w(lanes, fields, fields), weight
       integer :: i, j, n, f, g, c, column, later
 
+      !GCC$ unroll 4
       do j = order, 0, -1
          column = j*(j + 1)/2
+         !GCC$ unroll 4
          do i = j, 0, -1
             associate (at_i => forms(i), at_j => forms(j), dj => rule%slope(i, j), di => rule%slope(j, i))
                w(:, 1, 1) = dj*at_j%b11 + di*at_i%b11
@@ -87,6 +74,7 @@ contains
                      w(:, v, p) = 0
                      w(:, p, p) = 0
                   end if
+                  !GCC$ unroll 4
                   do n = 0, order
                      weight = rule%slope(i, n)*rule%slope(j, n)
                      w(:, 1, 1) = w(:, 1, 1) + weight*forms(n)%a11
@@ -108,6 +96,7 @@ contains
                      w(:, v, p) = di*at_i%b32
                      w(:, p, p) = dj*at_j%b33 + di*at_i%b33
                   end if
+                  !GCC$ unroll 4
                   do n = 0, order
                      weight = rule%slope(i, n)*rule%slope(j, n)
                      w(:, 1, 1) = w(:, 1, 1) + weight*forms(n)%a11
@@ -126,6 +115,7 @@ contains
             end associate
 
             later = column
+            !GCC$ unroll 4
             do n = j + 1, order
                later = later + n
                !GCC$ unroll 3
@@ -153,37 +143,35 @@ contains
                      z(:, f, c, column + i) = w(:, f, c)*z(:, c, c, column + j)
                   end do
                end do
-            else if (j == 0) then
-               z(:, :, :, 0) = w
-            else
-               if (j == order) w = w + z(:, :, :, column + j)
-               call pivot(w, reach - j, z(:, :, :, column + j), negatives)
+               cycle
             end if
-         end do
-      end do
-   end subroutine eliminate
 
-   !> Factorise a node's own block, of which the upper triangle is given, from its last field to its first.
-   !> The node is clamped in the lanes where `room` is negative.
-   pure subroutine pivot(w, room, z, negatives)
-      real(dp), intent(inout) :: w(lanes, fields, fields), z(lanes, fields, fields), negatives(lanes)
-      real(dp), intent(in) :: room(lanes)
-      integer :: c, f, g
-
-      !GCC$ unroll 3
-      do c = fields, 1, -1
-         z(:, c, c) = merge(1.0_dp, 0.0_dp, room >= 0)/(w(:, c, c) + 1e-100_dp)
-         negatives = negatives + merge(1.0_dp, 0.0_dp, z(:, c, c) < 0)
-         !GCC$ unroll 3
-         do g = 1, c - 1
-            z(:, g, c) = w(:, g, c)*z(:, c, c)
+            ! Only the upper triangle of a node's own block is used.
             !GCC$ unroll 3
-            do f = 1, g
-               w(:, f, g) = w(:, f, g) - w(:, f, c)*z(:, g, c)
+            do g = 1, fields
+               !GCC$ unroll 3
+               do f = 1, g
+                  if (j == order) w(:, f, g) = w(:, f, g) + z(:, f, g, column + j)
+                  if (j == 0) z(:, f, g, 0) = w(:, f, g)
+               end do
+            end do
+            if (j == 0 .and. order > 0) exit
+            !GCC$ unroll 3
+            do c = fields, 1, -1
+               z(:, c, c, column + j) = merge(1.0_dp, 0.0_dp, reach >= j)/(w(:, c, c) + 1e-100_dp)
+               negatives = negatives + merge(1.0_dp, 0.0_dp, z(:, c, c, column + j) < 0)
+               !GCC$ unroll 3
+               do g = 1, c - 1
+                  z(:, g, c, column + j) = w(:, g, c)*z(:, c, c, column + j)
+                  !GCC$ unroll 3
+                  do f = 1, g
+                     w(:, f, g) = w(:, f, g) - w(:, f, c)*z(:, g, c, column + j)
+                  end do
+               end do
             end do
          end do
       end do
-   end subroutine pivot
+   end subroutine eliminate_nodes
 
    !> Solve K x = scale load, and return the product of x with that right side as `work`.
    pure subroutine substitute(mesh, blocks, z, load, scale, x, work)
@@ -261,93 +249,87 @@ contains
       end do
    end subroutine substitute
 
-   !> Multiply x by the elements' part of the derivative of K that `waves` stands for. `work` is x times the product,
-   !> and `square` its part from the diagonal of c, which in a solid is the part in k**2.
-   pure subroutine multiply(medium, mesh, waves, x, product, work, square)
-      type(medium_t), intent(in) :: medium
-      type(mesh_t), intent(in) :: mesh
-      type(waves_t), intent(in) :: waves
-      real(dp), intent(in) :: x(lanes, fields, 0:mesh%last)
-      real(dp), intent(out) :: product(lanes, fields, 0:mesh%last), work(lanes), square(lanes)
-      type(form_t) :: forms(0:highest_order)
-      real(dp), dimension(lanes, fields, 0:highest_order) :: flux, direct
-      real(dp) :: s(lanes, fields)
-      integer :: e, i, j, f
+   !> Add an element's matrix times x to the product at its top node, and set the product at its other nodes. Add x
+   !> times that to `work`, and its part from the diagonal of c to `square`. If the forms are `sparse`, only their
+   !> entries that depend on k are set. `flux` is room for the terms that are to be differentiated.
+   pure subroutine multiply(order, is_solid, sparse, rule, forms, x, flux, product, work, square)
+      integer, intent(in) :: order
+      logical, intent(in) :: is_solid, sparse
+      type(lobatto_t), intent(in) :: rule
+      type(form_t), intent(in) :: forms(0:order)
+      real(dp), intent(in) :: x(lanes, fields, 0:order)
+      real(dp), intent(out) :: flux(lanes, fields, 0:order)
+      real(dp), intent(inout) :: product(lanes, fields, 0:order), work(lanes), square(lanes)
+      real(dp), dimension(lanes, fields) :: s, direct
+      integer :: i, j, f
 
-      work = 0
-      square = 0
-      product(:, :, 0) = 0
-      do e = 1, mesh%elements
-         associate (order => mesh%element(e)%order, n => mesh%element(e)%node, &
-                    rule => medium%rule(mesh%element(e)%order))
-            if (mesh%element(e)%kind == joint) then
-               product(:, :, n + 1) = 0
-               cycle
-            end if
-            call element_forms(medium, mesh, e, waves, forms)
-            do i = 0, order
-               s = rule%slope(0, i)*x(:, :, n)
-               do j = 1, order
-                  !GCC$ unroll 3
-                  do f = 1, fields
-                     s(:, f) = s(:, f) + rule%slope(j, i)*x(:, f, n + j)
-                  end do
-               end do
-               call apply(mesh%element(e)%kind == solid, forms(i), x(:, :, n + i), s, flux(:, :, i), direct(:, :, i), &
-                          square)
-            end do
-            do i = 0, order
-               s = direct(:, :, i)
+      do i = 0, order
+         associate (form => forms(i))
+            direct(:, 1) = form%c11*x(:, 1, i)
+            square = square + direct(:, 1)*x(:, 1, i)
+            if (fields > 1 .or. .not. sparse) then
+               s = 0
                do j = 0, order
                   !GCC$ unroll 3
                   do f = 1, fields
-                     s(:, f) = s(:, f) + rule%slope(i, j)*flux(:, f, j)
+                     s(:, f) = s(:, f) + rule%slope(j, i)*x(:, f, j)
                   end do
                end do
-               !GCC$ unroll 3
-               do f = 1, fields
-                  work = work + s(:, f)*x(:, f, n + i)
-               end do
-               if (i == 0) s = s + product(:, :, n)
-               product(:, :, n + i) = s
-            end do
+            end if
+            flux(:, :, i) = 0
+            if (fields > 1) direct(:, v) = 0
+            if (fields > 2) direct(:, p) = form%c33*x(:, p, i)
+            if (fields > 1 .and. is_solid) then
+               flux(:, 1, i) = form%b12*x(:, v, i)
+               flux(:, v, i) = form%b21*x(:, 1, i)
+               direct(:, 1) = direct(:, 1) + form%b21*s(:, v) + form%c12*x(:, v, i)
+               direct(:, v) = form%b12*s(:, 1) + form%c12*x(:, 1, i) + form%c22*x(:, v, i)
+               square = square + form%c22*x(:, v, i)**2
+               if (fields > 2) direct(:, v) = direct(:, v) + form%c23*x(:, p, i)
+               if (fields > 2) direct(:, p) = direct(:, p) + form%c23*x(:, v, i)
+               if (.not. sparse) then
+                  flux(:, v, i) = flux(:, v, i) + form%a22*s(:, v) + form%b22*x(:, v, i)
+                  direct(:, v) = direct(:, v) + form%b22*s(:, v)
+               end if
+            else if (fields > 2) then
+               flux(:, 1, i) = form%a13*s(:, p) + form%b13*x(:, p, i)
+               flux(:, p, i) = form%a13*s(:, 1) + form%b33*x(:, p, i)
+               direct(:, 1) = direct(:, 1) + form%c13*x(:, p, i)
+               direct(:, p) = direct(:, p) + form%b13*s(:, 1) + form%b33*s(:, p) + form%c13*x(:, 1, i)
+            end if
+            if (.not. sparse) then
+               flux(:, 1, i) = flux(:, 1, i) + form%a11*s(:, 1) + form%b11*x(:, 1, i)
+               direct(:, 1) = direct(:, 1) + form%b11*s(:, 1)
+               if (fields > 2) flux(:, p, i) = flux(:, p, i) + form%a33*s(:, p) + form%b31*x(:, 1, i)
+               if (fields > 2) direct(:, 1) = direct(:, 1) + form%b31*s(:, p)
+            end if
          end associate
+         s(:, 1) = 0
+         !GCC$ unroll 3
+         do f = 1, fields
+            s(:, 1) = s(:, 1) + direct(:, f)*x(:, f, i)
+         end do
+         work = work + s(:, 1)
+         if (i == 0) direct = direct + product(:, :, 0)
+         product(:, :, i) = direct
+      end do
+      if (fields == 1 .and. sparse) return
+      do i = 0, order
+         s = 0
+         do j = 0, order
+            !GCC$ unroll 3
+            do f = 1, fields
+               s(:, f) = s(:, f) + rule%slope(i, j)*flux(:, f, j)
+            end do
+         end do
+         product(:, :, i) = product(:, :, i) + s
+         direct(:, 1) = 0
+         !GCC$ unroll 3
+         do f = 1, fields
+            direct(:, 1) = direct(:, 1) + s(:, f)*x(:, f, i)
+         end do
+         work = work + direct(:, 1)
       end do
    end subroutine multiply
-
-   !> Compute half the derivatives of a point's form for the slopes s and for the fields y, and add to `square`.
-   pure subroutine apply(is_solid, f, y, s, flux, direct, square)
-      logical, intent(in) :: is_solid
-      type(form_t), intent(in) :: f
-      real(dp), intent(in) :: y(lanes, fields), s(lanes, fields)
-      real(dp), intent(out) :: flux(lanes, fields), direct(lanes, fields)
-      real(dp), intent(inout) :: square(lanes)
-
-      flux(:, 1) = f%a11*s(:, 1) + f%b11*y(:, 1)
-      direct(:, 1) = f%b11*s(:, 1) + f%c11*y(:, 1)
-      square = square + f%c11*y(:, 1)**2
-      if (fields > 2) then
-         flux(:, p) = f%a33*s(:, p) + f%b31*y(:, 1)
-         direct(:, 1) = direct(:, 1) + f%b31*s(:, p)
-         direct(:, p) = f%c33*y(:, p)
-      end if
-      if (fields > 1 .and. is_solid) then
-         flux(:, 1) = flux(:, 1) + f%b12*y(:, v)
-         flux(:, v) = f%a22*s(:, v) + f%b21*y(:, 1) + f%b22*y(:, v)
-         direct(:, 1) = direct(:, 1) + f%b21*s(:, v) + f%c12*y(:, v)
-         direct(:, v) = f%b12*s(:, 1) + f%b22*s(:, v) + f%c12*y(:, 1) + f%c22*y(:, v)
-         square = square + f%c22*y(:, v)**2
-         if (fields > 2) direct(:, v) = direct(:, v) + f%c23*y(:, p)
-         if (fields > 2) direct(:, p) = direct(:, p) + f%c23*y(:, v)
-      else if (fields > 1) then
-         flux(:, v) = 0
-         direct(:, v) = 0
-         if (fields < 3) return
-         flux(:, 1) = flux(:, 1) + f%a13*s(:, p) + f%b13*y(:, p)
-         flux(:, p) = flux(:, p) + f%a13*s(:, 1) + f%b33*y(:, p)
-         direct(:, 1) = direct(:, 1) + f%c13*y(:, p)
-         direct(:, p) = direct(:, p) + f%b13*s(:, 1) + f%b33*s(:, p) + f%c13*y(:, 1)
-      end if
-   end subroutine apply
 
 end module hpcdisp_blocks_3

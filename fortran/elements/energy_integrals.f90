@@ -9,7 +9,7 @@ module hpcdisp_energy_integrals_complex
                                at_vph, at_vsv, at_vsh, at_eta, at_rho, at_bulk_loss, at_shear_loss, of_a, of_c, of_f, &
                                of_l, of_n
    use hpcdisp_medium, only: medium_t, mass_below, gravitation, top, foot
-   use hpcdisp_mesh, only: mesh_t, point_t, vertical, horizontal, potential, pressure, fluid, joint
+   use hpcdisp_mesh, only: mesh_t, element_t, point_t, vertical, horizontal, potential, pressure, fluid, joint
    implicit none (type, external)
    private
 
@@ -19,15 +19,16 @@ module hpcdisp_energy_integrals_complex
       complex(dp), dimension(lanes) :: by_k = 0, kinetic = 0, lost = 0
       !> The part of the elastic energy that is out of phase.
       complex(dp) :: damped(lanes) = 0
+      !> The action itself. It is summed from the strains, so it keeps digits that x.K.x loses in thin elements.
+      complex(dp) :: action(lanes) = 0
    end type totals_t
 
    !> The derivatives of the action at one point, per unit volume.
    type :: local_t
-      complex(dp) :: moduli(lanes, 5), k(lanes), kinetic(lanes)
-      !> The rest are set only for kernels.
-      complex(dp), dimension(lanes) :: rho, g
-      !> The action itself; the fields' slopes times its derivatives for them; and 1/r times that for 1/r at fixed k.
-      complex(dp), dimension(lanes) :: action, slopes, curvature
+      complex(dp) :: moduli(lanes, 5), k(lanes), kinetic(lanes), rho(lanes), action(lanes)
+      !> These are set only for kernels: the derivative for gravity; the fields' slopes times the derivatives for them;
+      !> and 1/r times the derivative for 1/r at fixed k.
+      complex(dp), dimension(lanes) :: g, slopes, curvature
    end type local_t
 
    !> The waves, and their fields and the fields' slopes at one point.
@@ -48,12 +49,12 @@ contains
       complex(dp), intent(in) :: k(lanes), omega(lanes), x(lanes, medium%fields, 0:mesh%last)
       type(totals_t), intent(out) :: totals
       complex(dp), intent(out), optional :: by_model(lanes, derivatives, 2, size(medium%ends, 3))
-      complex(dp), dimension(lanes) :: order, order_by_k, slope
+      complex(dp), dimension(lanes) :: order, order_by_k
       complex(dp), allocatable :: by_mass(:, :)
       type(motion_t) :: motion
       type(local_t) :: local
       real(dp) :: along
-      integer :: e, i, j, f
+      integer :: e, i
 
       motion%omega2 = omega**2
       motion%log_freq = mesh%log_freq
@@ -73,17 +74,14 @@ contains
          by_mass = 0
       end if
       do e = 1, mesh%elements
-         associate (element => mesh%element(e), n => mesh%element(e)%node, d => medium%rule(mesh%element(e)%order)%slope)
-            if (element%kind == joint) cycle
+         associate (element => mesh%element(e), n => mesh%element(e)%node, &
+                    d => medium%rule(mesh%element(e)%order)%slope)
+            if (element%kind == joint) then
+               call add_joint(medium, element, mesh%element(e - 1)%kind == fluid, x(1, 1, n), totals, by_model)
+               cycle
+            end if
             do i = 0, element%order
-               do f = 1, medium%fields
-                  slope = 0
-                  do j = 0, element%order
-                     slope = slope + d(j, i)*x(:, f, n + j)
-                  end do
-                  motion%y(:, f) = x(:, f, n + i)
-                  motion%slope(:, f) = slope*(-1/element%h)
-               end do
+               call take_fields(medium%fields, element%order, i, d(:, i)*(-1/element%h), x(1, 1, n), motion)
                associate (point => mesh%point(element%point + i))
                   along = merge(point%curvature, 1.0_dp, medium%spherical)
                   motion%k = order*along
@@ -93,8 +91,9 @@ contains
                      call rayleigh_terms(medium, point, element%kind == fluid, present(by_model), motion, local)
                   end if
                   call add_totals(point%material, point%volume, along, local, mesh%log_freq, totals)
-                  if (present(by_model)) call add_point(medium, point, element%interval, local, motion, &
-                                                        by_model(:, :, :, element%interval), by_mass(:, element%interval))
+                  if (.not. present(by_model)) cycle
+                  call add_point(medium, point, element%interval, local, motion, by_model(:, :, :, element%interval), &
+                                 by_mass(:, element%interval))
                end associate
             end do
          end associate
@@ -103,7 +102,8 @@ contains
 
       if (medium%fields == 3) then
          totals%by_k = totals%by_k + x(:, potential, 0)**2/gravitation
-         if (present(by_model)) call add_sphere(medium, mesh, x, by_mass, by_model)
+         totals%action = totals%action + (k + 0.5_dp/medium%radius)*x(:, potential, 0)**2/gravitation
+         if (present(by_model)) call add_masses(medium, by_mass, by_model)
       else if (medium%has_half_space) then
          motion%k = k
          motion%y(:, :medium%fields) = x(:, :, mesh%last)
@@ -114,6 +114,25 @@ contains
       end if
    end subroutine integrate
 
+   !> Set the fields and their slopes at the point i of an element, where its nodes' polynomials have these slopes.
+   pure subroutine take_fields(fields, order, i, slopes, x, motion)
+      integer, intent(in) :: fields, order, i
+      real(dp), intent(in) :: slopes(0:order)
+      complex(dp), intent(in) :: x(lanes, fields, 0:order)
+      type(motion_t), intent(inout) :: motion
+      complex(dp) :: slope(lanes)
+      integer :: f, j
+
+      do f = 1, fields
+         slope = slopes(0)*x(:, f, 0)
+         do j = 1, order
+            slope = slope + slopes(j)*x(:, f, j)
+         end do
+         motion%y(:, f) = x(:, f, i)
+         motion%slope(:, f) = slope
+      end do
+   end subroutine take_fields
+
    !> Add a point's terms to the totals. The imaginary parts of the moduli, which give a mode's Q, are isotropic as in
    !> MINEOS: they are the Voigt averages at the mode's frequency, over their Q.
    pure subroutine add_totals(m, volume, along, local, log_freq, totals)
@@ -121,19 +140,19 @@ contains
       real(dp), intent(in) :: volume, along, log_freq(lanes)
       type(local_t), intent(in) :: local
       type(totals_t), intent(inout) :: totals
+      real(dp), dimension(lanes) :: bulk, shear
 
       totals%by_k = totals%by_k + (volume*along)*local%k
       totals%kinetic = totals%kinetic + volume*local%kinetic
+      totals%action = totals%action + volume*local%action
       if (abs(m%given(at_bulk_loss)) + m%given(at_shear_loss) <= 0) return
+      bulk = m%given(at_bulk_loss)*(averaged(bulk_weights, m%moduli) + log_freq*averaged(bulk_weights, m%loss))
+      shear = m%given(at_shear_loss)*(averaged(shear_weights, m%moduli) + log_freq*averaged(shear_weights, m%loss))
       associate (a => local%moduli(:, of_a), c => local%moduli(:, of_c), f => local%moduli(:, of_f), &
                  l => local%moduli(:, of_l), n => local%moduli(:, of_n))
          totals%lost = totals%lost + volume*(m%loss(of_a)*a + m%loss(of_c)*c + m%loss(of_f)*f + m%loss(of_l)*l &
                                              + m%loss(of_n)*n)
-         totals%damped = totals%damped + ((volume*m%given(at_bulk_loss)) &
-                                          *(averaged(bulk_weights, m%moduli) + log_freq*averaged(bulk_weights, m%loss))) &
-                         *(a + c + f) + ((volume*m%given(at_shear_loss)) &
-                                         *(averaged(shear_weights, m%moduli) + log_freq*averaged(shear_weights, m%loss))) &
-                         *((4/3.0_dp)*(a + c - 0.5_dp*f) + l + n)
+         totals%damped = totals%damped + volume*(bulk*(a + c + f) + shear*((4/3.0_dp)*(a + c - 0.5_dp*f) + l + n))
       end associate
    end subroutine add_totals
 
@@ -217,9 +236,9 @@ contains
             ! Half the derivatives for the horizontal dilation and for the vertical one.
             weight = f*slope(:, vertical) + a_less_n*dilation
             local%k = 2*(l*shear*u + (n*k*v - weight)*v)
+            lift = c*slope(:, vertical) + f*dilation
+            local%action = weight*dilation + lift*slope(:, vertical) + l*shear**2 + n*push
             if (for_kernels) then
-               lift = c*slope(:, vertical) + f*dilation
-               local%action = weight*dilation + lift*slope(:, vertical) + l*shear**2 + n*push
                local%slopes = 2*(lift*slope(:, vertical) + l*shear*slope(:, horizontal))
                local%curvature = (2*s)*(2*weight*u - l*shear*v - (2*s)*n*v**2)
             end if
@@ -228,12 +247,12 @@ contains
          ! Inertia and gravity have the same form in a fluid and in a solid.
          local%kinetic = rho*(u**2 + v**2)
          local%k = local%k + (2*rho)*v*(y(:, potential) + point%g*u) + (2/gravitation)*k*y(:, potential)**2
-         if (.not. for_kernels) return
          weight = 2*(u*slope(:, potential) + k*v*y(:, potential) - point%g*u*dilation) - omega2*(u**2 + v**2)
          local%rho = weight + (2*attraction*rho)*u**2
-         local%g = -(2*rho)*u*dilation
          local%action = local%action + rho*(weight + (attraction*rho)*u**2) &
                         + (slope(:, potential)**2 + (k*y(:, potential))**2)*(1/gravitation)
+         if (.not. for_kernels) return
+         local%g = -(2*rho)*u*dilation
          local%slopes = local%slopes + 2*slope(:, potential)*(rho*u + slope(:, potential)*(1/gravitation))
          local%curvature = local%curvature - (4*rho*point%g*s)*u**2
       end associate
@@ -284,6 +303,7 @@ contains
          end do
       end associate
       local%k = local%action - 2*x*by_x
+      local%action = motion%k*local%action
       local%kinetic = -by_x*material%given(at_rho)/motion%k
       local%rho = by_x*motion%omega2/motion%k
    end subroutine half_space_terms
@@ -368,17 +388,13 @@ contains
       end do
    end subroutine add_mass
 
-   !> Add the terms of a sphere: an interval's mass attracts all above it, an added core loses the mass that the others
-   !> gain, and a fluid's face shrinks as it sinks.
-   pure subroutine add_sphere(medium, mesh, x, by_mass, by_model)
+   !> Add the terms of a sphere's masses: each attracts all above it, and an added core loses what the others gain.
+   pure subroutine add_masses(medium, by_mass, by_model)
       type(medium_t), intent(in) :: medium
-      type(mesh_t), intent(in) :: mesh
-      complex(dp), intent(in) :: x(lanes, 3, 0:mesh%last), by_mass(lanes, size(medium%ends, 3))
+      complex(dp), intent(in) :: by_mass(lanes, size(medium%ends, 3))
       complex(dp), intent(inout) :: by_model(lanes, derivatives, 2, size(medium%ends, 3))
       complex(dp) :: above(lanes)
-      real(dp) :: r
-      logical :: fluid_above
-      integer :: j, e, last
+      integer :: j, last
 
       last = size(by_mass, 2)
       above = 0
@@ -389,17 +405,31 @@ contains
          call add_mass(above, medium%mass_gradient(:, :, j), by_model(:, :, :, j))
          above = above + by_mass(:, j)
       end do
-      do e = 2, mesh%elements
-         if (mesh%element(e)%kind /= joint) cycle
-         j = mesh%element(e)%interval
-         r = medium%radius - medium%ends(at_depth, top, j)
-         fluid_above = mesh%element(e - 1)%kind == fluid
-         associate (q => x(:, pressure, mesh%element(e)%node + merge(0, 1, fluid_above)), &
-                    u => x(:, vertical, mesh%element(e)%node + merge(1, 0, fluid_above)))
-            by_model(:, at_depth, top, j) = by_model(:, at_depth, top, j) + (merge(-r, r, fluid_above)/medium%radius**2) &
-                                            *u*(4*q - (3*mesh%element(e)%gauge*r)*u)
-         end associate
-      end do
-   end subroutine add_sphere
+   end subroutine add_masses
+
+   !> Add the action of a joint (see hpcdisp_action), whose nodes have the fields x. On a sphere it shrinks as it sinks.
+   pure subroutine add_joint(medium, element, fluid_above, x, totals, by_model)
+      type(medium_t), intent(in) :: medium
+      type(element_t), intent(in) :: element
+      logical, intent(in) :: fluid_above
+      complex(dp), intent(in) :: x(lanes, medium%fields, 2)
+      type(totals_t), intent(inout) :: totals
+      complex(dp), intent(inout), optional :: by_model(lanes, derivatives, 2, size(medium%ends, 3))
+      real(dp) :: r, area
+      integer :: wet
+
+      wet = merge(1, 2, fluid_above)
+      r = medium%radius - medium%ends(at_depth, top, element%interval)
+      area = merge(1, -1, fluid_above)
+      if (medium%spherical) area = area*(r/medium%radius)**2
+      associate (q => x(:, pressure, wet), u => x(:, vertical, 3 - wet), gauge => element%gauge*r)
+         totals%action = totals%action + area*u*(2*q - gauge*u)
+         if (.not. medium%spherical) return
+         totals%action = totals%action + 2*x(:, horizontal, wet)*(x(:, potential, 2) - x(:, potential, 1))
+         if (.not. present(by_model)) return
+         by_model(:, at_depth, top, element%interval) = by_model(:, at_depth, top, element%interval) &
+                                                        - area/r*u*(4*q - 3*gauge*u)
+      end associate
+   end subroutine add_joint
 
 end module hpcdisp_energy_integrals_complex

@@ -88,7 +88,8 @@ contains
             given = [at, table(row, 2), table(row, 5), table(row, 3), table(row, 6), table(row, 7), table(row, 4), &
                      table(row, 8), table(row, 9)]
          else
-            given = [at, table(row, 2), table(row, 2), table(row, 3), table(row, 3), 1.0_dp, table(row, 4), 0.0_dp, 0.0_dp]
+            given = [at, table(row, 2), table(row, 2), table(row, 3), table(row, 3), 1.0_dp, table(row, 4), &
+                     0.0_dp, 0.0_dp]
          end if
       end function given
 

@@ -21,35 +21,46 @@ module hpcdisp_material
       real(dp) :: loss(5)
    end type material_t
 
-   public :: material_of, loss_gradient, limiting_speed, slow_decay, fast_decay
+   public :: material_of, set_moduli, loss_gradient, limiting_speed, slow_decay, fast_decay
 
 contains
 
-   !> Return the material with these properties. The losses are shared out as in MINEOS: A and C have that of the
-   !> average P wave, and F that of Lame's lambda.
+   !> Return the material with these properties.
    pure type(material_t) function material_of(given) result(m)
       real(dp), intent(in) :: given(properties)
-      real(dp) :: bulk, shear, lambda
 
       m%given = given
-      associate (rho => given(at_rho), q_bulk => given(at_bulk_loss), q_shear => given(at_shear_loss))
-         m%moduli = rho*[given(at_vph)**2, given(at_vpv)**2, given(at_eta)*(given(at_vph)**2 - 2*given(at_vsv)**2), &
-                         given(at_vsv)**2, given(at_vsh)**2]
-         bulk = sum(bulk_weights*m%moduli)
-         shear = sum(shear_weights*m%moduli)
-         lambda = bulk - 2*shear/3
-         m%loss(of_a:of_c) = m%moduli(of_a:of_c)*((bulk*q_bulk + 4*shear*q_shear/3)/(lambda + 2*shear))
-         m%loss(of_f) = bulk*q_bulk - 2*shear*q_shear/3
-         if (has_lambda(lambda, shear)) m%loss(of_f) = m%loss(of_f)*m%moduli(of_f)/lambda
-         m%loss(of_l:of_n) = m%moduli(of_l:of_n)*q_shear
-      end associate
+      call set_moduli(m)
    end function material_of
+
+   !> Set a material's moduli and losses from its properties. The losses are shared out as in MINEOS: A and C have that
+   !> of the average P wave, and F that of Lame's lambda.
+   elemental subroutine set_moduli(m)
+      type(material_t), intent(inout) :: m
+      real(dp) :: a, c, f, l, n, bulk, shear, lambda, q_p
+
+      associate (given => m%given, rho => m%given(at_rho), q_bulk => m%given(at_bulk_loss), &
+                 q_shear => m%given(at_shear_loss))
+         a = rho*given(at_vph)**2
+         c = rho*given(at_vpv)**2
+         l = rho*given(at_vsv)**2
+         n = rho*given(at_vsh)**2
+         f = given(at_eta)*(a - 2*l)
+         bulk = bulk_weights(of_a)*(a + f - n) + bulk_weights(of_c)*c
+         shear = shear_weights(of_a)*(a + c - 2*f) + (shear_weights(of_l)*l + shear_weights(of_n)*n)
+         lambda = bulk - (2/3.0_dp)*shear
+         q_p = (bulk*q_bulk + (4/3.0_dp)*shear*q_shear)/(lambda + 2*shear)
+         m%moduli = [a, c, f, l, n]
+         m%loss = [a*q_p, c*q_p, bulk*q_bulk - (2/3.0_dp)*shear*q_shear, l*q_shear, n*q_shear]
+         if (has_lambda(lambda, shear)) m%loss(of_f) = m%loss(of_f)*(f/lambda)
+      end associate
+   end subroutine set_moduli
 
    !> Return whether lambda is large enough to scale F's loss by F/lambda. Near zero, that ratio means nothing.
    pure logical function has_lambda(lambda, shear)
       real(dp), intent(in) :: lambda, shear
 
-      has_lambda = abs(lambda) > shear/10
+      has_lambda = 10*abs(lambda) > shear
    end function has_lambda
 
    !> Return the derivatives of the losses of A, C and F with respect to the five moduli, at fixed Q.

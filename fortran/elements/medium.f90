@@ -13,6 +13,8 @@ module hpcdisp_medium
 
    !> An interval is cut into pieces across which the logarithms of its properties and radius change by this at most.
    real(dp), parameter :: largest_change = 0.4_dp
+   !> The relative error of the properties in a simplified medium.
+   real(dp), parameter :: rough_error = 0.01_dp
    !> No mode moves the part of a sphere within this fraction of its radius.
    real(dp), parameter :: innermost = 0.002_dp
    !> A wave along an interface may be slower than the body waves by these factors: at any interface, at one with a
@@ -62,7 +64,7 @@ module hpcdisp_medium
    end type medium_t
 
    public :: top, foot
-   public :: prepare_medium, material_at, mass_below, gravity_at, log_frequency, slowest_speed
+   public :: prepare_medium, simplify, material_at, mass_below, gravity_at, log_frequency, slowest_speed
 
 contains
 
@@ -165,9 +167,7 @@ contains
       type(body_t), intent(in) :: body
       integer, intent(in) :: wave
       type(medium_t), intent(out) :: medium
-      type(piece_t), allocatable :: pieces(:)
-      real(dp) :: t, next
-      integer :: j, n, first, last, p
+      integer :: p
 
       medium%wave = wave
       medium%spherical = body%radius > 0
@@ -178,11 +178,69 @@ contains
       medium%rule = lobatto_rule([(p, p=1, highest_order)])
       call cut_into_intervals(table, body, medium%ends, medium%sources)
       if (medium%spherical) call weigh(body, medium)
+      call cut_into_pieces(medium)
+   end subroutine prepare_medium
+
+   !> Make a medium of fewer intervals whose properties are within `rough_error` of this one's, for first guesses.
+   pure subroutine simplify(medium, rough)
+      type(medium_t), intent(in) :: medium
+      type(medium_t), intent(out) :: rough
+      integer, allocatable :: last(:)
+      integer :: first, n
+
+      allocate (last(0:size(medium%ends, 3)), source=0)
+      n = 0
+      do while (last(n) < size(medium%ends, 3))
+         first = last(n) + 1
+         n = n + 1
+         last(n) = last_in_line(medium%ends(:, :, :size(medium%ends, 3) - merge(0, 1, medium%spherical)), first)
+      end do
+      rough%wave = medium%wave
+      rough%spherical = medium%spherical
+      rough%fields = medium%fields
+      rough%radius = medium%radius
+      rough%reference_omega = medium%reference_omega
+      rough%rule = medium%rule
+      rough%ends = medium%ends(:, :, last(1:n))
+      rough%ends(:, top, :) = medium%ends(:, top, last(:n - 1) + 1)
+      if (medium%spherical) allocate (rough%mass(0:n), source=medium%mass(last(:n)))
+      call cut_into_pieces(rough)
+   end subroutine simplify
+
+   !> Return the last of the intervals from `first` on whose speeds and density lie near one straight line.
+   pure integer function last_in_line(ends, first) result(last)
+      real(dp), intent(in) :: ends(:, :, :)
+      integer, intent(in) :: first
+      ! The slopes of the lines from the first end that pass near all the ends so far.
+      real(dp), dimension(at_vpv:at_rho) :: low, high, rise, margin
+      real(dp) :: inverse
+      integer :: side
+
+      low = -huge(inverse)
+      high = huge(inverse)
+      do last = first, size(ends, 3)
+         do side = merge(foot, top, last == first), foot
+            inverse = 1/(ends(at_depth, side, last) - ends(at_depth, top, first))
+            rise = (ends(at_vpv:at_rho, side, last) - ends(at_vpv:at_rho, top, first))*inverse
+            margin = abs(ends(at_vpv:at_rho, side, last))*(rough_error*inverse)
+            low = max(low, rise - margin)
+            high = min(high, rise + margin)
+         end do
+         if (any(rise < low .or. rise > high)) exit
+      end do
+      last = max(last - 1, first)
+   end function last_in_line
+
+   pure subroutine cut_into_pieces(medium)
+      type(medium_t), intent(inout) :: medium
+      type(piece_t), allocatable :: pieces(:)
+      real(dp) :: t, next
+      integer :: j, n, first, last
 
       ! A Love wave is confined to the uppermost solid shell.
       first = 1
       last = size(medium%ends, 3)
-      if (wave == love) then
+      if (medium%wave == love) then
          first = findloc(medium%ends(at_vsv, top, :) > 0, .true., dim=1)
          j = findloc(medium%ends(at_vsv, top, first:) > 0, .false., dim=1)
          if (j > 0) last = first + j - 2
@@ -203,10 +261,10 @@ contains
          end do
       end do
       medium%piece = pieces(:n)
-      if (wave == love) return
+      if (medium%wave == love) return
       call allow_for_interface_waves(medium)
       call describe_fluids(medium)
-   end subroutine prepare_medium
+   end subroutine cut_into_pieces
 
    !> Return the rate at which the logarithms of the moduli and of the radius change with the fraction t.
    pure real(dp) function rate_of_change(medium, interval, t) result(rate)

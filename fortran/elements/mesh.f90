@@ -1,13 +1,13 @@
 !> Spectral elements that suit eight waves at once, each with its frequency and a narrow range of wavenumbers.
 !>
 !> Each piece of the model has at least one element, of the lowest order that meets the tolerance for every lane. A
-!> thick piece has elements that double in size away from its faces, which resolves every rate of decay at once. The
+!> thick piece has elements that grow in size away from its faces, which resolves every rate of decay at once. The
 !> tolerance relaxes with depth as a mode decays, and each lane is clamped where its mode is negligible.
 module hpcdisp_mesh
    use hpcdisp_constants, only: dp, pi, lanes, love
    use hpcdisp_lobatto, only: highest_order
-   use hpcdisp_material, only: material_t, slow_decay, at_depth, of_c, of_l, of_n
-   use hpcdisp_medium, only: medium_t, piece_t, material_at, gravity_at, log_frequency, top, foot
+   use hpcdisp_material, only: material_t, set_moduli, slow_decay, properties, at_depth, of_c, of_l, of_n
+   use hpcdisp_medium, only: medium_t, piece_t, gravity_at, log_frequency, top, foot
    implicit none (type, external)
    private
 
@@ -23,21 +23,23 @@ module hpcdisp_mesh
    real(dp), parameter, public :: thin = 4
 
    integer, parameter :: most_elements = 100000
+   !> A tail that has decayed by this much is beyond the range of floating point.
+   real(dp), parameter :: underflow = 750
    !> The relative error of an element of order p that spans a phase x is error_constant(p) times x**(2 p).
    real(dp), parameter :: error_constant(highest_order) = [4.2e-2_dp, 7e-4_dp, 5e-6_dp, 2e-8_dp, 5e-11_dp, 9e-14_dp]
 
    !> How fine a mesh is.
    type, public :: grade_t
-      !> The relative error that is aimed at, and the phase of an element of the highest order that meets it.
+      !> The relative error that is aimed at, and the largest phase of an element, at which the highest order meets it.
       real(dp) :: tolerance, widest
       !> The decay at which the mesh ends, and the relative range of wavenumbers that it serves.
       real(dp) :: negligible, width
       integer :: resolves = its_energy
    end type grade_t
 
-   type(grade_t), parameter, public :: flat_grade = grade_t(1e-10_dp, 1.8_dp, 13, 0.02_dp), &
-                                       sphere_grade = grade_t(2e-7_dp, 3.3_dp, 8.5_dp, 0.02_dp), &
-                                       rough_grade = grade_t(3e-3_dp, 3.3_dp, 3.5_dp, 0.15_dp), &
+   type(grade_t), parameter, public :: flat_grade = grade_t(5e-11_dp, 1.6_dp, 13, 0.02_dp), &
+                                       sphere_grade = grade_t(2e-7_dp, 3.0_dp, 8.5_dp, 0.02_dp), &
+                                       rough_grade = grade_t(1e-2_dp, 3.3_dp, 3.5_dp, 0.15_dp), &
                                        shape_grade = grade_t(1e-19_dp, 0.32_dp, 40, 1e-4_dp, its_shape)
 
    type, public :: element_t
@@ -77,6 +79,11 @@ module hpcdisp_mesh
       real(dp), dimension(lanes) :: wavy, steep
       !> The mode's decay down to the piece, a lower bound on its rate within it, and the tolerance there.
       real(dp), dimension(lanes) :: decay, rate, allowed
+      !> The size of an element over its distance from the piece's faces.
+      real(dp) :: growth(lanes)
+      !> The depth in the piece down to which the elements do not grow at all, so that they keep a tail's own digits,
+      !> and the decay of such a tail from the piece's foot up to the top of the solid.
+      real(dp), dimension(lanes) :: even, tail
    end type passage_t
 
    public :: build_mesh, usual_grade
@@ -112,6 +119,7 @@ contains
       mesh%k_low = k*(1 - min(grade%width, (pi/(k*thickest + 1))**2/2))
       mesh%k_high = k*(1 + grade%width)
       mesh%elements = 0
+      mesh%too_fine = .false.
       mesh%last = 0
       mesh%reach = -1
       mesh%joints = 0
@@ -119,6 +127,7 @@ contains
 
       alive = merge(1, 0, mesh%state == lane_ready)
       passage%decay = 0
+      passage%tail = 0
       do j = 1, last
          call clamp_faded(grade, passage%decay, alive, mesh)
          if (largest(alive) <= 0) exit
@@ -222,7 +231,7 @@ contains
       type(mesh_t), intent(inout) :: mesh
 
       if (upper%fluid .eqv. lower%fluid) return
-      call add(mesh, element_t(joint, lower%interval, 1, 0, 0, 0, 0, 0, upper%gauge + lower%gauge))
+      call add(mesh, joint, lower%interval, 1, 0.0_dp, 0.0_dp, 0.0_dp, upper%gauge + lower%gauge)
       mesh%joints = mesh%joints + alive
    end subroutine join
 
@@ -249,14 +258,21 @@ contains
             rate = slow_decay(s, c2)
             rate = min(rate, 1.0_dp)
          end if
-         rate = merge(rate*mesh%k_low*piece%spread(top), 0.0_dp, below > 0)
+         ! Under a concave slowness surface a wave oscillates as it decays, so the elements must grow more slowly.
+         passage%growth = 0.8_dp/piece%stretch
+         if (piece%concave) passage%growth = passage%growth*max(rate, 0.3_dp)
+         rate = rate*mesh%k_low*piece%spread(top)
+         passage%even = merge(piece%h, 0.0_dp, grade%resolves == its_shape)
+         if (grade%resolves == its_surface .and. piece%gap > 0) then
+            passage%even = merge(0.0_dp, (underflow - passage%tail)/max(rate, 1e-30_dp), below > 0)
+            passage%tail = passage%tail + rate*piece%h
+         end if
+         rate = merge(rate, 0.0_dp, below > 0)
          wavy = (piece%stretch*piece%spread(foot))*sqrt(max(body2 - mesh%k_low**2, 0.0_dp))
          steep = max(wavy, (piece%stretch*piece%spread(foot))*mesh%k_high) + piece%change/piece%h
          if (piece%concave) wavy = merge(steep, wavy, body2 > (0.9_dp*mesh%k_low)**2)
-         if (grade%resolves == its_surface .and. piece%gap > 0) wavy = merge(wavy, steep, below > 0)
-         if (grade%resolves == its_shape) wavy = steep
-         ! Elements of low order lock in a nearly incompressible solid, and in a thin shell that bends.
-         passage%allowed = grade%tolerance*min((mesh%k_low*piece%shell)**2*(1/12.0_dp), 1.0_dp)
+         ! Elements of low order lock in a nearly incompressible solid, and in a thin shell that a slow wave bends.
+         passage%allowed = grade%tolerance*min(max((mesh%k_low*piece%shell)**2*(1/12.0_dp), c2*(1/piece%slow2)), 1.0_dp)
          if (.not. piece%fluid) passage%allowed = passage%allowed*min(4*s(of_l)/s(of_c), 1.0_dp)
       end associate
    end subroutine enter
@@ -278,10 +294,10 @@ contains
          left = piece%h - z
          h = left
          if (largest(alive*passage%steep)*left > grade%widest) then
-            ! An element may be as large as its distance from the top, and from the foot if the lane reaches that.
-            graded = merge(min(z/piece%stretch, left/(1 + piece%stretch)), z/piece%stretch, &
-                           passage%decay + passage%rate*piece%h < grade%negligible)
-            graded = max(graded, grade%widest/passage%steep)
+            ! An element may grow with its distance from the top, and from the foot if the lane reaches that.
+            graded = passage%growth*merge(min(z, left/(1 + passage%growth)), z, &
+                                          passage%decay + passage%rate*piece%h < grade%negligible)
+            graded = max(merge(0.0_dp, graded, z < passage%even), grade%widest/passage%steep)
             h = 1/largest(alive*max(1/graded, passage%wavy/grade%widest))
             h = merge(left, min(h, left/2), h >= left)
          end if
@@ -290,8 +306,8 @@ contains
          to = piece%to
          if (h < left) to = piece%from + (piece%to - piece%from)*z/piece%h
          if (grade%resolves == its_shape) decay = 0
-         call add(mesh, element_t(merge(fluid, solid, piece%fluid), piece%interval, &
-                                  order_for(alive*passage%steep*h, passage%allowed, decay), 0, 0, from, to, h, piece%gauge))
+         call add(mesh, merge(fluid, solid, piece%fluid), piece%interval, &
+                  order_for(alive*passage%steep*h, passage%allowed, decay), from, to, h, piece%gauge)
          if (h >= left) exit
          decay = passage%decay + passage%rate*z
          call clamp_faded(grade, decay, alive, mesh)
@@ -317,15 +333,15 @@ contains
       order = int(largest(needed))
    end function order_for
 
-   pure subroutine add(mesh, element)
+   pure subroutine add(mesh, kind, interval, order, from, to, h, gauge)
       type(mesh_t), intent(inout) :: mesh
-      type(element_t), intent(in) :: element
+      integer, intent(in) :: kind, interval, order
+      real(dp), intent(in) :: from, to, h, gauge
 
       if (mesh%elements == size(mesh%element)) mesh%element = [mesh%element, mesh%element]
       mesh%elements = mesh%elements + 1
-      mesh%element(mesh%elements) = element
-      mesh%element(mesh%elements)%node = mesh%last
-      mesh%last = mesh%last + element%order
+      mesh%element(mesh%elements) = element_t(kind, interval, order, 0, mesh%last, from, to, h, gauge)
+      mesh%last = mesh%last + order
    end subroutine add
 
    !> Set the material, gravity and weight at the elements' points. A joint has none.
@@ -342,20 +358,22 @@ contains
       if (.not. allocated(mesh%point)) allocate (mesh%point(max(n + n/4, 512)))
       n = 0
       do e = 1, mesh%elements
-         associate (element => mesh%element(e), rule => medium%rule(mesh%element(e)%order))
+         associate (element => mesh%element(e), rule => medium%rule(mesh%element(e)%order), &
+                    ends => medium%ends(:, :, mesh%element(e)%interval))
             element%point = n + 1
             if (element%kind == joint) cycle
             do i = 0, element%order
                n = n + 1
                associate (point => mesh%point(n))
                   point%t = element%from + rule%node(i)*(element%to - element%from)
-                  point%material = material_at(medium, element%interval, point%t)
+                  point%material%given = ends(:properties, top) &
+                                         + point%t*(ends(:properties, foot) - ends(:properties, top))
                   point%volume = rule%weight(i)*element%h
                   point%curvature = 0
                   point%g = 0
                   point%gauge = 0
                   if (.not. medium%spherical) cycle
-                  r = medium%radius - point%material%given(at_depth)
+                  r = medium%radius - (ends(at_depth, top) + point%t*(ends(at_depth, foot) - ends(at_depth, top)))
                   point%curvature = 1/r
                   point%volume = point%volume*(r*(1/medium%radius))**2
                   if (medium%wave == love) cycle
@@ -365,6 +383,7 @@ contains
             end do
          end associate
       end do
+      call set_moduli(mesh%point(:n)%material)
    end subroutine place_points
 
 end module hpcdisp_mesh

@@ -3,7 +3,7 @@
 module hpcdisp_mode_choice
    use hpcdisp_constants, only: dp, lanes, nan, love, exists
    use hpcdisp_material, only: limiting_speed, at_depth, at_rho, of_l, of_n
-   use hpcdisp_medium, only: medium_t, log_frequency, slowest_speed, top
+   use hpcdisp_medium, only: medium_t, simplify, log_frequency, slowest_speed, top
    use hpcdisp_mesh, only: grade_t, usual_grade, rough_grade, thin, lane_unsound
    use hpcdisp_mode_search, only: solver_t, search_t, bracket_t, close_in, count_slower, standoff, slack
    implicit none (type, external)
@@ -13,7 +13,7 @@ module hpcdisp_mode_choice
    !> group kernels have that itself.
    real(dp), parameter, public :: near = 1e-5_dp, very_near = 1e-7_dp
    !> The same on the rough mesh, which only gives a guess.
-   real(dp), parameter :: roughly = 0.02_dp
+   real(dp), parameter :: roughly = 0.04_dp
    !> A mode nearer to its cut-off than this, in sqrt(1 - (c/b)**2), counts as not trapped.
    real(dp), parameter :: nearest_cutoff = 2e-7_dp
    !> The lowest angular order, and the greatest ratio of a wave's speed to the slowest body wave's, or its inverse.
@@ -37,18 +37,13 @@ contains
       integer, intent(in) :: mode
       type(solver_t), intent(inout) :: solver
       type(search_t), intent(out) :: search(lanes)
-      type(search_t) :: rough(lanes)
       real(dp) :: start(lanes), thinnest
       logical :: searched(lanes), again
       integer :: l
 
       call begin(medium, omega, wanted, mode, guesses, search)
       searched = search%wanted
-      rough = search
-      rough%wanted = searched .and. .not. guesses > 0
-      rough%closeness = roughly
-      call close_in(medium, rough_grade, rough, solver)
-      search%k = min(max(merge(rough%root, rough%k, exists(rough%root)), search%given%fast), search%given%slow)
+      if (any(searched .and. .not. guesses > 0)) call guess_roughly(medium, mode, .not. guesses > 0, solver, search)
       ! The energy of a thin shell that bends is a small difference, which needs a more exact shape.
       thinnest = minval(medium%piece%shell)
       search%closeness = merge(very_near, closeness, search%k*thinnest < thin)
@@ -63,6 +58,32 @@ contains
       if (again) call close_in(medium, usual_grade(medium), search, solver)
    end subroutine find_modes
 
+   !> Move the first probes of some lanes to the roots of a simplified medium on a rough mesh.
+   pure subroutine guess_roughly(medium, mode, chosen, solver, search)
+      type(medium_t), intent(in) :: medium
+      integer, intent(in) :: mode
+      logical, intent(in) :: chosen(lanes)
+      type(solver_t), intent(inout) :: solver
+      type(search_t), intent(inout) :: search(lanes)
+      type(medium_t) :: simple
+      type(search_t) :: rough(lanes)
+
+      call simplify(medium, simple)
+      rough = search
+      rough%wanted = search%wanted .and. chosen
+      rough%closeness = roughly
+      where (chosen) rough%k = within_range(search, search%omega/rough_speed(simple, search%omega, mode))
+      call close_in(simple, rough_grade, rough, solver)
+      search%k = within_range(search, merge(rough%root, rough%k, exists(rough%root)))
+   end subroutine guess_roughly
+
+   elemental real(dp) function within_range(search, k)
+      type(search_t), intent(in) :: search
+      real(dp), intent(in) :: k
+
+      within_range = max(min(k, search%given%slow), search%given%fast)
+   end function within_range
+
    !> Find the same roots again on a mesh of another grade.
    pure subroutine refine(medium, grade, solver, search)
       type(medium_t), intent(in) :: medium
@@ -72,7 +93,7 @@ contains
 
       search%wanted = exists(search%root)
       search%closeness = very_near
-      where (search%wanted) search%k = min(search%root*(1 + standoff), search%given%slow)
+      where (search%wanted) search%k = within_range(search, search%root*(1 + standoff))
       call close_in(medium, grade, search, solver)
    end subroutine refine
 
@@ -98,8 +119,7 @@ contains
       else
          fast = omega/(widest_ratio*slowest)
       end if
-      k = omega/guesses*(1 + standoff)
-      if (.not. all(guesses > 0)) k = merge(k, omega/rough_speed(medium, omega, mode), guesses > 0)
+      k = merge(omega/guesses*(1 + standoff), slow, guesses > 0)
       do l = 1, lanes
          search(l) = search_t(wanted(l) .and. slow(l) > fast(l), omega(l), max(min(k(l), slow(l)), fast(l)), nan, &
                               cutoff(l), near, bracket_t(slow(l), fast(l), mode))
@@ -151,7 +171,7 @@ contains
          c = merge(speed, c, omega*delay <= 2 + 4*mode)
          delay = delay + medium%piece(j)%h/speed
       end do
-      c = c*merge(0.9_dp, 0.98_dp, mode == 0)
+      c = c*merge(0.93_dp, 0.99_dp, mode == 0 .and. medium%wave /= love)
    end function rough_speed
 
    !> Return the wavenumbers from which backward waves must be looked for, down to k, or NaN if there can be none.

@@ -14,8 +14,14 @@ module hpcdisp_mode_search
 
    !> A probe stays this far from the expected root, as a fraction of k, so that rounding cannot change its count.
    real(dp), parameter, public :: standoff = 2e-8_dp
-   !> A new mesh, or rounding in a thin shell, may move a root by this fraction of k.
+   !> A new mesh may move a root by this fraction of k.
    real(dp), parameter, public :: slack = 2e-6_dp
+   !> A root that rounding moves by more than this fraction, as in a shell that is far too thin, is not returned.
+   real(dp), parameter, public :: worst_rounding = 1e-4_dp
+   !> A shape has settled if the step would cut the square of its residual by this factor. The second is for a guess.
+   real(dp), parameter :: well_settled = 1e-3_dp, loosely_settled = 0.05_dp
+   !> A relative step s from a shape with that factor t errs by about t s**3 over this.
+   real(dp), parameter :: good_step = 3e-4_dp
    !> After `patience` probes only bisection is used, which ends within the rest.
    integer, parameter :: patience = 40, most_probes = 200
 
@@ -26,6 +32,8 @@ module hpcdisp_mode_search
       !> Each is (lane, field, node). `pushed` is dK/dk times x, and `norm` is x times that.
       real(dp), allocatable :: x(:, :, :), pushed(:, :, :)
       real(dp) :: norm(lanes) = 1
+      !> The wavenumbers at which dK/dk was taken, and the rate at which the norm's logarithm grows with them.
+      real(dp) :: pushed_at(lanes) = 0, bend(lanes) = 0
       logical :: shaped(lanes) = .false., meshed = .false.
       integer :: probes = 0
    end type solver_t
@@ -72,9 +80,11 @@ contains
       integer, intent(in) :: most(lanes)
       type(solver_t), intent(inout) :: solver
       integer, intent(out) :: slower(lanes)
+      logical :: served(lanes)
 
       associate (mesh => solver%mesh)
-         if (.not. solver%meshed .or. any(wanted .and. (mesh%state /= lane_ready .or. k < mesh%k_low .or. k > mesh%k_high))) then
+         served = mesh%state == lane_ready .and. k >= mesh%k_low .and. k <= mesh%k_high
+         if (.not. solver%meshed .or. any(wanted .and. .not. served)) then
             solver%shaped = .false.
             solver%meshed = .true.
             call build_mesh(medium, grade, omega, k, wanted, most, mesh)
@@ -115,8 +125,8 @@ contains
          volume = 0
          if (solver%mesh%elements > 0) then
             if (n > solver%mesh%element(e)%node + solver%mesh%element(e)%order) e = e + 1
-            i = n - solver%mesh%element(e)%node
-            if (solver%mesh%element(e)%kind /= joint) volume = solver%mesh%point(solver%mesh%element(e)%point + i)%volume
+            i = solver%mesh%element(e)%point + n - solver%mesh%element(e)%node
+            if (solver%mesh%element(e)%kind /= joint) volume = solver%mesh%point(i)%volume
          end if
          solver%pushed(:, 1, n) = merge(solver%pushed(:, 1, n), (volume + least)*(1 + 0.1_dp*modulo(7*n, 11)), kept > 0)
          do f = 2, medium%fields
@@ -126,31 +136,37 @@ contains
       solver%norm = merge(solver%norm, 1.0_dp, solver%shaped)
    end subroutine start_shapes
 
-   !> Do inverse iteration, x <- K**-1 (dK/dk) x, until the needed lanes have settled. It starts from the shapes of an
-   !> earlier probe where there are any.
-   pure subroutine iterate(medium, k, needed, solver, estimate)
+   !> Do inverse iteration, x <- K**-1 (dK/dk) x, until the needed lanes have settled, or until they can all take a good
+   !> step and one of them has to. It starts from the shapes of an earlier probe where there are any.
+   pure subroutine iterate(medium, k, closeness, needed, solver, estimate)
       type(medium_t), intent(in) :: medium
-      real(dp), intent(in) :: k(lanes)
+      real(dp), intent(in) :: k(lanes), closeness(lanes)
       logical, intent(in) :: needed(lanes)
       type(solver_t), intent(inout) :: solver
       type(estimate_t), intent(out) :: estimate(lanes)
-      real(dp), dimension(lanes) :: before, across, square, beneath
+      real(dp), dimension(lanes) :: before, across, square, beneath, turn, step
       integer :: round
 
       if (.not. all(solver%shaped)) call start_shapes(medium, solver)
       associate (waves => waves_along(medium, solver%mesh, k, spread(1.0_dp, 1, lanes), 0.0_dp), after => solver%norm)
          do round = 1, 4
-            before = sign(1.0_dp, after)
+            ! This is the load's own norm, with the inverse of dK/dk at the present wavenumbers.
+            before = sign(1.0_dp, after)*(1 + solver%bend*(k - solver%pushed_at))
             call solve(medium, solver%mesh, solver%factors, solver%pushed, 1/sqrt(abs(after)), solver%x, across)
             call derivative_times(medium, solver%mesh, waves, solver%x, solver%pushed, after, square, beneath)
             after = merge(after, 1.0_dp, abs(after) > 0)
-            ! The difference is the square of the residual after the step, over that before it.
-            estimate%settled = solver%shaped .and. abs(1 - (across*before)*(across/after)) < 1e-3_dp
+            solver%pushed_at = k
+            solver%bend = square/(k*after)
+            step = abs(across/(k*after))
+            ! This is the square of the residual after the step, over that before it.
+            turn = merge(abs(1 - (across*before)*(across/after)), 1.0_dp, solver%shaped)
             solver%shaped = .true.
+            estimate%settled = turn < merge(loosely_settled, well_settled, closeness > 0.01_dp)
             if (all(estimate%settled .or. .not. needed)) exit
+            if (any(needed .and. step > closeness) .and. all(turn*step**3 < good_step*closeness .or. .not. needed)) exit
          end do
          estimate%step = -across/after
-         estimate%bend = square/(k*after)
+         estimate%bend = solver%bend
          estimate%beneath = beneath/after
          estimate%distance = 1/sqrt(abs(after))
          estimate%forward = after > 0
@@ -185,13 +201,13 @@ contains
          call narrow(search, passed <= 0, bracket)
          needed = search%wanted .and. solver%mesh%state == lane_ready &
                   .and. (passed == 0 .or. passed == 1 .or. is_closed(bracket))
-         if (any(needed)) call iterate(medium, k, needed, solver, estimate)
+         if (any(needed)) call iterate(medium, k, search%closeness, needed, solver, estimate)
          do l = 1, lanes
             if (.not. search(l)%wanted) cycle
             if (is_closed(bracket(l))) then
                ! The count jumps here, but only the residual can tell a root from a pole or a change of mesh.
                search(l)%wanted = needed(l)
-               if (needed(l)) search(l)%wanted = estimate(l)%distance < slack*k(l)
+               if (needed(l)) search(l)%wanted = estimate(l)%distance < worst_rounding*k(l)
                if (search(l)%wanted) search(l)%root = k(l)
                cycle
             end if
@@ -245,6 +261,10 @@ contains
          search%root = next
          return
       end if
+      ! From here the next step is as small as rounding lets it be, so if more are needed the demand must give way.
+      if (estimate%settled .and. search%closeness < worst_rounding .and. abs(step) < worst_rounding*u) then
+         search%closeness = min(4*search%closeness, worst_rounding)
+      end if
       next = next + sign(standoff*k, step)
       margin = merge(slack*(u/k)**2*k, 0.0_dp, estimate%settled)
       if (impatient .or. .not. next < min(bracket%slow + margin, search%given%slow, 1.5_dp*k)) return
@@ -262,7 +282,8 @@ contains
       else if (.not. bracket%slow_known) then
          search%k = min(search%k*stride, search%given%slow)
       else
-         search%k = hypot((unfolded(bracket%slow, search%cutoff) + unfolded(bracket%fast, search%cutoff))/2, search%cutoff)
+         search%k = hypot((unfolded(bracket%slow, search%cutoff) + unfolded(bracket%fast, search%cutoff))/2, &
+                          search%cutoff)
       end if
       stride = min(stride**2, 2.0_dp)
    end subroutine bisect

@@ -30,8 +30,8 @@ contains
    !> Find the roots again on a mesh of this grade, and leave their shapes in the solver, with 1 near each one's peak.
    !> k is the root, or the last probe where there is none.
    !>
-   !> Inverse iteration leaves a trace of other modes, which swamps a mode's tail. So the unknown at the peak is held by a
-   !> rigid spring, and K is solved at the root itself for a load there. The factors are those of that matrix.
+   !> Inverse iteration leaves a trace of other modes, which swamps a mode's tail. So the unknown at the peak is held
+   !> by a rigid spring, and K is solved at the root itself for a load there. The factors are those of that matrix.
    pure subroutine exact_shapes(medium, grade, solver, search, k)
       type(medium_t), intent(in) :: medium
       type(grade_t), intent(in) :: grade
@@ -86,9 +86,9 @@ contains
       end do
    end function peak_of
 
-   !> Compute fields(depth, :): the horizontal and the upward displacement, and the horizontal and the upward traction on
-   !> a surface that faces up. A Love wave has only the horizontal ones. Their scale is arbitrary, and they are NaN if
-   !> there is no such mode. `probes` is as in hpcdisp_modes.
+   !> Compute fields(depth, :): the horizontal and the upward displacement, and the horizontal and the upward traction
+   !> on a surface that faces up. A Love wave has only the horizontal ones. Their scale is arbitrary, and they are NaN
+   !> if there is no such mode. `probes` is as in hpcdisp_modes.
    pure subroutine eigenfunctions(medium, period, mode, depths, fields, probes)
       type(medium_t), intent(in) :: medium
       real(dp), intent(in) :: period, depths(:)
@@ -103,8 +103,8 @@ contains
       integer :: i, e, l
 
       fields = nan
-      call find_modes(medium, spread(2*pi/period, 1, lanes), [(l == 1, l=1, lanes)], mode, spread(nan, 1, lanes), near, &
-                      solver, search)
+      call find_modes(medium, spread(2*pi/period, 1, lanes), [(l == 1, l=1, lanes)], mode, spread(nan, 1, lanes), &
+                      near, solver, search)
       if (exists(search(1)%root)) call exact_shapes(medium, shape_grade, solver, search, k)
       probes = merge(-1, solver%probes, solver%mesh%too_fine)
       if (.not. exists(search(1)%root)) return
@@ -126,7 +126,9 @@ contains
             depth = depths(i)*(1 + 1e-14_dp)
             e = last_at_most(tops, depth)
             if (depth < bottom .and. e > 0) then
-               fields(i, :) = within(medium, elements(e), wave, x(:, elements(e)%node:), (depths(i) - tops(e))/elements(e)%h)
+               fields(i, :) = within(medium, elements(e), wave, x(:, elements(e)%node:), &
+                                     (depths(i) - tops(e))/elements(e)%h)
+               if (depths(i) <= tops(1)) fields(i, 3:) = 0
             else if (depth >= bottom .and. medium%has_half_space .and. mesh%reach(1) >= mesh%last) then
                fields(i, :) = in_half_space(medium, wave, x(:, mesh%last), max(depths(i) - bottom, 0.0_dp))
             else
@@ -167,7 +169,8 @@ contains
       type(element_t), intent(in) :: element
       type(wave_t), intent(in) :: wave
       real(dp), intent(in) :: x(3, 0:element%order), t
-      real(dp) :: fields(4), basis(0:element%order), y(3), slope(3), m(5), along, k, s, g, rho, gauge, upright, lift, push
+      real(dp) :: fields(4), basis(0:element%order), y(3), slope(3), m(5)
+      real(dp) :: along, k, s, g, rho, gauge, upright, lift, push
       type(material_t) :: material
 
       associate (rule => medium%rule(element%order), n => element%order)

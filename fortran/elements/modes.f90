@@ -11,7 +11,7 @@ module hpcdisp_modes
    use hpcdisp_material, only: derivatives
    use hpcdisp_medium, only: medium_t
    use hpcdisp_mode_choice, only: find_modes, near, very_near
-   use hpcdisp_mode_search, only: solver_t, search_t
+   use hpcdisp_mode_search, only: solver_t, search_t, worst_rounding
    use hpcdisp_sorting, only: distinct_values
    use hpcdisp_surface_motion, only: surface_ratio
    use hpcdisp_wave_matrix, only: solve, derivative_times
@@ -149,11 +149,15 @@ contains
       end if
       by_omega = -2*omega*totals%kinetic
       if (medium%reference_omega > 0) by_omega = by_omega + 2/(pi*omega)*totals%lost
-      values(:, phase) = omega/k
+      ! One more step of Newton's method takes the rounding of K out of the root.
+      values(:, phase) = omega/(k - totals%action/totals%by_k)
       values(:, group) = -totals%by_k/by_omega
       values(:, loss) = totals%damped/(omega**2*totals%kinetic)
       values(:, ratio) = nan
-      if (kind >= ellipticity) call surface_ratio(medium, kind == admittance, solver, search, values(:, ratio), by_model)
+      if (kind >= ellipticity) then
+         call surface_ratio(medium, kind == admittance, solver, search, values(:, ratio), by_model)
+      end if
+      where (.not. abs(totals%action) < worst_rounding*abs(k*totals%by_k)) search%root = nan
       if (size(kernels) == 0) return
       scale = 1
       if (kind == phase_velocity) scale = omega/(k**2*totals%by_k)

@@ -47,34 +47,39 @@ contains
       if (present(by_model)) by_model = nan
       call exact_shapes(medium, grade, solver, search, k)
       if (.not. any(exists(search%root))) return
-      associate (mesh => solver%mesh, x => solver%x(:, :, :), n => solver%mesh%last)
-         floor = 0
-         if (medium%piece(1)%fluid) floor = mesh%element(findloc(mesh%element(:mesh%elements)%kind, joint, dim=1))%node + 1
-         ! The field and the node, counted from 1, of the numerator and of the denominator.
-         above = merge([vertical, floor + 1], [horizontal, floor + 1], admittance)
-         below = merge([pressure, floor], [vertical, floor + 1], admittance)
-         amplitude = hypot(x(:, above(1), above(2)), x(:, below(1), below(2)))
-         where (exists(search%root) .and. amplitude > faintest) ratio = x(:, above(1), above(2))/x(:, below(1), below(2))
-         if (present(by_model)) then
+      ! The field and the node of the numerator and of the denominator.
+      floor = 0
+      if (medium%piece(1)%fluid) then
+         floor = solver%mesh%element(findloc(solver%mesh%element(:solver%mesh%elements)%kind, joint, dim=1))%node + 1
+      end if
+      above = [merge(vertical, horizontal, admittance), floor]
+      below = merge([pressure, floor - 1], [vertical, floor], admittance)
+      amplitude = hypot(solver%x(:, above(1), above(2)), solver%x(:, below(1), below(2)))
+      where (exists(search%root) .and. amplitude > faintest)
+         ratio = solver%x(:, above(1), above(2))/solver%x(:, below(1), below(2))
+      end where
+      if (present(by_model)) then
+         associate (mesh => solver%mesh, n => solver%mesh%last)
             ! The mode and its adjoint are scaled so that neither's square is out of range.
             amplitude = merge(1/sqrt(amplitude), 1.0_dp, exists(ratio))
             do j = 1, medium%fields
-               x(:, j, :n + 1) = x(:, j, :n + 1)*spread(amplitude, 2, n + 1)
+               solver%x(:, j, :n) = solver%x(:, j, :n)*spread(amplitude, 2, n + 1)
             end do
             solver%pushed(:, :, :n) = 0
-            solver%pushed(:, above(1), above(2) - 1) = 1
-            solver%pushed(:, below(1), below(2) - 1) = -ratio
+            solver%pushed(:, above(1), above(2)) = 1
+            solver%pushed(:, below(1), below(2)) = -ratio
             allocate (adjoint(lanes, medium%fields, 0:n), stepped(lanes, size(by_model, 2)))
-            call solve(medium, mesh, solver%factors, solver%pushed, imaginary_step/x(:, below(1), below(2)), adjoint, work)
+            call solve(medium, mesh, solver%factors, solver%pushed, imaginary_step/solver%x(:, below(1), below(2)), &
+                       adjoint, work)
             call integrate(medium, mesh, k, mesh%omega, solver%x, totals, by_model)
             call integrate_stepped(medium, mesh, cmplx(k, 0, dp), cmplx(mesh%omega, 0, dp), &
-                                   cmplx(x(:, :, :n + 1), adjoint, dp), stepped_totals, stepped)
-            do j = 1, size(by_model, 2)
-               by_model(:, j) = (aimag(stepped(:, j)) - aimag(stepped_totals%by_k)*(by_model(:, j)/totals%by_k)) &
-                                *(0.5_dp/imaginary_step)
-            end do
-         end if
-      end associate
+                                   cmplx(solver%x(:, :, :n), adjoint, dp), stepped_totals, stepped)
+         end associate
+         do j = 1, size(by_model, 2)
+            by_model(:, j) = (aimag(stepped(:, j)) - aimag(stepped_totals%by_k)*(by_model(:, j)/totals%by_k)) &
+                             *(0.5_dp/imaginary_step)
+         end do
+      end if
       ! The vertical field is upward, and has the opposite sign to the horizontal one in retrograde motion.
       ratio = -ratio
    end subroutine surface_ratio

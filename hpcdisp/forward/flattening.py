@@ -35,7 +35,7 @@ class Flattening:
         return (_CURVATURE[self._wave] * phase * periods / (4 * np.pi * self._radius)) ** 2
 
     def real_kernels(self, flat: Floats) -> Floats:
-        """Return the real rows' kernels from the flat rows', as [(depth, vpv, vph, vsv, vsh, eta, rho), period, row]."""
+        """Return the real kernels from the flat ones, as [(depth, vpv, vph, vsv, vsh, eta, rho), period, row]."""
         powers = np.array([1, 1, 1, 1, 0, _DENSITY_POWER[self._wave]])[:, None]
         given = self.table.T[_COLUMNS[self.table.shape[1]]]
         by_middle = (flat[1:] * (powers * given)[:, None]).sum(axis=0) / self._middle
