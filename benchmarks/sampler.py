@@ -44,7 +44,7 @@ def time_models() -> None:
 
 
 def sphere_of(mode: int = 0, kind: str = "phase", tolerance: float = 2e-4) -> hpcdisp.SamplerSphere:
-    periods = PERIODS[PERIODS <= (150 if mode else 250)]
+    periods = PERIODS[:12] if mode else PERIODS
     waves = np.repeat(["rayleigh", "love"], len(periods))
     return hpcdisp.SamplerSphere(OCEAN, np.tile(periods, 2), waves, mode, kind, tolerance=tolerance)
 

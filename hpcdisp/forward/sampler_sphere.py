@@ -37,7 +37,7 @@ class SamplerSphere:
         wave: "rayleigh" or "love", for all the periods or for each.
         mode: The number of the mode, for all the periods or for each.
         kind: "phase" or "group", for all the periods or for each. The other kinds always take the exact solver.
-        tolerance: The relative error at which the exact solver should take over. Group velocities are quicker with 5e-4.
+        tolerance: The relative error at which the exact solver takes over. Group velocities are quicker with 5e-4.
 
     Attributes:
         reference: The reference model, as a sphere.
