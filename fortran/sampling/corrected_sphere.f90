@@ -6,7 +6,7 @@ module hpcdisp_corrected_sphere
    use hpcdisp_constants, only: dp, nan
    use hpcdisp_dispersion, only: branch_t, hint_t, dispersion
    use hpcdisp_flattening, only: density_exponent
-   use hpcdisp_graded_layers, only: grading_t, properties, grade, properties_at
+   use hpcdisp_graded_layers, only: grading_t, properties, grade, properties_at, water_depth
    use hpcdisp_layered_model, only: model_t, model_from_table, by_thickness, by_vp, by_vs, by_rho, by_vph, by_vsh, &
                                     by_eta
    implicit none (type, external)
@@ -116,7 +116,7 @@ contains
       integer :: j, c, floor
 
       floor = findloc(table(:, by_vs) > 0, .true., dim=1)
-      water = sum(table(:floor - 1, by_thickness))
+      water = water_depth(table)
       deepening = 2*(water - reference%water)/max(water + reference%water, tiny(water))
       relative = [0.5_dp, 0.5_dp, 0.5_dp, 0.5_dp, 0.5_dp, 0.0_dp, 0.0_dp, 0.0_dp]
       fixed = [0.0_dp, tiny(top), 0.0_dp, 0.0_dp, tiny(top), 2.0_dp, 1/reference%by_loss, 1/reference%by_loss]

@@ -18,14 +18,21 @@ module hpcdisp_graded_layers
    !> Where a mode may travel, since it is within this margin of the S speed, that length is at most so many of its waves.
    real(dp), parameter :: margin = 1.03_dp, waves = 0.8_dp
 
-   !> What sets the layers, in km. At the depth z the modes vary on a length of (z + wavelength/3)/branches.
+   !> What sets the layers, in km. At z from the seafloor the modes vary on a length of (z + wavelength/3)/branches.
    type, public :: grading_t
       real(dp) :: radius, bottom, wavelength, branches
    end type grading_t
 
-   public :: grade, properties_at
+   public :: grade, properties_at, water_depth
 
 contains
+
+   !> Return the depth in km of the fluids on top of a model.
+   pure real(dp) function water_depth(table)
+      real(dp), intent(in), contiguous :: table(:, :)
+
+      water_depth = sum(table(:findloc(table(:, by_vs) > 0, .true., dim=1) - 1, by_thickness))
+   end function water_depth
 
    !> Return the properties at a share of the way from row j to the next. The last row continues downward.
    pure function properties_at(table, gradients, j, share) result(values)
@@ -57,10 +64,11 @@ contains
       real(dp), allocatable, intent(out) :: layers(:, :), offsets(:)
       ! Each layer as (thickness, properties, offset).
       real(dp), allocatable :: cut(:, :)
-      real(dp) :: top, foot, depth, span, change, length, step, inward, slowest, values(properties)
+      real(dp) :: water, top, foot, depth, span, change, length, step, inward, slowest, values(properties)
       integer :: j, n, half
 
       allocate (cut(shear_loss + 1, size(table, 1) + 32))
+      water = water_depth(table)
       n = 0
       top = 0
       foot = 0
@@ -76,7 +84,7 @@ contains
          depth = top
          do while (depth < foot)
             if (n + 3 > size(cut, 2)) cut = reshape(cut, [size(cut, 1), 2*size(cut, 2)], pad=[0.0_dp])
-            length = (depth + grading%wavelength/3)/grading%branches
+            length = (abs(depth - water) + grading%wavelength/3)/grading%branches
             step = foot - depth
             if (depth <= top .and. change <= single_change &
                 .and. step*(step + change*grading%radius) <= 12*single_error*grading%radius*length) then

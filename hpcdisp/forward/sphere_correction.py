@@ -26,10 +26,12 @@ _RANGES, _TERMS = 6, 92
 _QUOTIENT, _REACH = 1, 4
 # The flattened layers end at most at this share of the radius. Deeper ones would change the core that is added.
 _DEEPEST = 0.4
-# A cell is at most this share of its depth thick, where that counts from half the shortest wavelength above the top.
+# A cell's thickness is at most this share of its distance from the seafloor plus half the shortest wavelength.
 _CELL = 0.12
 # The share of a datum's sensitivity that may lie below the layers, and the share that is all but nothing.
 _FELT, _UNFELT = 3e-3, 1e-4
+# The largest correction, as a share of the velocity.
+_LARGEST = 0.05
 # The numbers of the changed models that are fitted and that are tried, and the greatest distance that is ever trusted.
 _FITTED, _TRIED, _FARTHEST = 260, 100, 0.11
 # An error of more than the first share of the tolerance limits the reach, to where it would be the second share.
@@ -102,17 +104,18 @@ def find_correction(
     data[:, _QUOTIENT] = exact.velocity[places] / correction.details(reference)[0]
     reach = _calibrate(correction, reference, fine.depth[: last + 1], branches, phase, tolerance)
     # A mode that reaches below the layers feels a core, whose changes are not seen.
-    data[:, _REACH] = np.where(tails[:, last] < _FELT, reach, -1)
+    # A large quotient means that the two solvers have found different waves, or that gravity governs this one.
+    data[:, _REACH] = np.where((tails[:, last] < _FELT) & (np.abs(data[:, _QUOTIENT] - 1) < _LARGEST), reach, -1)
     return correction
 
 
 def _in_cells(reference: Model, wavelength: float) -> Model:
     """Return the reference as thin layers down to the deepest that the flattened ones may reach."""
-    rows, scale = outer_rows(reference), wavelength / 2
+    rows, floor, scale = outer_rows(reference), solid_top(reference), wavelength / 2
     bottom = min(_DEEPEST * reference.radius, reference.depth[rows] if rows < len(reference) else np.inf) * (1 - 1e-6)
     tops = [0.0]
     for _, foot in pairwise(np.unique(np.append(reference.depth[reference.depth < bottom], bottom))):
-        while (count := math.ceil((foot - tops[-1]) / (_CELL * (tops[-1] + scale)))) > 1:
+        while (count := math.ceil((foot - tops[-1]) / (_CELL * (abs(tops[-1] - floor) + scale)))) > 1:
             tops.append(tops[-1] + (foot - tops[-1]) / count)
         tops.append(foot)
     return as_layers(reference, np.array(tops))

@@ -103,6 +103,13 @@ def test_a_distant_model_goes_to_the_exact_solver(sphere, change):
     assert sphere.exact_calls == calls + 1
 
 
+def test_a_gradient_in_the_mud_under_deep_water_is_resolved():
+    mud = Model([3, 0.05, 1, 6], [1.5, 1.6, 3, 6.5, 8], [0, 0.05, 1.2, 3.7, 4.5], [1.03, 1.4, 2.1, 2.9, 3.3])
+    sphere, knots = SamplerSphere(mud, [3, 20], "love"), as_knots(mud)
+    assert sphere.check(scaled(knots, np.where(np.arange(len(knots)) == 2, 1.01, 1))) < 2e-4
+    assert sphere.exact_calls == 0
+
+
 def test_what_the_layers_do_not_trap_and_other_kinds_are_exact():
     labels = {"mode": [0, 6, 0], "kind": ["phase", "phase", "compliance"]}
     model = scaled(OCEAN, 1.02)
