@@ -103,9 +103,10 @@ def find_correction(
     )
     data[:, _QUOTIENT] = exact.velocity[places] / correction.details(reference)[0]
     reach = _calibrate(correction, reference, fine.depth[: last + 1], branches, phase, tolerance)
-    # A mode that reaches below the layers feels a core, whose changes are not seen.
-    # A large quotient means that the two solvers have found different waves, or that gravity governs this one.
-    data[:, _REACH] = np.where((tails[:, last] < _FELT) & (np.abs(data[:, _QUOTIENT] - 1) < _LARGEST), reach, -1)
+    # A mode that reaches below the layers feels a core, whose changes are not seen. A large quotient or a tiny reach
+    # means that the two solvers have found different waves, or that gravity governs this one.
+    sound = (tails[:, last] < _FELT) & (np.abs(data[:, _QUOTIENT] - 1) < _LARGEST) & (reach > _FARTHEST / 10)
+    data[:, _REACH] = np.where(sound, reach, -1)
     return correction
 
 
