@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import common
 import disba
@@ -9,14 +11,10 @@ import numpy as np
 import pysurf96
 
 import hpcdisp
-from hpcdisp.earth.model import core_table
+from hpcdisp.earth.model import layer_table
 from hpcdisp.forward import core
 
 PERIODS = np.geomspace(2, 100, 64)
-# The operations for one layer in one evaluation, counted in secular_function.f90 and hyperbolic.f90: 5 to set up, 52 in
-# the two series, 12 for each of typically 1.5 doublings, 14 at the interface, 32 in the product, and 14 for a count in
-# every third sweep.
-OPERATIONS = 125
 RIDGE = hpcdisp.read_model(common.INPUTS / "east_pacific_rise_true.txt")
 
 
@@ -31,12 +29,12 @@ def relayered(tops: np.ndarray) -> hpcdisp.Model:
 
 
 def compare(label: str, model: hpcdisp.Model, wave: str = "rayleigh", mode: int = 0, kind: str = "phase") -> None:
-    """Print a row of times for one curve. Every call starts cold: hpcdisp keeps nothing from one to the next."""
+    """Print a row of times for one curve. Every call builds its model, and starts with no guess."""
     columns = arrays(model)
-    peer = (disba.PhaseDispersion if kind == "phase" else disba.GroupDispersion)(*columns)
+    peer = disba.PhaseDispersion if kind == "phase" else disba.GroupDispersion
     runners: dict[str, Callable[[], object]] = {
-        "hpcdisp": lambda: hpcdisp.dispersion(model, PERIODS, wave, mode, kind),
-        "disba": lambda: peer(PERIODS, mode, wave),
+        "hpcdisp": lambda: hpcdisp.dispersion(hpcdisp.Model(*columns), PERIODS, wave, mode, kind),
+        "disba": lambda: peer(*columns)(PERIODS, mode, wave),
     }
     # pysurf96 takes at most 100 layers and 60 periods, so it gets two calls.
     if len(model) <= 100:
@@ -52,7 +50,7 @@ def compare(label: str, model: hpcdisp.Model, wave: str = "rayleigh", mode: int 
 
     difference = "-"
     if "disba" in seconds:
-        theirs = peer(PERIODS, mode, wave)
+        theirs = peer(*columns)(PERIODS, mode, wave)
         ours = hpcdisp.dispersion(model, theirs.period, wave, mode, kind)
         difference = f"{np.nanmax(np.abs(theirs.velocity / ours - 1)):.0e}"
     ratios = (
@@ -62,10 +60,11 @@ def compare(label: str, model: hpcdisp.Model, wave: str = "rayleigh", mode: int 
 
 
 def compare_kernels(kind: str) -> None:
-    peer = (disba.PhaseSensitivity if kind == "phase" else disba.GroupSensitivity)(*arrays(RIDGE))
+    columns = arrays(RIDGE)
+    peer = (disba.PhaseSensitivity if kind == "phase" else disba.GroupSensitivity)(*columns)
     seconds = common.race(
         {
-            "hpcdisp": lambda: hpcdisp.kernels(RIDGE, PERIODS, kind=kind),
+            "hpcdisp": lambda: hpcdisp.kernels(hpcdisp.Model(*columns), PERIODS, kind=kind),
             "disba": lambda: [peer(period, parameter="velocity_s") for period in PERIODS],
         },
         rounds=3,
@@ -93,17 +92,49 @@ def compare_many(model: hpcdisp.Model, count: int = 200) -> None:
     print(f"{gains[1]:.0f} times disba.")
 
 
-def distance_to_the_limit(evaluations: float) -> None:
-    """Print the rate of arithmetic beside the core's peak, which is taken as that of a large matrix product."""
-    square = np.ones((768, 768))
-    seconds = common.race({"curve": lambda: hpcdisp.dispersion(RIDGE, PERIODS), "peak": lambda: square @ square})
-    ns, peak = (
-        1e9 * seconds["curve"] / (len(RIDGE) * len(PERIODS)),
-        2 * len(square) ** 3 / seconds["peak"] / 1e9,
-    )
-    rate = OPERATIONS * evaluations / ns
-    print(f"That is {ns:.0f} ns a layer and period, and {ns / evaluations:.1f} ns a layer and evaluation,")
-    print(f"or about {rate:.0f} GFlop/s: {100 * rate / peak:.0f} % of a matrix product's {peak:.0f}.")
+def compare_ellipticity() -> None:
+    """disba takes no water for an ellipticity, so both get the model without it."""
+    columns = [column[1:] for column in arrays(RIDGE)]
+    runners: dict[str, Callable[[], Any]] = {
+        "hpcdisp": lambda: hpcdisp.dispersion(hpcdisp.Model(*columns), PERIODS, kind="ellipticity"),
+        "disba": lambda: np.abs(disba.Ellipticity(*columns)(PERIODS).ellipticity),
+    }
+    seconds, difference = common.race(runners), np.abs(runners["disba"]() / runners["hpcdisp"]() - 1).max()
+    ratio = f"{seconds['disba'] / seconds['hpcdisp']:.0f}"
+    common.row("Ellipticity, without the water", f"{seconds['hpcdisp'] * 1e6:.0f}", ratio, "-", f"{difference:.0e}")
+
+
+def compare_physics() -> None:
+    """Print what anisotropy and Q cost, as times over those of the isotropic, elastic model."""
+    columns = arrays(RIDGE)
+    faster = np.where(RIDGE.vs > 0, 1.02, 1)
+    anisotropy = {"vsh": RIDGE.vs * faster, "vph": RIDGE.vp * faster, "eta": 0.95}
+    losses = {"q_mu": np.linspace(300, 80, len(RIDGE)), "q_kappa": 5000.0, "reference_period": 1.0}
+    physics: dict[str, dict[str, Any]] = {
+        "isotropic and elastic": {},
+        "Vsh 2 % above Vsv": {"vsh": anisotropy["vsh"]},
+        "Vph 2 % above Vpv too, and eta 0.95": anisotropy,
+        "Q and physical dispersion": losses,
+        "anisotropy, Q and flattening": anisotropy | losses | {"earth": "flattened"},
+    }
+    work: dict[str, Callable[[hpcdisp.Model], object]] = {
+        "Rayleigh": lambda model: hpcdisp.dispersion(model, PERIODS),
+        "Love": lambda model: hpcdisp.dispersion(model, PERIODS, "love"),
+        "Rayleigh group": lambda model: hpcdisp.dispersion(model, PERIODS, kind="group"),
+        "Rayleigh mode 1": lambda model: hpcdisp.dispersion(model, PERIODS, mode=1),
+        "Rayleigh kernels": lambda model: hpcdisp.kernels(model, PERIODS),
+        "the `Model` alone": lambda model: None,
+    }
+
+    def run(task: str, name: str) -> None:
+        work[task](hpcdisp.Model(*columns, **physics[name]))
+
+    seconds = common.race({f"{task} {name}": partial(run, task, name) for task in work for name in physics})
+    print()
+    common.header("µs, and times the first row", *work)
+    for name in physics:
+        times = [(seconds[f"{task} {name}"], seconds[f"{task} isotropic and elastic"]) for task in work]
+        common.row(name, *(f"{1e6 * time:.1f} ({time / plain:.1f})" for time, plain in times))
 
 
 def main() -> None:
@@ -119,21 +150,13 @@ def main() -> None:
     compare("Love phase, mode 1", RIDGE, "love", 1)
     compare("Rayleigh phase, 5 layers", relayered(np.array([0, 3.296, 9.94, 20, 100])))
     compare("Rayleigh phase, 300 layers", relayered(np.append(0, np.linspace(3.296, 200, 299))))
+    compare_ellipticity()
     compare_kernels("phase")
     compare_kernels("group")
+    compare_physics()
 
-    evaluations = core.routines().count_evaluations(core_table(RIDGE), PERIODS, 0, 0) / len(PERIODS)
-    peer = arrays(RIDGE)
-    seconds = common.race(
-        {
-            "hpcdisp": lambda: hpcdisp.dispersion(hpcdisp.Model(*peer), PERIODS),
-            "disba": lambda: disba.PhaseDispersion(*peer)(PERIODS),
-        }
-    )
-    print(f"\nThe first row takes {evaluations:.1f} evaluations a root.")
-    distance_to_the_limit(evaluations)
-    ratio = seconds["disba"] / seconds["hpcdisp"]
-    print(f"With a new model built and checked for each call it is {ratio:.0f} times disba.")
+    evaluations = core.routines().count_evaluations(layer_table(RIDGE), PERIODS, 0, 0) / len(PERIODS)
+    print(f"\nThe isotropic Rayleigh curve takes {evaluations:.1f} evaluations a root.")
     for model in (RIDGE, relayered(np.array([0, 3.296, 9.94, 20, 100]))):
         compare_many(model)
 

@@ -54,6 +54,7 @@ sources = real_twins + fewer_fields + [
   'layers/flattening.f90',
   'layers/hyperbolic.f90',
   'layers/infragravity.f90',
+  'layers/isotropic_layers.f90',
   'layers/layer_stack.f90',
   'layers/layered_model.f90',
   'layers/mode_bounds.f90',

@@ -4,7 +4,7 @@
 !> explains.
 module hpcdisp_adjoint_crossings_complex
    use hpcdisp_constants, only: dp, lanes
-   use hpcdisp_hyperbolic, only: plan_series, plain_angle2, cosh_series, sinh_series
+   use hpcdisp_hyperbolic, only: plan_series, largest, plain_angle2, cosh_series, sinh_series
    implicit none (type, external)
    private
 
@@ -36,17 +36,6 @@ module hpcdisp_adjoint_crossings_complex
    public :: cross_scalar, cross_solid
 
 contains
-
-   pure real(dp) function largest(values)
-      real(dp), intent(in) :: values(lanes)
-      integer :: l
-
-      largest = 0
-      !$omp simd reduction(max:largest)
-      do l = 1, lanes
-         largest = max(largest, values(l))
-      end do
-   end function largest
 
    !> Thin a layer in which the other solutions fall behind the fastest-growing one at the rate `gap`.
    pure subroutine thin(gap, t, k)

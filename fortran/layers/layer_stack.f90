@@ -16,6 +16,7 @@ module hpcdisp_layer_stack
    real(dp), parameter, public :: u_cutoff = 1.0e-10_dp
    !> The Love waves of a floating plate have no cut-off. They are sought up to this multiple of its fastest Vsh.
    real(dp), parameter :: fastest_plate_wave = 100
+   real(dp), parameter :: plate_contrast = 6
    !> Physical dispersion is a first-order theory, and may change a modulus by this share at most.
    real(dp), parameter :: largest_dispersion = 0.7_dp
 
@@ -30,6 +31,8 @@ module hpcdisp_layer_stack
       real(dp) :: stiffness(lanes)
       !> For P-SV motion: 1/C, F/C, A/C, and the departure from elliptical anisotropy (see hpcdisp_solid_layers).
       real(dp), dimension(lanes) :: inv_c, f_over_c, a_over_c, anellipticity
+      !> In an isotropic stack, twice the rise in rigidity from the layer below, over this one's density.
+      real(dp) :: rigidity_jump(lanes)
    end type layer_t
 
    type, public :: stack_t
@@ -37,6 +40,8 @@ module hpcdisp_layer_stack
       !> The first solid layer, and the half-space. For the Love waves of a floating plate, that is the fluid under it.
       integer :: solid, last
       logical :: has_buried_fluid
+      !> Whether the solids are isotropic for P-SV motion, with no fluid between them and no stiff plate among them.
+      logical :: is_isotropic = .false.
       !> Whether physical dispersion changes the moduli too much within the band. The stack cannot be used then.
       logical :: too_lossy = .false.
       real(dp) :: reference_omega
@@ -44,6 +49,8 @@ module hpcdisp_layer_stack
       real(dp), allocatable :: thickness(:), h(:), rho(:)
       !> moduli(layer, modulus) at the reference frequency. With physical dispersion, log_freq times `loss` is added.
       real(dp), allocatable :: moduli(:, :), loss(:, :)
+      !> In an isotropic stack, the density of the layer below over each layer's, and its reciprocal.
+      real(dp), allocatable :: density_ratio(:, :)
       !> The uppermost layer of the run of solids or of fluids in which each layer lies.
       integer, allocatable :: run_top(:)
       type(bounds_t) :: bounds
@@ -118,7 +125,27 @@ contains
          if (stack%too_lossy) return
       end if
       call find_bounds(wave, stack%h, stack%rho, stack%moduli, stack%loss, log_freq, stack%bounds)
+      stack%is_isotropic = wave /= love .and. .not. stack%has_buried_fluid .and. stack%bounds%isotropic
+      if (stack%is_isotropic) stack%is_isotropic = .not. has_plate(stack)
+      if (.not. stack%is_isotropic) return
+      allocate (stack%density_ratio(2, n - 1))
+      stack%density_ratio(1, :) = stack%rho(2:)/stack%rho(:n - 1)
+      stack%density_ratio(2, :) = stack%rho(:n - 1)/stack%rho(2:)
    end subroutine prepare_stack
+
+   !> Return whether some solid is much more rigid than one under it.
+   pure logical function has_plate(stack)
+      type(stack_t), intent(in) :: stack
+      real(dp) :: softest
+      integer :: j
+
+      has_plate = .false.
+      softest = huge(softest)
+      do j = stack%last, stack%solid, -1
+         softest = min(softest, stack%moduli(j, of_l))
+         has_plate = has_plate .or. stack%moduli(j, of_l) > plate_contrast*softest
+      end do
+   end function has_plate
 
    !> Return whether physical dispersion has made some solid unstable under P-SV motion, or its P wave slower than S.
    pure logical function is_unstable(stack, log_freq)
@@ -213,7 +240,7 @@ contains
    pure subroutine tune(stack, omega)
       type(stack_t), intent(inout) :: stack
       real(dp), intent(in) :: omega(lanes)
-      real(dp) :: moduli(columns), loss(columns)
+      real(dp) :: moduli(columns), loss(columns), rigidity(lanes), below(lanes)
       integer :: j
 
       stack%omega = omega
@@ -227,10 +254,15 @@ contains
          return
       end if
       loss = 0
-      do j = 1, stack%last
+      below = 0
+      do j = stack%last, 1, -1
          moduli = stack%moduli(j, :)
          if (stack%reference_omega > 0) loss = stack%loss(j, :)
          call tune_layer(stack%rho(j), moduli, loss, stack%log_freq, stack%inv_b2, stack%layer(j))
+         if (.not. stack%is_isotropic) cycle
+         rigidity = moduli(of_l) + stack%log_freq*loss(of_l)
+         stack%layer(j)%rigidity_jump = (rigidity - below)*(2/stack%rho(j))
+         below = rigidity
       end do
    end subroutine tune
 

@@ -28,8 +28,8 @@ module hpcdisp_mode_bounds
       real(dp) :: c2_slowest
       !> The sum of the solids' decay lengths, and the least of their slow2.
       real(dp) :: depth, least_slow2
-      !> Whether the SV wave's slowness surface is concave in some layer.
-      logical :: concave
+      !> Whether all the solids are isotropic for P-SV motion, and whether the SV wave's slowness surface is concave in any.
+      logical :: isotropic = .true., concave = .false.
    end type bounds_t
 
    public :: find_bounds
@@ -46,14 +46,13 @@ contains
       type(layer_bounds_t), allocatable :: other(:)
 
       allocate (bounds%layer(size(h)))
-      bounds%concave = .false.
       if (present(loss)) then
          allocate (other(size(h)))
-         call bound_layers(wave, h, rho, moduli + log_freq(1)*loss, bounds%layer, bounds%concave)
-         call bound_layers(wave, h, rho, moduli + log_freq(2)*loss, other, bounds%concave)
+         call bound_layers(wave, h, rho, moduli + log_freq(1)*loss, bounds%layer, bounds%isotropic, bounds%concave)
+         call bound_layers(wave, h, rho, moduli + log_freq(2)*loss, other, bounds%isotropic, bounds%concave)
          bounds%layer = loosest(bounds%layer, other)
       else
-         call bound_layers(wave, h, rho, moduli, bounds%layer, bounds%concave)
+         call bound_layers(wave, h, rho, moduli, bounds%layer, bounds%isotropic, bounds%concave)
       end if
       call bound_from_below(wave, rho, bounds)
    end subroutine find_bounds
@@ -65,11 +64,11 @@ contains
                                max(a%speed_ratio2, b%speed_ratio2), min(a%decay_length, b%decay_length), 0)
    end function loosest
 
-   pure subroutine bound_layers(wave, h, rho, m, layers, concave)
+   pure subroutine bound_layers(wave, h, rho, m, layers, isotropic, concave)
       integer, intent(in) :: wave
       real(dp), intent(in), contiguous :: h(:), rho(:), m(:, :)
       type(layer_bounds_t), intent(out) :: layers(:)
-      logical, intent(inout) :: concave
+      logical, intent(inout) :: isotropic, concave
       real(dp) :: slow2
       integer :: j
 
@@ -85,6 +84,7 @@ contains
             layers(j) = layer_bounds_t(slow2, slow2, m(j, of_l), m(j, of_l)/m(j, of_c), h(j), 0)
          else
             layers(j) = anisotropic_bounds(h(j), rho(j), m(j, of_a), m(j, of_c), m(j, of_gap), m(j, of_l))
+            isotropic = .false.
             concave = concave .or. m(j, of_c)*(m(j, of_a) - m(j, of_l)) < (m(j, of_f) + m(j, of_l))**2
          end if
       end do

@@ -5,7 +5,7 @@
 !> m = 1/rho, and z is the vertical displacement.
 module hpcdisp_scalar_layers
    use hpcdisp_constants, only: dp, pi, lanes
-   use hpcdisp_hyperbolic, only: hyperbolic
+   use hpcdisp_hyperbolic, only: largest, hyperbolic
    use hpcdisp_layer_stack, only: stack_t, layer_t
    use hpcdisp_probes, only: probe_t, batch
    implicit none (type, external)
@@ -46,25 +46,21 @@ contains
       real(dp), intent(in) :: h(n)
       logical, intent(in) :: counting, levelled
       real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
-      real(dp), dimension(lanes, batch) :: q, t, c, s
-      real(dp) :: y_at(lanes, 0:batch), y_here(lanes), z_here(lanes), largest(lanes), bound, below, scale
+      real(dp), dimension(lanes, batch) :: q, t, c, s, one
+      real(dp) :: y_at(lanes, 0:batch), y_here(lanes), z_here(lanes), phase(lanes), bound, below, scale
       integer :: j, l
 
-      largest = 0
+      phase = 0
       do j = 1, n
          !$omp simd
          do l = 1, lanes
             t(l, j) = probe%k(l)*h(j)
             q(l, j) = probe%q0(l) + probe%c2(l)*layers(j)%excess(l)
-            largest(l) = max(largest(l), abs(q(l, j))*t(l, j)**2)
+            phase(l) = max(phase(l), abs(q(l, j))*t(l, j)**2)
          end do
       end do
-      bound = 0
-      !$omp simd reduction(max:bound)
-      do l = 1, lanes
-         bound = max(bound, largest(l))
-      end do
-      call hyperbolic(n, q, t, bound, c, s)
+      bound = largest(phase)
+      call hyperbolic(n, q, t, bound, c, s, one)
       if (levelled) then
          do j = 1, n
             s(:, j) = s(:, j)/max(c(:, j), 1.0_dp)

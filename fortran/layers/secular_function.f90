@@ -5,6 +5,7 @@
 !> running count is that of the stack clamped at the depth reached, and in a fluid that of the stack left free there.
 module hpcdisp_secular_function
    use hpcdisp_constants, only: dp, lanes, love
+   use hpcdisp_isotropic_layers, only: suits, cross_isotropic_layers
    use hpcdisp_layer_stack, only: stack_t
    use hpcdisp_probes, only: probe_t, prepare_probe
    use hpcdisp_scalar_layers, only: cross_scalar_layers, opposed
@@ -73,11 +74,14 @@ contains
       type(minors_t) :: state
       integer :: highest, lowest
 
-      call half_space_minors(probe, stack%layer(probe%bottom), stack%rho(probe%bottom), state)
       highest = stack%run_top(probe%bottom)
-      lowest = probe%bottom - 1
+      if (suits(stack, probe)) then
+         call cross_isotropic_layers(stack, probe, counting, state, slower)
+      else
+         call half_space_minors(probe, stack%layer(probe%bottom), stack%rho(probe%bottom), state)
+         call cross_solid_layers(stack, probe, highest, probe%bottom - 1, counting, state, slower)
+      end if
       do
-         call cross_solid_layers(stack, probe, highest, lowest, counting, state, slower)
          call release(probe, stack%rho(highest), state, top)
          if (counting) slower = slower + opposed(state%y2, state%x1) + opposed(-state%x3, state%y2)
          if (highest == stack%solid) exit
@@ -91,6 +95,7 @@ contains
          ! The solid slips freely on the fluid. The sign keeps that of x1 equal to (-1)**slower.
          state = minors_t(-top%vertical, 0, 0, top%traction*probe%c2, 0)
          highest = stack%run_top(lowest)
+         call cross_solid_layers(stack, probe, highest, lowest, counting, state, slower)
       end do
    end subroutine rayleigh_sweep
 

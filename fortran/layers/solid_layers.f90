@@ -19,7 +19,7 @@
 !> waves alike. Nothing cancels where c is far below a layer's Vs, as it would with P and S potentials.
 module hpcdisp_solid_layers
    use hpcdisp_constants, only: dp, lanes
-   use hpcdisp_hyperbolic, only: sinh_series, cosh_series, plan_series, plain_angle2
+   use hpcdisp_hyperbolic, only: largest, sinh_series, cosh_series, plan_series, plain_angle2
    use hpcdisp_layer_stack, only: stack_t, layer_t
    use hpcdisp_mode_bounds, only: layer_bounds_t
    use hpcdisp_probes, only: probe_t, batch
@@ -35,7 +35,7 @@ module hpcdisp_solid_layers
       real(dp), dimension(lanes) :: t, sigma, p, q, c0, c1, s0, s1, e0, e1, one
    end type crossing_t
 
-   public :: half_space_minors, cross_solid_layers
+   public :: half_space_minors, cross_solid_layers, split_layers
 
 contains
 
@@ -125,10 +125,10 @@ contains
       real(dp), intent(in) :: rho(n), h(n)
       type(crossing_t), intent(inout) :: across(n)
       real(dp), intent(out) :: bound
-      real(dp) :: largest(lanes), shear, normal, sigma, t
+      real(dp) :: phase(lanes), shear, normal, sigma, t
       integer :: j, l
 
-      largest = 0
+      phase = 0
       do j = 1, n
          !$omp simd private(shear, normal, sigma, t)
          do l = 1, lanes
@@ -140,28 +140,46 @@ contains
             across(j)%sigma(l) = sigma
             across(j)%p(l) = shear + shear
             across(j)%q(l) = normal + normal
-            largest(l) = max(largest(l), (abs(sigma) + abs(shear) + abs(normal))*t**2)
+            phase(l) = max(phase(l), (abs(sigma) + abs(shear) + abs(normal))*t**2)
          end do
       end do
-      bound = 0
-      !$omp simd reduction(max:bound)
-      do l = 1, lanes
-         bound = max(bound, largest(l))
-      end do
+      bound = largest(phase)
    end subroutine set_matrices
 
    !> Set the functions C, S and E of each layer.
-   !>
-   !> By the theorem of Cayley and Hamilton, a power series in a 2x2 matrix is summed by a recurrence of three terms in
-   !> its trace and its determinant.
    pure subroutine set_functions(n, bound, across)
       integer, intent(in) :: n
       real(dp), intent(in) :: bound
       type(crossing_t), intent(inout) :: across(n)
-      real(dp) :: share, t, t2, half_trace, trace, determinant, delta, s0, s1, e0, e1
-      integer :: terms, doublings, i, j, l
+      real(dp) :: share
+      integer :: terms, doublings, i
 
       call plan_series(bound, terms, doublings, share)
+      ! A constant number of terms lets the compiler unroll the series.
+      select case (terms)
+      case (4)
+         call sum_series(4, n, share, across)
+      case (6)
+         call sum_series(6, n, share, across)
+      case (8)
+         call sum_series(8, n, share, across)
+      case default
+         call sum_series(10, n, share, across)
+      end select
+      do i = 1, doublings
+         call double_thickness(n, bound > plain_angle2, across)
+      end do
+   end subroutine set_functions
+
+   !> Set the functions for a share of each layer's thickness. By the theorem of Cayley and Hamilton, a power series in a
+   !> 2x2 matrix is summed by a recurrence of three terms in its trace and its determinant.
+   pure subroutine sum_series(terms, n, share, across)
+      integer, intent(in), value :: terms, n
+      real(dp), intent(in), value :: share
+      type(crossing_t), intent(inout) :: across(n)
+      real(dp) :: t, t2, half_trace, trace, determinant, delta, s0, s1, e0, e1
+      integer :: i, j, l
+
       do j = 1, n
          !$omp simd private(t, t2, half_trace, trace, determinant, delta, s0, s1, e0, e1, i)
          do l = 1, lanes
@@ -175,14 +193,11 @@ contains
             e1 = cosh_series(terms)
             s0 = sinh_series(terms - 2) + trace*s1
             e0 = cosh_series(terms - 1) + trace*e1
-            i = terms - 3
-            do
+            do i = terms - 3, 1, -2
                s1 = (sinh_series(i) - determinant*s1) + trace*s0
                e1 = (cosh_series(i + 1) - determinant*e1) + trace*e0
                s0 = (sinh_series(i - 1) - determinant*s0) + trace*s1
                e0 = (cosh_series(i) - determinant*e0) + trace*e1
-               i = i - 2
-               if (i < 0) exit
             end do
             across(j)%s0(l) = (s0 - half_trace*s1)*t
             across(j)%s1(l) = s1*(t*t2)
@@ -195,10 +210,7 @@ contains
             across(j)%one(l) = 1
          end do
       end do
-      do i = 1, doublings
-         call double_thickness(n, bound > plain_angle2, across)
-      end do
-   end subroutine set_functions
+   end subroutine sum_series
 
    !> Turn the functions into those for twice the thickness: E <- 2 S**2, S <- 2 S C and C <- 1 + M E.
    pure subroutine double_thickness(n, scaled, across)

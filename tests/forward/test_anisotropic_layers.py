@@ -84,6 +84,19 @@ def test_thin_rock_between_layers_of_mud_costs_no_digits():
         assert c == pytest.approx(propagator.root(model, period, c), rel=1e-10)
 
 
+def test_the_way_through_isotropic_layers_agrees_with_the_general_one(each_instruction_set):
+    """An anisotropic layer of no thickness sends a model the general way."""
+    periods = np.geomspace(0.01, 1000, 12)
+    for seed in range(1000):
+        random = np.random.default_rng(seed)
+        vs = np.sort(10 ** random.uniform(random.uniform(-1.3, 0.4), 0.6, 8)) * random.uniform(0.7, 1.4, 8)
+        h, vp = 10 ** random.uniform(-3, 1.5, 8) * (np.arange(8) != 6), vs * random.uniform(1.3, 3, 8)
+        model = Model(h, vp, vs * (np.arange(8) >= seed % 2), random.uniform(1, 3.5, 8))
+        general = replace(model, eta=np.where(h == 0, 0.99, 1))
+        found, expected = (dispersion(each, periods, mode=seed % 3) for each in (model, general))
+        np.testing.assert_allclose(found, expected, rtol=1e-11, err_msg=seed)
+
+
 def test_group_kernels_in_a_layer_that_is_a_hundred_thousand_wavelengths_thick():
     """The first overtone is there an S wave that grazes the layer, so its speed is the layer's Vs."""
     model = Model([200], [0.5, 6], [0.2, 3.5], [1.8, 2.7])
