@@ -1,7 +1,7 @@
 !> Follows the root of one mode over all the periods, a block of them at a time.
 module hpcdisp_branch_roots
    use hpcdisp_backward_waves, only: allow_for_backward_waves
-   use hpcdisp_constants, only: dp, lanes, nan, exists
+   use hpcdisp_constants, only: dp, lanes
    use hpcdisp_layer_stack, only: stack_t, tune
    use hpcdisp_roots, only: find_roots
    implicit none (type, external)
@@ -40,7 +40,7 @@ contains
          block_omega = omega(members)
          block_u = u(members)
          block_slope = slope(members)
-         if (first > 1 .and. .not. any(exists(block_u))) then
+         if (first > 1 .and. .not. any(block_u > 0)) then
             block_u = extrapolate(omega(first - lanes:first - 1), u(first - lanes:first - 1), block_omega)
             block_slope = extrapolate(omega(first - lanes:first - 1), slope(first - lanes:first - 1), block_omega)
          end if
@@ -66,8 +66,8 @@ contains
       d2 = ((known(far) - known(middle))/(s2 - s1) - d1)/s2
       guess = known(near) + s*(d1 + (s - s1)*d2)
       ! A curve that has just turned sharply says little about what follows.
-      guess = known(near)*min(max(guess/known(near), 0.5_dp), 2.0_dp)
-      where (.not. exists(guess)) guess = nan
+      guess = guess/known(near)
+      guess = known(near)*merge(min(max(guess, 0.5_dp), 2.0_dp), 1.0_dp, abs(guess) < huge(guess))
    end function extrapolate
 
 end module hpcdisp_branch_roots

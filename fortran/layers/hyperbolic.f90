@@ -4,6 +4,7 @@
 !> waves alike, with no branch within a vector.
 module hpcdisp_hyperbolic
    use hpcdisp_constants, only: dp, lanes
+   use hpcdisp_probes, only: batch
    implicit none (type, external)
    private
 
@@ -17,13 +18,13 @@ module hpcdisp_hyperbolic
    real(dp), parameter, public :: cosh_series(0:series_terms) = 1/gamma(evens + 1), &
                                   sinh_series(0:series_terms) = 1/gamma(evens + 2)
    !> The largest |x| for which 4, 6, ... terms of the series of sinh are good to 1e-14.
-   real(dp), parameter :: reach(4) = (1.0e-14_dp/sinh_series(4::2))**(2/evens(4::2))
+   real(dp), parameter, public :: reach(4) = (1.0e-14_dp/sinh_series(4::2))**(2/evens(4::2))
 
    public :: hyperbolic, plan_series, largest
 
 contains
 
-   !> Return the largest of the lanes' values, none of which is negative.
+   !> Return the largest of the lanes' values, or 0 if that is more.
    pure real(dp) function largest(values)
       real(dp), intent(in) :: values(lanes)
       integer :: l
@@ -61,11 +62,11 @@ contains
    !> `one` is 1 for thin layers and 1/max(1, cosh) for thick ones.
    !>
    !> Many layers go through at once, because a single one leaves the processor waiting on each product.
-   pure subroutine hyperbolic(n, q, t, bound, c, s, one)
+   pure subroutine hyperbolic(n, q, t, bound, c, s)
       integer, intent(in) :: n
       real(dp), intent(in) :: q(lanes, n), t(lanes, n), bound
-      real(dp), intent(out) :: c(lanes, n), s(lanes, n), one(lanes, n)
-      real(dp) :: share, scale, e, last
+      real(dp), intent(out) :: c(lanes, n), s(lanes, n)
+      real(dp) :: one(lanes, batch), share, scale, e, last
       integer :: terms, doublings, i, j, l
 
       call plan_series(bound, terms, doublings, share)
@@ -82,7 +83,6 @@ contains
       case default
          call sum_series(10, n*lanes, q, t, share, last, c, s)
       end select
-      one = 1
       if (bound <= plain_angle2) then
          do i = 1, doublings
             last = merge(1, 0, i == doublings)
@@ -93,6 +93,7 @@ contains
          end do
          return
       end if
+      one(:, :n) = 1
       do i = 1, doublings
          last = merge(1, 0, i == doublings)
          do j = 1, n

@@ -31,8 +31,8 @@ module hpcdisp_layer_stack
       real(dp) :: stiffness(lanes)
       !> For P-SV motion: 1/C, F/C, A/C, and the departure from elliptical anisotropy (see hpcdisp_solid_layers).
       real(dp), dimension(lanes) :: inv_c, f_over_c, a_over_c, anellipticity
-      !> In an isotropic stack, twice the rise in rigidity from the layer below, over this one's density.
-      real(dp) :: rigidity_jump(lanes)
+      !> In an isotropic stack, twice the rise in rigidity from the layer below, over this one's density, and 1/vp**2.
+      real(dp), dimension(lanes) :: rigidity_jump, p_slow2
    end type layer_t
 
    type, public :: stack_t
@@ -262,6 +262,7 @@ contains
          if (.not. stack%is_isotropic) cycle
          rigidity = moduli(of_l) + stack%log_freq*loss(of_l)
          stack%layer(j)%rigidity_jump = (rigidity - below)*(2/stack%rho(j))
+         stack%layer(j)%p_slow2 = stack%rho(j)*stack%layer(j)%inv_c
          below = rigidity
       end do
    end subroutine tune

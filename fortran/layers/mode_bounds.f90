@@ -19,7 +19,7 @@ module hpcdisp_mode_bounds
       !> An evanescent wave decays across the layer by at least k times this times sqrt(1 - c**2 slow2).
       real(dp) :: decay_length
       !> The layers from this one down hold no mode whose c**2 is below this.
-      real(dp) :: c2_free
+      real(dp) :: c2_free = 0
    end type layer_bounds_t
 
    type, public :: bounds_t
@@ -28,7 +28,8 @@ module hpcdisp_mode_bounds
       real(dp) :: c2_slowest
       !> The sum of the solids' decay lengths, and the least of their slow2.
       real(dp) :: depth, least_slow2
-      !> Whether all the solids are isotropic for P-SV motion, and whether the SV wave's slowness surface is concave in any.
+      !> Whether all the solids are isotropic for P-SV motion, and whether the SV wave's slowness surface is concave in
+      !> any.
       logical :: isotropic = .true., concave = .false.
    end type bounds_t
 
@@ -61,7 +62,7 @@ contains
       type(layer_bounds_t), intent(in) :: a, b
 
       loosest = layer_bounds_t(max(a%slow2, b%slow2), min(a%fast2, b%fast2), min(a%mu, b%mu), &
-                               max(a%speed_ratio2, b%speed_ratio2), min(a%decay_length, b%decay_length), 0)
+                               max(a%speed_ratio2, b%speed_ratio2), min(a%decay_length, b%decay_length))
    end function loosest
 
    pure subroutine bound_layers(wave, h, rho, m, layers, isotropic, concave)
@@ -75,13 +76,13 @@ contains
       do j = 1, size(h)
          if (m(j, of_l) <= 0) then
             slow2 = rho(j)/m(j, of_c)
-            layers(j) = layer_bounds_t(slow2, slow2, 0, 0, 0, 0)
+            layers(j) = layer_bounds_t(slow2, slow2, 0, 0, 0)
          else if (wave == love) then
             slow2 = rho(j)/m(j, of_n)
-            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_n), 0, h(j), 0)
+            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_n), 0, h(j))
          else if (abs(m(j, of_a) - m(j, of_c)) + abs(m(j, of_gap) - 2*m(j, of_l)) < 1.0e-12_dp*m(j, of_l)) then
             slow2 = rho(j)/m(j, of_l)
-            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_l), m(j, of_l)/m(j, of_c), h(j), 0)
+            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_l), m(j, of_l)/m(j, of_c), h(j))
          else
             layers(j) = anisotropic_bounds(h(j), rho(j), m(j, of_a), m(j, of_c), m(j, of_gap), m(j, of_l))
             isotropic = .false.
@@ -106,7 +107,6 @@ contains
       ! Anisotropy that is not elliptical splits the two rates of decay, and slows one of them.
       anellipticity = abs(c*(a - l) - (a - gap + l)**2)/(l*max(a - l, tiny(l)))
       bounds%decay_length = h*sqrt(min(a/c, 1.0_dp)*(1 - coupling))/(1 + sqrt(anellipticity))
-      bounds%c2_free = 0
    end function anisotropic_bounds
 
    !> Set lower bounds on c.

@@ -15,7 +15,7 @@ module hpcdisp_probes
       real(dp) :: c2(lanes), inv_c2(lanes), k(lanes)
       !> 1 - c**2/b**2
       real(dp) :: q0(lanes)
-      real(dp) :: k_max, c2_max
+      real(dp) :: k_max, c2_min, c2_max
       !> The layer that serves as the half-space.
       integer :: bottom
    end type probe_t
@@ -29,13 +29,14 @@ contains
       type(stack_t), intent(in) :: stack
       real(dp), intent(in) :: u(lanes)
       type(probe_t), intent(out) :: probe
-      real(dp) :: k_min, k_max, c2_max, decay
+      real(dp) :: k_min, k_max, c2_min, c2_max, decay
       integer :: j, l
 
       k_min = huge(k_min)
+      c2_min = huge(c2_min)
       k_max = 0
       c2_max = 0
-      !$omp simd reduction(min:k_min) reduction(max:k_max, c2_max)
+      !$omp simd reduction(min:k_min, c2_min) reduction(max:k_max, c2_max)
       do l = 1, lanes
          probe%inv_c2(l) = (1 + u(l)**2)*stack%inv_b2(l)
          probe%c2(l) = 1/probe%inv_c2(l)
@@ -43,9 +44,11 @@ contains
          probe%q0(l) = u(l)**2*stack%inv_b2(l)*probe%c2(l)
          k_min = min(k_min, probe%k(l))
          k_max = max(k_max, probe%k(l))
+         c2_min = min(c2_min, probe%c2(l))
          c2_max = max(c2_max, probe%c2(l))
       end do
       probe%k_max = k_max
+      probe%c2_min = c2_min
       probe%c2_max = c2_max
 
       probe%bottom = stack%last

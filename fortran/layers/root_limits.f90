@@ -1,7 +1,8 @@
 !> The range of u within which a mode is sought, at the frequencies to which a stack is tuned.
 module hpcdisp_root_limits
    use hpcdisp_constants, only: dp, pi, lanes, love
-   use hpcdisp_layer_stack, only: stack_t, root_of, u_cutoff
+   use hpcdisp_hyperbolic, only: largest
+   use hpcdisp_layer_stack, only: stack_t, u_cutoff
    use hpcdisp_secular_function, only: secular
    implicit none (type, external)
    private
@@ -16,7 +17,7 @@ contains
       real(dp), dimension(lanes) :: u, f, slower
       integer :: attempt
 
-      u = root_of(stack%b, sqrt(stack%bounds%c2_slowest))*(1 + 1.0e-9_dp) + 2*u_cutoff
+      u = sqrt(max(stack%b**2*(1/stack%bounds%c2_slowest) - 1, 0.0_dp))*(1 + 1.0e-9_dp) + 2*u_cutoff
       ! The waves of a floating plate or of a thin fluid have no bound, so the count must show where they end.
       do attempt = 1, merge(20, 0, stack%has_buried_fluid)
          call secular(stack, u, .true., f, slower)
@@ -36,8 +37,8 @@ contains
       integer :: j
 
       u = 0
-      omega_max = maxval(stack%omega)
-      least_inv_b2 = minval(stack%inv_b2)
+      omega_max = largest(stack%omega)
+      least_inv_b2 = 1/largest(stack%b)**2
       do j = merge(stack%solid, 1, stack%wave == love), stack%last - 1
          associate (layer => stack%bounds%layer(j))
             phase = pi*(mode + merge(1.01_dp, 3.01_dp, stack%wave == love .or. layer%mu <= 0))

@@ -46,7 +46,7 @@ contains
       real(dp), intent(in) :: h(n)
       logical, intent(in) :: counting, levelled
       real(dp), intent(inout) :: y(lanes), z(lanes), slower(lanes)
-      real(dp), dimension(lanes, batch) :: q, t, c, s, one
+      real(dp), dimension(lanes, batch) :: q, t, c, s
       real(dp) :: y_at(lanes, 0:batch), y_here(lanes), z_here(lanes), phase(lanes), bound, below, scale
       integer :: j, l
 
@@ -60,7 +60,7 @@ contains
          end do
       end do
       bound = largest(phase)
-      call hyperbolic(n, q, t, bound, c, s, one)
+      call hyperbolic(n, q, t, bound, c, s)
       if (levelled) then
          do j = 1, n
             s(:, j) = s(:, j)/max(c(:, j), 1.0_dp)

@@ -72,16 +72,18 @@ contains
       type(surface_t), intent(out) :: top
       real(dp), intent(inout) :: slower(lanes)
       type(minors_t) :: state
-      integer :: highest, lowest
+      integer :: highest, lowest, reached
 
       highest = stack%run_top(probe%bottom)
+      reached = probe%bottom
       if (suits(stack, probe)) then
-         call cross_isotropic_layers(stack, probe, counting, state, slower)
+         call cross_isotropic_layers(stack, probe, counting, state, slower, reached)
       else
-         call half_space_minors(probe, stack%layer(probe%bottom), stack%rho(probe%bottom), state)
-         call cross_solid_layers(stack, probe, highest, probe%bottom - 1, counting, state, slower)
+         call half_space_minors(probe, stack%layer(reached), stack%rho(reached), state)
       end if
+      lowest = reached - 1
       do
+         call cross_solid_layers(stack, probe, highest, lowest, counting, state, slower)
          call release(probe, stack%rho(highest), state, top)
          if (counting) slower = slower + opposed(state%y2, state%x1) + opposed(-state%x3, state%y2)
          if (highest == stack%solid) exit
@@ -95,7 +97,6 @@ contains
          ! The solid slips freely on the fluid. The sign keeps that of x1 equal to (-1)**slower.
          state = minors_t(-top%vertical, 0, 0, top%traction*probe%c2, 0)
          highest = stack%run_top(lowest)
-         call cross_solid_layers(stack, probe, highest, lowest, counting, state, slower)
       end do
    end subroutine rayleigh_sweep
 

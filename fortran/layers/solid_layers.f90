@@ -35,7 +35,7 @@ module hpcdisp_solid_layers
       real(dp), dimension(lanes) :: t, sigma, p, q, c0, c1, s0, s1, e0, e1, one
    end type crossing_t
 
-   public :: half_space_minors, cross_solid_layers, split_layers
+   public :: half_space_minors, cross_solid_layers, rescale
 
 contains
 
@@ -80,9 +80,13 @@ contains
          first = max(last - batch + 1, highest)
          n = last - first + 1
          split = .false.
-         if (counting) call split_layers(probe, n, stack%bounds%layer(first:last), stack%h(first:last), parts, split)
          h(:n) = stack%h(first:last)
-         if (split) h(:n) = h(:n)/parts(:n)
+         do j = 1, merge(n, 0, counting)
+            parts(j) = parts_to_count(probe, stack%bounds%layer(first + j - 1), h(j))
+            if (parts(j) == 1) cycle
+            split = .true.
+            h(j) = h(j)/parts(j)
+         end do
          call set_matrices(probe, n, stack%layer(first:last), stack%rho(first:last), h, across, bound)
          call set_functions(n, bound, across)
          if (.not. split) then
@@ -97,25 +101,17 @@ contains
       end do
    end subroutine cross_solid_layers
 
-   !> Find into how many parts each layer must be split for its S phase to be below pi. Clamped at both faces, such a
+   !> Return into how many parts a layer must be split for its S phase to be below pi. Clamped at both faces, such a
    !> part has no mode of its own.
-   pure subroutine split_layers(probe, n, bounds, h, parts, split)
+   pure integer function parts_to_count(probe, bounds, h) result(parts)
       type(probe_t), intent(in) :: probe
-      integer, intent(in) :: n
-      type(layer_bounds_t), intent(in) :: bounds(n)
-      real(dp), intent(in) :: h(n)
-      integer, intent(out) :: parts(n)
-      logical, intent(out) :: split
-      integer :: j
+      type(layer_bounds_t), intent(in) :: bounds
+      real(dp), intent(in) :: h
 
-      split = .false.
-      do j = 1, n
-         parts(j) = 1
-         if ((probe%c2_max*bounds(j)%slow2 - 1)*(probe%k_max*h(j))**2 < 9) cycle
-         parts(j) = 1 + int(h(j)*sqrt(max(maxval((probe%c2*bounds(j)%slow2 - 1)*probe%k**2), 0.0_dp))/3)
-         split = split .or. parts(j) > 1
-      end do
-   end subroutine split_layers
+      parts = 1
+      if ((probe%c2_max*bounds%slow2 - 1)*(probe%k_max*h)**2 < 9) return
+      parts = 1 + int(h*sqrt(largest((probe%c2*bounds%slow2 - 1)*probe%k**2))/3)
+   end function parts_to_count
 
    !> Set each layer's M and t = k h, and a bound on the eigenvalues of all M t**2.
    pure subroutine set_matrices(probe, n, layers, rho, h, across, bound)
@@ -171,8 +167,8 @@ contains
       end do
    end subroutine set_functions
 
-   !> Set the functions for a share of each layer's thickness. By the theorem of Cayley and Hamilton, a power series in a
-   !> 2x2 matrix is summed by a recurrence of three terms in its trace and its determinant.
+   !> Set the functions for a share of each layer's thickness. By the theorem of Cayley and Hamilton, a power series in
+   !> a 2x2 matrix is summed by a recurrence of three terms in its trace and its determinant.
    pure subroutine sum_series(terms, n, share, across)
       integer, intent(in), value :: terms, n
       real(dp), intent(in), value :: share
@@ -256,17 +252,14 @@ contains
       real(dp), intent(inout) :: slower(lanes)
       real(dp), dimension(lanes, 0:batch) :: x1_at, y1_at
       real(dp), dimension(lanes) :: x1, x2, x3, y1, y2
-      real(dp) :: r, e, v1, v2, z1, z2, next, scale
+      real(dp) :: r, e, v1, v2, z1, z2, next
       integer :: j, l
 
-      !$omp simd
-      do l = 1, lanes
-         x1(l) = state%x1(l)
-         x2(l) = state%x2(l)
-         x3(l) = state%x3(l)
-         y1(l) = state%y1(l)
-         y2(l) = state%y2(l)
-      end do
+      x1 = state%x1
+      x2 = state%x2
+      x3 = state%x3
+      y1 = state%y1
+      y2 = state%y2
       do j = n, 1, -1
          associate (f => across(j), m => layers(j))
             !$omp simd private(r, e, v1, v2, z1, z2, next)
@@ -288,18 +281,27 @@ contains
             end do
          end associate
       end do
-      !$omp simd private(scale)
-      do l = 1, lanes
-         x1_at(l, 0) = x1(l)
-         scale = 1/((abs(x1(l)) + abs(x3(l))) + (abs(y1(l)) + abs(y2(l))) + tiny(scale))
-         state%x1(l) = x1(l)*scale
-         state%x2(l) = x2(l)*scale
-         state%x3(l) = x3(l)*scale
-         state%y1(l) = y1(l)*scale
-         state%y2(l) = y2(l)*scale
-      end do
+      x1_at(:, 0) = x1
+      state = minors_t(x1, x2, x3, y1, y2)
+      call rescale(state)
       if (counting) call count_modes(n, layers, across, x1_at, y1_at, slower)
    end subroutine carry
+
+   pure subroutine rescale(state)
+      type(minors_t), intent(inout) :: state
+      real(dp) :: scale
+      integer :: l
+
+      !$omp simd private(scale)
+      do l = 1, lanes
+         scale = 1/((abs(state%x1(l)) + abs(state%x3(l))) + (abs(state%y1(l)) + abs(state%y2(l))) + tiny(scale))
+         state%x1(l) = state%x1(l)*scale
+         state%x2(l) = state%x2(l)*scale
+         state%x3(l) = state%x3(l)*scale
+         state%y1(l) = state%y1(l)*scale
+         state%y2(l) = state%y2(l)*scale
+      end do
+   end subroutine rescale
 
    !> Add the negative eigenvalues of the stiffness at the foot of each layer. It is a symmetric 2x2 matrix: that of the
    !> layer, clamped on top, plus that of all below. Its determinant has the sign of x1 above over x1 below. Where that
