@@ -15,7 +15,7 @@ module hpcdisp_graded_layers
    real(dp), parameter :: single_error = 5.0e-5_dp, single_change = 0.015_dp
    !> A pair may span this share of the length on which the modes vary, and this share of a change within the model.
    real(dp), parameter :: pair_length = 0.6_dp, pair_change = 0.04_dp
-   !> Where a mode may travel, since it is within this margin of the S speed, that length is at most so many of its waves.
+   !> Where a mode may travel, being within this margin of the S speed, that length is at most so many of its waves.
    real(dp), parameter :: margin = 1.03_dp, waves = 0.8_dp
 
    !> What sets the layers, in km. At z from the seafloor the modes vary on a length of (z + wavelength/3)/branches.
