@@ -5,7 +5,7 @@
 !>     |r - G x|**2 + damping (|B|**2 / 100) |inv(D) S x|**2,    with the Frobenius norm of B.
 module hpcdisp_damped_step
    use hpcdisp_dense_algebra, only: cholesky
-   use hpcdisp_constants, only: dp
+   use hpcdisp_constants, only: dp, lanes
    implicit none (type, external)
    private
 
@@ -62,21 +62,39 @@ contains
       end if
    end subroutine factorise
 
-   !> Compute the lower Cholesky factor of a a' + damping |a|**2 / 100.
+   !> Compute the Cholesky factor of a a' + damping |a|**2 / 100, in the lower triangle of `factor`.
    pure subroutine damped_cholesky(a, damping, factor)
       real(dp), intent(in), contiguous :: a(:, :)
       real(dp), intent(in) :: damping
       real(dp), intent(out), allocatable :: factor(:, :)
-      real(dp) :: shift
-      integer :: j, k, n
+      integer, parameter :: together = 4
+      real(dp), allocatable :: padded(:, :)
+      real(dp) :: tile(lanes, together), shift
+      integer :: i, j, k, l, n
 
       n = size(a, 1)
       allocate (factor(n, n), source=0.0_dp)
+      allocate (padded(lanes*((n + lanes - 1)/lanes), size(a, 2)), source=0.0_dp)
+      padded(:n, :) = a
+      ! The product is summed in tiles that fit the processor's registers.
+      do j = 0, n - 1, together
+         do i = j - modulo(j, lanes), n - 1, lanes
+            tile = 0
+            do k = 1, size(a, 2)
+               !$omp simd
+               do l = 1, lanes
+                  tile(l, 1) = tile(l, 1) + padded(i + l, k)*padded(j + 1, k)
+                  tile(l, 2) = tile(l, 2) + padded(i + l, k)*padded(j + 2, k)
+                  tile(l, 3) = tile(l, 3) + padded(i + l, k)*padded(j + 3, k)
+                  tile(l, 4) = tile(l, 4) + padded(i + l, k)*padded(j + 4, k)
+               end do
+            end do
+            factor(i + 1:min(i + lanes, n), j + 1:min(j + together, n)) &
+               = tile(:min(lanes, n - i), :min(together, n - j))
+         end do
+      end do
       shift = 0
       do j = 1, n
-         do k = 1, size(a, 2)
-            factor(j:, j) = factor(j:, j) + a(j:, k)*a(j, k)
-         end do
          shift = shift + factor(j, j)
       end do
       ! The floor makes the step zero, not NaN, when no datum is sensitive to any parameter.

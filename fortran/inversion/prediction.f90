@@ -63,7 +63,7 @@ contains
       type(series_t), intent(in) :: series
       type(hint_t), intent(inout) :: hints(:)
       real(dp), intent(inout) :: velocity(:)
-      real(dp), intent(inout), optional :: kernels(:, :, :)
+      real(dp), intent(inout), optional, contiguous :: kernels(:, :, :)
       type(hint_t) :: part_hints(size(series%members))
       real(dp) :: part_velocity(size(series%members))
       real(dp), allocatable :: part_kernels(:, :, :)
@@ -72,7 +72,14 @@ contains
       if (present(kernels)) then
          allocate (part_kernels(size(series%members), size(model%table, 1), kernel_columns(model)))
          call dispersion(model, series%branch, series%periods, part_velocity, part_kernels, part_hints)
-         kernels(series%members, :, :) = part_kernels
+         ! Data usually come branch by branch, and a plain copy is far quicker than a scattered one.
+         associate (first => series%members(1), last => series%members(size(series%members)))
+            if (last - first + 1 == size(series%members)) then
+               kernels(first:last, :, :) = part_kernels
+            else
+               kernels(series%members, :, :) = part_kernels
+            end if
+         end associate
       else
          call dispersion(model, series%branch, series%periods, part_velocity, hints=part_hints)
       end if

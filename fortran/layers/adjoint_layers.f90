@@ -3,8 +3,8 @@
 !> The notation is that of hpcdisp_solid_layers, with n = 1/C, s = 1/L and l = F/C. A variable named by_x is a
 !> derivative with respect to x. This file is compiled twice, as hpcdisp_adjoint_sweeps explains.
 module hpcdisp_adjoint_layers_complex
-   use hpcdisp_adjoint_crossings_complex, only: scalar_crossing_t, solid_crossing_t, function_t, cross_scalar, &
-                                                cross_solid, forgotten
+   use hpcdisp_adjoint_crossings_complex, only: scalar_crossing_t, solid_crossing_t, cross_scalar, cross_solid, &
+                                                forgotten
    use hpcdisp_constants, only: dp, lanes
    use hpcdisp_material, only: of_a, of_c, of_f, of_l, of_n
    use hpcdisp_mode_bounds, only: of_gap, columns
@@ -204,44 +204,45 @@ contains
       type(state_t), intent(inout) :: adjoint
       complex(dp), intent(out) :: by(lanes, of_thickness)
       type(by_matrices_t) :: parts
-      complex(dp), dimension(lanes) :: v1, v2, by_z1, by_z2
-      complex(dp) :: z1, z2, by_v1, by_v2, by_y1, by_y2
+      ! These are the derivatives for the entries of C, S and E: the sum of the diagonal, and the upper and the lower
+      ! one.
+      complex(dp), dimension(lanes, 3) :: by_c, by_s, by_e
+      complex(dp) :: v1, v2, z1, z2, by_z1, by_z2, by_v1, by_v2, by_y1, by_y2
       integer :: l
 
       associate (c => record%wave%c, s => record%wave%s, e => record%wave%e, p => record%wave%p, q => record%wave%q, &
                  x => record%foot, a => adjoint)
-         !$omp simd
+         !$omp simd private(v1, v2, z1, z2, by_z1, by_z2, by_v1, by_v2, by_y1, by_y2)
          do l = 1, lanes
-            v1(l) = -(record%r(l)*x%x1(l) + x%x2(l) + record%s(l)*x%x3(l))
-            v2(l) = record%e(l)*x%x1(l) + record%l(l)*x%x2(l) - record%n(l)*x%x3(l)
-            by_z1(l) = record%n(l)*a%x1(l) + 2*record%l(l)*a%x2(l) - record%e(l)*a%x3(l)
-            by_z2(l) = record%s(l)*a%x1(l) - 2*a%x2(l) + record%r(l)*a%x3(l)
-         end do
-         parts%sigma = 0
-         parts%p = 0
-         parts%q = 0
-         call add_function(record%wave, c, a%y1, a%y2, x%y1, x%y2, parts)
-         call add_function(record%wave, s, a%y1, a%y2, v1, v2, parts)
-         call add_function(record%wave, s, by_z1, by_z2, x%y1, x%y2, parts)
-         call add_function(record%wave, e, by_z1, by_z2, v1, v2, parts)
-         !$omp simd private(z1, z2, by_v1, by_v2, by_y1, by_y2)
-         do l = 1, lanes
-            z1 = s%f0(l)*x%y1(l) + e%f0(l)*v1(l) + p(l)*(s%f1(l)*x%y2(l) + e%f1(l)*v2(l))
-            z2 = s%f0(l)*x%y2(l) + e%f0(l)*v2(l) + q(l)*(s%f1(l)*x%y1(l) + e%f1(l)*v1(l))
-            by_v1 = e%f0(l)*by_z1(l) + s%f0(l)*a%y1(l) + q(l)*(e%f1(l)*by_z2(l) + s%f1(l)*a%y2(l))
-            by_v2 = e%f0(l)*by_z2(l) + s%f0(l)*a%y2(l) + p(l)*(e%f1(l)*by_z1(l) + s%f1(l)*a%y1(l))
-            by_y1 = s%f0(l)*by_z1(l) + c%f0(l)*a%y1(l) + q(l)*(s%f1(l)*by_z2(l) + c%f1(l)*a%y2(l))
-            by_y2 = s%f0(l)*by_z2(l) + c%f0(l)*a%y2(l) + p(l)*(s%f1(l)*by_z1(l) + c%f1(l)*a%y1(l))
+            v1 = -(record%r(l)*x%x1(l) + x%x2(l) + record%s(l)*x%x3(l))
+            v2 = record%e(l)*x%x1(l) + record%l(l)*x%x2(l) - record%n(l)*x%x3(l)
+            by_z1 = record%n(l)*a%x1(l) + 2*record%l(l)*a%x2(l) - record%e(l)*a%x3(l)
+            by_z2 = record%s(l)*a%x1(l) - 2*a%x2(l) + record%r(l)*a%x3(l)
+            by_c(l, 1) = a%y1(l)*x%y1(l) + a%y2(l)*x%y2(l)
+            by_c(l, 2) = a%y1(l)*x%y2(l)
+            by_c(l, 3) = a%y2(l)*x%y1(l)
+            by_s(l, 1) = a%y1(l)*v1 + a%y2(l)*v2 + by_z1*x%y1(l) + by_z2*x%y2(l)
+            by_s(l, 2) = a%y1(l)*v2 + by_z1*x%y2(l)
+            by_s(l, 3) = a%y2(l)*v1 + by_z2*x%y1(l)
+            by_e(l, 1) = by_z1*v1 + by_z2*v2
+            by_e(l, 2) = by_z1*v2
+            by_e(l, 3) = by_z2*v1
+            z1 = s%f0(l)*x%y1(l) + e%f0(l)*v1 + p(l)*(s%f1(l)*x%y2(l) + e%f1(l)*v2)
+            z2 = s%f0(l)*x%y2(l) + e%f0(l)*v2 + q(l)*(s%f1(l)*x%y1(l) + e%f1(l)*v1)
+            by_v1 = e%f0(l)*by_z1 + s%f0(l)*a%y1(l) + q(l)*(e%f1(l)*by_z2 + s%f1(l)*a%y2(l))
+            by_v2 = e%f0(l)*by_z2 + s%f0(l)*a%y2(l) + p(l)*(e%f1(l)*by_z1 + s%f1(l)*a%y1(l))
+            by_y1 = s%f0(l)*by_z1 + c%f0(l)*a%y1(l) + q(l)*(s%f1(l)*by_z2 + c%f1(l)*a%y2(l))
+            by_y2 = s%f0(l)*by_z2 + c%f0(l)*a%y2(l) + p(l)*(s%f1(l)*by_z1 + c%f1(l)*a%y1(l))
             parts%n(l) = a%x1(l)*z1 - by_v2*x%x3(l)
             parts%s(l) = a%x1(l)*z2 - by_v1*x%x3(l)
             parts%l(l) = 2*a%x2(l)*z1 + by_v2*x%x2(l)
             parts%e(l) = by_v2*x%x1(l) - a%x3(l)*z1
             parts%r(l) = a%x3(l)*z2 - by_v1*x%x1(l)
             ! Thickening the layer at its foot changes the state there by (G y, H x).
-            by(l, of_thickness) = record%wave%k(l)*(by_y1*v1(l) + by_y2*v2(l) &
-                                                    + (record%wave%one(l)*by_z1(l) + record%wave%sigma(l)*by_v1 &
+            by(l, of_thickness) = record%wave%k(l)*(by_y1*v1 + by_y2*v2 &
+                                                    + (record%wave%one(l)*by_z1 + record%wave%sigma(l)*by_v1 &
                                                        + q(l)*by_v2)*x%y1(l) &
-                                                    + (record%wave%one(l)*by_z2(l) + record%wave%sigma(l)*by_v2 &
+                                                    + (record%wave%one(l)*by_z2 + record%wave%sigma(l)*by_v2 &
                                                        + p(l)*by_v1)*x%y2(l))
             a%x1(l) = (record%wave%one(l)*a%x1(l) - record%r(l)*by_v1 + record%e(l)*by_v2)*record%scale(l)
             a%x2(l) = (record%wave%one(l)*a%x2(l) - by_v1 + record%l(l)*by_v2)*record%scale(l)
@@ -250,6 +251,7 @@ contains
             a%y2(l) = by_y2*record%scale(l)
          end do
       end associate
+      call through_functions(record%wave, by_c, by_s, by_e, parts)
       if (record%wave%steep) call level_p_wave(record, adjoint, parts, by(:, of_thickness))
       call to_moduli(point, record, parts, by)
    end subroutine solid_down
@@ -282,28 +284,31 @@ contains
       end associate
    end subroutine level_p_wave
 
-   !> Add the derivatives of (a1, a2) . f(M) (b1, b2) with respect to sigma, p and q.
-   !> df/dsigma is f'(M), which equals f1 + 2 delta d1 + 2 d0 N.
-   pure subroutine add_function(wave, f, a1, a2, b1, b2, parts)
+   !> Turn the derivatives for the entries of C, S and E into those for sigma, p and q.
+   !> For each function, df/dsigma is f'(M), which equals f1 + 2 delta d1 + 2 d0 N.
+   pure subroutine through_functions(wave, by_c, by_s, by_e, parts)
       type(solid_crossing_t), intent(in) :: wave
-      type(function_t), intent(in) :: f
-      complex(dp), dimension(lanes), intent(in) :: a1, a2, b1, b2
+      complex(dp), dimension(lanes, 3), intent(in) :: by_c, by_s, by_e
       type(by_matrices_t), intent(inout) :: parts
-      complex(dp) :: upper, lower, by_f0, by_f1, by_delta
+      complex(dp) :: by_c1, by_s1, by_e1, by_delta
       integer :: l
 
-      !$omp simd private(upper, lower, by_f0, by_f1, by_delta)
-      do l = 1, lanes
-         upper = a1(l)*b2(l)
-         lower = a2(l)*b1(l)
-         by_f0 = a1(l)*b1(l) + a2(l)*b2(l)
-         by_f1 = wave%p(l)*upper + wave%q(l)*lower
-         by_delta = by_f0*f%d0(l) + by_f1*f%d1(l)
-         parts%sigma(l) = parts%sigma(l) + by_f0*f%f1(l) + 2*(by_f0*wave%delta(l)*f%d1(l) + by_f1*f%d0(l))
-         parts%p(l) = parts%p(l) + f%f1(l)*upper + wave%q(l)*by_delta
-         parts%q(l) = parts%q(l) + f%f1(l)*lower + wave%p(l)*by_delta
-      end do
-   end subroutine add_function
+      associate (c => wave%c, s => wave%s, e => wave%e, p => wave%p, q => wave%q)
+         !$omp simd private(by_c1, by_s1, by_e1, by_delta)
+         do l = 1, lanes
+            by_c1 = p(l)*by_c(l, 2) + q(l)*by_c(l, 3)
+            by_s1 = p(l)*by_s(l, 2) + q(l)*by_s(l, 3)
+            by_e1 = p(l)*by_e(l, 2) + q(l)*by_e(l, 3)
+            by_delta = by_c(l, 1)*c%d0(l) + by_s(l, 1)*s%d0(l) + by_e(l, 1)*e%d0(l) &
+                       + (by_c1*c%d1(l) + by_s1*s%d1(l) + by_e1*e%d1(l))
+            parts%sigma(l) = by_c(l, 1)*c%f1(l) + by_s(l, 1)*s%f1(l) + by_e(l, 1)*e%f1(l) &
+                             + 2*(wave%delta(l)*(by_c(l, 1)*c%d1(l) + by_s(l, 1)*s%d1(l) + by_e(l, 1)*e%d1(l)) &
+                                  + (by_c1*c%d0(l) + by_s1*s%d0(l) + by_e1*e%d0(l)))
+            parts%p(l) = c%f1(l)*by_c(l, 2) + s%f1(l)*by_s(l, 2) + e%f1(l)*by_e(l, 2) + q(l)*by_delta
+            parts%q(l) = c%f1(l)*by_c(l, 3) + s%f1(l)*by_s(l, 3) + e%f1(l)*by_e(l, 3) + p(l)*by_delta
+         end do
+      end associate
+   end subroutine through_functions
 
    !> Turn the derivatives for a solid's matrices into those for its moduli and its density.
    pure subroutine to_moduli(point, record, parts, by)

@@ -11,7 +11,7 @@ module hpcdisp_adjoint_sweeps_complex
                                              of_thickness, scalar_up, scalar_down, set_solid, solid_up, solid_down, &
                                              start_solid, end_solid
    use hpcdisp_constants, only: dp, pi, lanes, love
-   use hpcdisp_layer_stack, only: stack_t, is_fluid
+   use hpcdisp_layer_stack, only: stack_t
    use hpcdisp_material, only: of_c, of_l, of_n
    use hpcdisp_mode_bounds, only: columns
    use hpcdisp_probes, only: probe_t, prepare_probe
@@ -59,7 +59,7 @@ contains
          if (stack%wave == love) then
             call love_up(tape%point, stack%rho(j), moduli, loss, stack%thickness(j), j == probe%bottom, shear, &
                          tape%scalar(j), state)
-         else if (is_fluid(stack, j)) then
+         else if (stack%fluid(j)) then
             tape%scalar(j)%a = stack%rho(j)*tape%point%c2
             tape%scalar(j)%w = 1/tape%scalar(j)%a - 1/(moduli(of_c) + tape%point%log_freq*loss(of_c))
             call scalar_up(tape%point, stack%thickness(j), tape%scalar(j), state)
@@ -68,7 +68,7 @@ contains
             if (j == probe%bottom) then
                call start_solid(shear, tape%solid(j), state)
             else
-               if (is_fluid(stack, j + 1)) state = state_t(-state%y2, 0, 0, state%x3, 0)
+               if (stack%fluid(j + 1)) state = state_t(-state%y2, 0, 0, state%x3, 0)
                call solid_up(tape%point, stack%thickness(j), tape%solid(j), state)
             end if
             if (j == stack%solid) tape%top = state
@@ -114,12 +114,12 @@ contains
       by(:, :, :first - 1) = 0
       adjoint = seed
       do j = first, tape%bottom
-         if (stack%wave /= love .and. .not. is_fluid(stack, j)) then
+         if (stack%wave /= love .and. .not. stack%fluid(j)) then
             if (j == tape%bottom) then
                call end_solid(tape%point, tape%solid(j), adjoint, by(:, :, j))
             else
                call solid_down(tape%point, tape%solid(j), adjoint, by(:, :, j))
-               if (is_fluid(stack, j + 1)) adjoint = state_t(0, 0, adjoint%y1, 0, -adjoint%x1)
+               if (stack%fluid(j + 1)) adjoint = state_t(0, 0, adjoint%y1, 0, -adjoint%x1)
             end if
             cycle
          end if
@@ -127,7 +127,7 @@ contains
          associate (record => tape%scalar(j), c2 => tape%point%c2)
             if (j < tape%bottom) then
                call scalar_down(record, adjoint, by_a, by_w, by(:, of_thickness, j))
-            else if (is_fluid(stack, j)) then
+            else if (stack%fluid(j)) then
                exit
             else
                by_a = -adjoint%y2*record%y2/(2*record%a)

@@ -51,6 +51,7 @@ module hpcdisp_layer_stack
       real(dp), allocatable :: moduli(:, :), loss(:, :)
       !> In an isotropic stack, the density of the layer below over each layer's, and its reciprocal.
       real(dp), allocatable :: density_ratio(:, :)
+      logical, allocatable :: fluid(:)
       !> The uppermost layer of the run of solids or of fluids in which each layer lies.
       integer, allocatable :: run_top(:)
       type(bounds_t) :: bounds
@@ -61,7 +62,7 @@ module hpcdisp_layer_stack
       type(layer_t), allocatable :: layer(:)
    end type stack_t
 
-   public :: prepare_stack, tune, cutoff_speeds, is_fluid, root_of, velocity_of
+   public :: prepare_stack, tune, cutoff_speeds, root_of, velocity_of
 
 contains
 
@@ -76,13 +77,6 @@ contains
 
       c = b/sqrt(1 + u**2)
    end function velocity_of
-
-   pure logical function is_fluid(stack, j)
-      type(stack_t), intent(in) :: stack
-      integer, intent(in) :: j
-
-      is_fluid = stack%moduli(j, of_l) <= 0
-   end function is_fluid
 
    !> Prepare the stack for frequencies from `lowest` to `highest`.
    pure subroutine prepare_stack(model, wave, lowest, highest, stack)
@@ -107,6 +101,7 @@ contains
       stack%thickness = model%table(:n, by_thickness)
       stack%h = stack%thickness
       stack%rho = model%table(:n, by_rho)
+      stack%fluid = model%table(:n, by_vs) <= 0
       call set_moduli(model, stack)
       if (wave == love .and. .not. is_plain(model)) then
          do j = stack%solid, n - 1
@@ -116,7 +111,7 @@ contains
       allocate (stack%run_top(n), stack%layer(n))
       stack%run_top(1) = 1
       do j = 2, n
-         stack%run_top(j) = merge(stack%run_top(j - 1), j, is_fluid(stack, j) .eqv. is_fluid(stack, j - 1))
+         stack%run_top(j) = merge(stack%run_top(j - 1), j, stack%fluid(j) .eqv. stack%fluid(j - 1))
       end do
       log_freq = log_frequency(stack, [lowest, highest])
       if (stack%reference_omega > 0) then
@@ -225,7 +220,7 @@ contains
       m = stack%moduli(stack%last, :of_n)/stack%rho(stack%last)
       loss = 0
       if (stack%reference_omega > 0) loss = stack%loss(stack%last, :of_n)/stack%rho(stack%last)
-      if (is_fluid(stack, stack%last)) then
+      if (stack%fluid(stack%last)) then
          b = fastest_plate_wave*sqrt(maxval(stack%moduli(:, of_n)/stack%rho))
       else if (stack%wave == love) then
          b = sqrt(m(of_n) + log_freq*loss(of_n))
@@ -274,7 +269,7 @@ contains
 
       do j = stack%solid, stack%last
          associate (layer => stack%layer(j), m => stack%moduli)
-            if (is_fluid(stack, j)) then
+            if (stack%fluid(j)) then
                layer%excess = 0
                layer%stiffness = 0
                exit
