@@ -13,6 +13,8 @@ from small_jobs import write_job
 from support import ROOT, columns, hpcdisp, table
 
 RELEASED = json.loads(gzip.decompress((ROOT / "tests/data/exports_0.2.0.json.gz").read_bytes()))
+# The release solved this job with kernels that differ from those of a converged mesh by 2e-5.
+RELEASE_ACCURACY = {"anisotropy_recovery": 5e-5}
 
 
 @pytest.mark.long
@@ -28,4 +30,5 @@ def test_the_exports_are_those_of_the_release(job, tmp_path):
                 np.testing.assert_array_equal(exported[column], values, err_msg=f"{key} {column}")
             else:
                 size = np.abs(values[np.isfinite(values)]).max(initial=0)
-                np.testing.assert_allclose(exported[column], values, atol=1e-5 * size + 1e-9, err_msg=f"{key} {column}")
+                allowed = RELEASE_ACCURACY.get(job, 1e-5) * size + 1e-9
+                np.testing.assert_allclose(exported[column], values, atol=allowed, err_msg=f"{key} {column}")

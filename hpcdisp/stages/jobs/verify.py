@@ -23,6 +23,8 @@ from hpcdisp.stages.jobs.provenance import software
 
 # What other software may change, as a share of a variable's largest value.
 ROUNDING = 1e-6
+# Up to format 3 the kernels of the spectral elements were good to 2e-5, so a more exact solver changes its tasks more.
+_LAST_COARSE_FORMAT, _COARSE_KERNELS = 3, 5e-5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
         for name, value in others.items():
             yield Finding(f"{name} was {root.attribute(name)} and is {value} here, so the last bits may differ")
         is_older = root.attribute("format_version") < FORMAT_VERSION
+        allowed = ROUNDING if others else 0.0
+        allowed_in_tasks = _COARSE_KERNELS if root.attribute("format_version") <= _LAST_COARSE_FORMAT else allowed
         found = _checksums(job, files, root.json("input_sha256"))
         for name, expected in root.json("input_sha256").items():
             if name in found:
@@ -56,11 +60,11 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
                     yield Finding(f"{name}: its tasks are not repeated, since they need {missing[0]}")
                 else:
                     yield from (
-                        _repeat(group, tasks, count, bool(others), is_older) for tasks in stage.task_sets(group)
+                        _repeat(group, tasks, count, allowed_in_tasks, is_older) for tasks in stage.task_sets(group)
                     )
                 stage.combine(group)
             if group.differences:
-                yield _judge(f"{name} statistics", group.differences, bool(others))
+                yield _judge(f"{name} statistics", group.differences, allowed)
 
 
 def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
@@ -77,7 +81,7 @@ def _checksums(job: Job, files: Files, names: Iterable[str]) -> dict[str, str]:
     return files.checksums
 
 
-def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool, is_older: bool) -> Finding:
+def _repeat(group: Group, tasks: TaskSet, count: int, allowed: float, is_older: bool) -> Finding:
     chosen, differences = evenly_spread(range(len(tasks)), count).tolist(), {}
     # A result of an earlier format lacks the arrays that were added since.
     present = replace(tasks, fields=tuple(field for field in tasks.fields if field.name in group))
@@ -87,7 +91,7 @@ def _repeat(group: Group, tasks: TaskSet, count: int, lenient: bool, is_older: b
         ours = run_chunk(tasks, range(task, task + 1)).records[0]
         for name, stored in stored_record(group, present, task).items():
             differences[f"{name} of {tasks.label(task)}"] = _difference(ours[name], stored)
-    return _judge(f"{group.name} {tasks.name}, {len(chosen)} of {len(tasks)} tasks", differences, lenient)
+    return _judge(f"{group.name} {tasks.name}, {len(chosen)} of {len(tasks)} tasks", differences, allowed)
 
 
 class _Comparer(Group):
@@ -116,10 +120,10 @@ def _difference(ours: Any, stored: Any) -> float:
     return float(np.nanmax(np.abs(ours - stored)) / max(np.nanmax(np.abs(ours)), np.nanmax(np.abs(stored))))
 
 
-def _judge(what: str, differences: dict[str, float], lenient: bool) -> Finding:
+def _judge(what: str, differences: dict[str, float], allowed: float) -> Finding:
     worst = max(differences, key=differences.__getitem__)
     if not differences[worst]:
         return Finding(f"{what}: identical")
-    if lenient and differences[worst] < ROUNDING:
+    if differences[worst] < allowed:
         return Finding(f"{what}: the same to within {differences[worst]:.0e}")
     return Finding(f"{what}: DIFFERENT, most in {worst}, by {differences[worst]:.1e} of its size", passed=False)
