@@ -15,7 +15,7 @@ module hpcdisp_layer_stack
    !> A mode nearer to its cut-off than this counts as not trapped. Its c equals b to rounding.
    real(dp), parameter, public :: u_cutoff = 1.0e-10_dp
    !> The Love waves of a floating plate have no cut-off. They are sought up to this multiple of its fastest Vsh.
-   real(dp), parameter :: fastest_plate_wave = 100
+   real(dp), parameter :: fastest_plate_wave = 10000
    real(dp), parameter :: plate_contrast = 6
    !> Physical dispersion is a first-order theory, and may change a modulus by this share at most.
    real(dp), parameter :: largest_dispersion = 0.7_dp
