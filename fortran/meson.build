@@ -78,6 +78,7 @@ sources = real_twins + fewer_fields + [
   'elements/mode_search.f90',
   'elements/mode_shape.f90',
   'elements/modes.f90',
+  'elements/rough_medium.f90',
   'elements/surface_motion.f90',
   'elements/wave_matrix.f90',
   'inversion/damped_inversion.f90',

@@ -173,20 +173,16 @@ contains
       end do
    end subroutine eliminate_nodes
 
-   !> Solve K x = scale load, and return the product of x with that right side as `work`.
+   !> Solve K x = scale load, and return the product of x with that right side as `work`. The load is overwritten.
    pure subroutine substitute(mesh, blocks, z, load, scale, x, work)
       type(mesh_t), intent(in) :: mesh
       integer, intent(in) :: blocks
-      real(dp), intent(in) :: z(lanes, fields, fields, blocks), load(lanes, fields, 0:mesh%last), scale(lanes)
+      real(dp), intent(in) :: z(lanes, fields, fields, blocks), scale(lanes)
+      real(dp), intent(inout) :: load(lanes, fields, 0:mesh%last)
       real(dp), intent(out) :: x(lanes, fields, 0:mesh%last), work(lanes)
       real(dp) :: here(lanes, fields)
       integer :: e, j, i, n, f, c, own
 
-      do n = 0, mesh%last
-         do f = 1, fields
-            x(:, f, n) = scale*load(:, f, n)
-         end do
-      end do
       work = 0
       own = blocks
       e = mesh%elements
@@ -198,20 +194,20 @@ contains
          end if
          !GCC$ unroll 3
          do c = fields, 1, -1
-            here(:, c) = x(:, c, n)
+            here(:, c) = load(:, c, n)
             !GCC$ unroll 3
             do f = c + 1, fields
                here(:, c) = here(:, c) - z(:, c, f, own)*here(:, f)
             end do
-            x(:, c, n) = here(:, c)*z(:, c, c, own)
-            work = work + x(:, c, n)*here(:, c)
+            x(:, c, n) = (scale*here(:, c))*z(:, c, c, own)
+            work = work + x(:, c, n)*(scale*here(:, c))
          end do
          do i = 1, j
             !GCC$ unroll 3
             do f = 1, fields
                !GCC$ unroll 3
                do c = fields, 1, -1
-                  x(:, f, n - i) = x(:, f, n - i) - z(:, f, c, own - i)*here(:, c)
+                  load(:, f, n - i) = load(:, f, n - i) - z(:, f, c, own - i)*here(:, c)
                end do
             end do
          end do

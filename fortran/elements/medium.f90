@@ -4,7 +4,7 @@ module hpcdisp_medium
    use hpcdisp_intervals, only: body_t, source_t, cut_into_intervals, top, foot
    use hpcdisp_lobatto, only: lobatto_t, lobatto_rule, highest_order
    use hpcdisp_material, only: material_t, material_of, limiting_speed, fast_decay, properties, at_depth, at_vpv, &
-                               at_vsv, at_vsh, at_rho, at_bulk_loss, at_shear_loss, of_c, of_l, of_n
+                               at_vsv, at_vsh, at_rho, at_bulk_loss, at_shear_loss, of_a, of_c, of_f, of_l, of_n
    implicit none (type, external)
    private
 
@@ -13,8 +13,6 @@ module hpcdisp_medium
 
    !> An interval is cut into pieces across which the logarithms of its properties and radius change by this at most.
    real(dp), parameter :: largest_change = 0.4_dp
-   !> The relative error of the properties in a simplified medium.
-   real(dp), parameter :: rough_error = 0.01_dp
    !> No mode moves the part of a sphere within this fraction of its radius.
    real(dp), parameter :: innermost = 0.002_dp
    !> A wave along an interface may be slower than the body waves by these factors: at any interface, at one with a
@@ -35,9 +33,14 @@ module hpcdisp_medium
       real(dp) :: stiffness(5), loss
       !> A bound on the ratio of a vertical wavenumber to that in an isotropic material.
       real(dp) :: stretch
+      !> The same ratio for a grazing SV wave, which is large if the slowness surface is nearly concave.
+      real(dp) :: grazing = 1
       !> A fluid can carry a wave of any slowness if `gap` is thin against the wavelength. It is the least thickness of
       !> the fluid and of the shells beside it, and 0 for the ocean. `shell` is the thickness of a solid over a fluid.
       real(dp) :: gap = 1e30_dp, shell = 1e30_dp
+      !> The piece under the nearest face of a buried fluid, or 0, and the distance to that face.
+      integer :: shore = 0
+      real(dp) :: inland = 1e30_dp
       !> In a fluid, the gauge over the radius, and the largest gravity that the gauge leaves (see hpcdisp_action).
       real(dp) :: gauge = 0, pull = 0
    end type piece_t
@@ -64,7 +67,7 @@ module hpcdisp_medium
    end type medium_t
 
    public :: top, foot
-   public :: prepare_medium, simplify, material_at, mass_below, gravity_at, log_frequency, slowest_speed
+   public :: prepare_medium, cut_into_pieces, material_at, mass_below, gravity_at, log_frequency, slowest_speed
 
 contains
 
@@ -161,7 +164,7 @@ contains
       end do
    end subroutine weigh
 
-   !> Cut the model, whose table is as hpcdisp_intervals takes it, into pieces for the mesh.
+   !> Prepare the model, whose table is as hpcdisp_intervals takes it, for the mesh.
    pure subroutine prepare_medium(table, body, wave, medium)
       real(dp), intent(in) :: table(:, :)
       type(body_t), intent(in) :: body
@@ -181,56 +184,7 @@ contains
       call cut_into_pieces(medium)
    end subroutine prepare_medium
 
-   !> Make a medium of fewer intervals whose properties are within `rough_error` of this one's, for first guesses.
-   pure subroutine simplify(medium, rough)
-      type(medium_t), intent(in) :: medium
-      type(medium_t), intent(out) :: rough
-      integer, allocatable :: last(:)
-      integer :: first, n
-
-      allocate (last(0:size(medium%ends, 3)), source=0)
-      n = 0
-      do while (last(n) < size(medium%ends, 3))
-         first = last(n) + 1
-         n = n + 1
-         last(n) = last_in_line(medium%ends(:, :, :size(medium%ends, 3) - merge(0, 1, medium%spherical)), first)
-      end do
-      rough%wave = medium%wave
-      rough%spherical = medium%spherical
-      rough%fields = medium%fields
-      rough%radius = medium%radius
-      rough%reference_omega = medium%reference_omega
-      rough%rule = medium%rule
-      rough%ends = medium%ends(:, :, last(1:n))
-      rough%ends(:, top, :) = medium%ends(:, top, last(:n - 1) + 1)
-      if (medium%spherical) allocate (rough%mass(0:n), source=medium%mass(last(:n)))
-      call cut_into_pieces(rough)
-   end subroutine simplify
-
-   !> Return the last of the intervals from `first` on whose speeds and density lie near one straight line.
-   pure integer function last_in_line(ends, first) result(last)
-      real(dp), intent(in) :: ends(:, :, :)
-      integer, intent(in) :: first
-      ! The slopes of the lines from the first end that pass near all the ends so far.
-      real(dp), dimension(at_vpv:at_rho) :: low, high, rise, margin
-      real(dp) :: inverse
-      integer :: side
-
-      low = -huge(inverse)
-      high = huge(inverse)
-      do last = first, size(ends, 3)
-         do side = merge(foot, top, last == first), foot
-            inverse = 1/(ends(at_depth, side, last) - ends(at_depth, top, first))
-            rise = (ends(at_vpv:at_rho, side, last) - ends(at_vpv:at_rho, top, first))*inverse
-            margin = abs(ends(at_vpv:at_rho, side, last))*(rough_error*inverse)
-            low = max(low, rise - margin)
-            high = min(high, rise + margin)
-         end do
-         if (any(rise < low .or. rise > high)) exit
-      end do
-      last = max(last - 1, first)
-   end function last_in_line
-
+   !> Cut the intervals that the wave can move into pieces, and set the bounds by which each is meshed.
    pure subroutine cut_into_pieces(medium)
       type(medium_t), intent(inout) :: medium
       type(piece_t), allocatable :: pieces(:)
@@ -264,6 +218,7 @@ contains
       if (medium%wave == love) return
       call allow_for_interface_waves(medium)
       call describe_fluids(medium)
+      call find_shores(medium%piece)
    end subroutine cut_into_pieces
 
    !> Return the rate at which the logarithms of the moduli and of the radius change with the fraction t.
@@ -317,6 +272,9 @@ contains
             least = limiting_speed(s)
             piece%concave = piece%concave .or. least < body
             piece%stretch = max(piece%stretch, fast_decay(s))
+            associate (gap => s(of_a) - s(of_l))
+               piece%grazing = max(piece%grazing, sqrt(s(of_l)*gap/max(s(of_c)*gap - (s(of_f) + s(of_l))**2, 1e-9_dp)))
+            end associate
          end if
          piece%fast2 = max(piece%fast2, body*piece%spread(side)**2)
          if (least*piece%spread(side)**2 > piece%slow2) cycle
@@ -371,6 +329,29 @@ contains
          first = last + 1
       end do
    end subroutine describe_fluids
+
+   !> Give each piece the nearest face of a buried fluid, looking first up and then down.
+   pure subroutine find_shores(pieces)
+      type(piece_t), intent(inout) :: pieces(:)
+      real(dp) :: distance
+      integer :: way, j, lower, shore
+
+      do way = 1, -1, -2
+         shore = 0
+         distance = 0
+         do j = merge(2, size(pieces) - 1, way > 0), merge(size(pieces), 1, way > 0), way
+            lower = max(j, j - way)
+            distance = distance + pieces(j - way)%h
+            if ((pieces(lower)%fluid .neqv. pieces(lower - 1)%fluid) .and. pieces(lower - 1)%gap > 0) then
+               shore = lower
+               distance = 0
+            end if
+            if (shore == 0 .or. distance >= pieces(j)%inland) cycle
+            pieces(j)%shore = shore
+            pieces(j)%inland = distance
+         end do
+      end do
+   end subroutine find_shores
 
    !> Give a buried fluid the gauge that is midway between its least and greatest rho g / r. The ocean's gauge is 0.
    pure subroutine choose_gauge(medium, first, last)

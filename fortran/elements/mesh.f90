@@ -196,20 +196,28 @@ contains
       type(mesh_t), intent(in) :: mesh
       real(dp), intent(in) :: k(lanes)
       real(dp), intent(out) :: deepest(lanes), thickest(lanes)
-      real(dp) :: c2(lanes), excess(lanes), so_far
+      real(dp) :: c2(lanes), body2(lanes), excess(lanes), far(lanes), least, so_far
       integer :: j
 
       c2 = (mesh%omega/k)**2
+      least = -largest(-k)
       deepest = 0
       thickest = 0
       so_far = 0
       do j = 1, size(pieces)
          associate (piece => pieces(j))
             so_far = max(so_far, piece%h)
-            excess = max(c2 - piece%margin**2*piece%slow2*(1 + mesh%log_freq*piece%loss), thin - k*piece%gap)
+            body2 = piece%slow2*(1 + mesh%log_freq*piece%loss)
+            excess = max(c2 - piece%margin**2*body2, thin - k*piece%gap)
+            deepest = merge(max(real(j, dp), deepest), deepest, excess >= 0)
+            if (least*piece%inland < thin) then
+               ! The wave along a fluid's face is slowed by any soft solid within its reach, and less by a far one.
+               far = (k*(piece%inland/thin))**2
+               excess = min(c2 - (far + (1 - far)*pieces(piece%shore)%margin)**2*body2, 1 - far)
+               deepest = merge(max(real(max(j, piece%shore), dp), deepest), deepest, excess >= 0)
+            end if
          end associate
-         deepest = merge(real(j, dp), deepest, excess >= 0)
-         thickest = merge(so_far, thickest, excess >= 0)
+         thickest = merge(so_far, thickest, deepest >= j)
       end do
    end subroutine find_traps
 
@@ -270,6 +278,7 @@ contains
          rate = merge(rate, 0.0_dp, below > 0)
          wavy = (piece%stretch*piece%spread(foot))*sqrt(max(body2 - mesh%k_low**2, 0.0_dp))
          steep = max(wavy, (piece%stretch*piece%spread(foot))*mesh%k_high) + piece%change/piece%h
+         wavy = min(wavy*piece%grazing, steep)
          if (piece%concave) wavy = merge(steep, wavy, body2 > (0.9_dp*mesh%k_low)**2)
          ! Elements of low order lock in a nearly incompressible solid, and in a thin shell that a slow wave bends.
          passage%allowed = grade%tolerance*min(max((mesh%k_low*piece%shell)**2*(1/12.0_dp), c2*(1/piece%slow2)), 1.0_dp)

@@ -3,9 +3,10 @@
 module hpcdisp_mode_choice
    use hpcdisp_constants, only: dp, lanes, nan, love, exists
    use hpcdisp_material, only: limiting_speed, at_depth, at_rho, of_l, of_n
-   use hpcdisp_medium, only: medium_t, simplify, log_frequency, slowest_speed, top
+   use hpcdisp_medium, only: medium_t, log_frequency, slowest_speed, top
    use hpcdisp_mesh, only: grade_t, usual_grade, rough_grade, thin, lane_unsound
    use hpcdisp_mode_search, only: solver_t, search_t, bracket_t, close_in, count_slower, standoff, slack
+   use hpcdisp_rough_medium, only: simplify
    implicit none (type, external)
    private
 
@@ -16,8 +17,10 @@ module hpcdisp_mode_choice
    real(dp), parameter :: roughly = 0.04_dp
    !> A mode nearer to its cut-off than this, in sqrt(1 - (c/b)**2), counts as not trapped.
    real(dp), parameter :: nearest_cutoff = 2e-7_dp
-   !> The lowest angular order, and the greatest ratio of a wave's speed to the slowest body wave's, or its inverse.
+   !> The lowest angular order, and the greatest ratio of the slowest body wave's speed to a mode's.
    real(dp), parameter :: least_order = 2, widest_ratio = 1e4_dp
+   !> The Love waves of a flat shell over a fluid have no cut-off. They are sought up to this multiple of its Vsh.
+   real(dp), parameter :: fastest_plate_wave = 1e4_dp
    !> The thresholds of hpcdisp_backward_waves, which says what they mean.
    real(dp), parameter :: least_contrast = 8, least_speed_ratio = 1.25_dp, least_resonance = 0.25_dp
    real(dp), parameter :: scan_step = 0.01_dp
@@ -117,7 +120,7 @@ contains
          cutoff = cutoff_wavenumber(medium, omega)
          fast = cutoff*sqrt(1 + nearest_cutoff**2)
       else
-         fast = omega/(widest_ratio*slowest)
+         fast = omega/(fastest_plate_wave*sqrt(maxval(medium%piece%fast2)))
       end if
       k = merge(omega/guesses*(1 + standoff), slow, guesses > 0)
       do l = 1, lanes

@@ -123,12 +123,13 @@ contains
       factors%first = 1 + int(modulo(-transfer(c_loc(factors%entry), 0_c_intptr_t)/8, int(lanes, c_intptr_t)))
    end subroutine reserve
 
-   !> Solve K x = scale load with the factors of K. `work` is x.K.x.
+   !> Solve K x = scale load with the factors of K. `work` is x.K.x, and the load is overwritten.
    pure subroutine solve(medium, mesh, factors, load, scale, x, work)
       type(medium_t), intent(in) :: medium
       type(mesh_t), intent(in) :: mesh
       type(factors_t), intent(in) :: factors
-      real(dp), intent(in) :: load(lanes, medium%fields, 0:mesh%last), scale(lanes)
+      real(dp), intent(in) :: scale(lanes)
+      real(dp), intent(inout) :: load(lanes, medium%fields, 0:mesh%last)
       real(dp), intent(out) :: x(lanes, medium%fields, 0:mesh%last), work(lanes)
 
       select case (medium%fields)

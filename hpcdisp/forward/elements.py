@@ -182,6 +182,13 @@ def _sphere(model: Model) -> tuple[Floats, Floats]:
     return table, np.array([model.gradients, model.radius, model.reference_period or 0, *inside], float)
 
 
+def _largest_loss(model: Model) -> float:
+    if "_largest_loss" not in vars(model):
+        vars(model)["_largest_loss"] = float(np.abs(losses(model)).max())
+    largest: float = vars(model)["_largest_loss"]
+    return largest
+
+
 def _check_size(probes: int, periods: Floats) -> None:
     if probes < 0:
         raise InputError(f"at {periods.min():g} s the model is too many wavelengths deep for this mode")
@@ -190,7 +197,9 @@ def _check_size(probes: int, periods: Floats) -> None:
 def _check_periods(model: Model, periods: Floats, earth: str) -> None:
     if earth != "spherical" and not is_dispersive(model):
         return
-    shortest, longest = float(periods.min()), float(periods.max())
+    # For the few periods of a curve, a list is quicker than NumPy.
+    listed = periods.tolist()
+    shortest, longest = min(listed), max(listed)
     if earth == "spherical" and longest > 1.001 * (limit := LONGEST_SPHERICAL * model.radius / EARTH_RADIUS):
         # The periods of a body's gravity waves go with the inverse root of its density, whatever its size.
         density = 3 * body_mass(model) / (_UNIT_MASS * model.radius**3)
@@ -198,5 +207,5 @@ def _check_periods(model: Model, periods: Floats, earth: str) -> None:
             raise InputError(f"a period is {longest:g} s, but this sphere takes up to {limit:.0f} s")
     if model.reference_period and is_dispersive(model):
         furthest = math.log(max(longest / model.reference_period, model.reference_period / shortest))
-        if 2 / math.pi * furthest * (largest := np.abs(losses(model)).max()) > 0.7:
+        if 2 / math.pi * furthest * (largest := _largest_loss(model)) > 0.7:
             raise InputError(f"a Q of {1 / largest:g} is too low for periods so far from the reference period")

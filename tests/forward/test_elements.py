@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.special
+from random_layers import anisotropic_model
 from scipy.optimize import brentq
 from support import FLAT, SPHERICAL, columns, random_model
 
@@ -187,3 +188,35 @@ def test_the_search_always_ends(prem):
         dispersion(prem, 3000)
     with pytest.raises(InputError, match="too low for periods"):
         dispersion(replace(prem, q_mu=3), 300)
+
+
+@pytest.mark.parametrize(
+    ("seed", "strength", "period", "mode"),
+    [(1985, 0.3, 1.2, 0), (6755, 0.15, 0.6186, 1), (3546, 0.15, 0.457, 5), (43230, 0.3, 3.4, 2)],
+)
+def test_waves_that_a_plain_mesh_would_miss(seed, strength, period, mode):
+    """Under a concave slowness surface a wave oscillates as it decays, and under a nearly concave one it is short in
+    depth. The last mode runs along a buried fluid, and is slowed by a soft layer that does not touch the fluid."""
+    model = anisotropic_model(seed, strength, lossy=False)
+    found = elements.solve(model, np.array([period]), "rayleigh", mode, "flat").phase
+    assert found == pytest.approx(dispersion(model, period, mode=mode), rel=1e-8)
+
+
+def test_guesses_and_the_other_periods_change_only_the_last_digits(prem):
+    periods = np.geomspace(8, 600, 21)
+    for wave, mode in (("rayleigh", 0), ("rayleigh", 2), ("love", 1)):
+        found = elements.solve(prem, periods, wave, mode, "spherical").phase
+        alone = [elements.solve(prem, periods[i : i + 1], wave, mode, "spherical").phase[0] for i in range(21)]
+        np.testing.assert_allclose(alone, found, rtol=1e-6)
+        guesses = found * np.resize([1, 1.001, 0.6, np.nan, 1.7], 21)
+        np.testing.assert_allclose(
+            elements.solve(prem, periods, wave, mode, "spherical", None, guesses).phase, found, rtol=1e-6
+        )
+
+
+def test_velocities_are_smooth_in_the_model(prem):
+    """Fourth differences take out the trend. Their median ignores the rare change of an element's order."""
+    models = [replace(prem, vs=prem.vs * (1 + 1e-4 * step * (prem.depth < 200))) for step in range(20)]
+    found = [elements.solve(model, np.geomspace(10, 300, 12), "rayleigh", 0, "spherical") for model in models]
+    for values in ([modes.phase for modes in found], [modes.group for modes in found]):
+        assert np.median(np.abs(np.diff(values, 4, axis=0))) < 1e-10
