@@ -209,7 +209,9 @@ def dispersion(
             return result[0]
     number = check_branch(wave, mode, "phase" if kind == "q" else kind)
     check_periods(periods)
-    return predict_branch(model, periods, wave, number, kind, earth).velocity if len(periods) else np.empty(0)
+    if not len(periods):
+        return np.empty(0)
+    return predict_branch(model, periods, str(wave), number, str(kind), str(earth)).velocity
 
 
 def kernels(
@@ -245,11 +247,11 @@ def kernels(
         array([0.081, 0.059, 0.007])
     """
     earth, number = _checked_earth(model, earth), check_branch(wave, mode, kind)
-    periods = as_floats("periods", periods).copy()
+    periods, wave, kind = as_floats("periods", periods).copy(), str(wave), str(kind)
     check_periods(periods)
     check_kernel_size(len(model), len(periods))
     branch = (model, periods, wave, number, kind, earth)
-    whole: Floats | Callable[[], Floats] = partial(_kernels_apart, *branch)
+    whole: Floats | Callable[[], Floats] = partial(_anisotropic_kernels, model, periods, wave, number, earth, kind)
     if kind in VELOCITY_KINDS and number != CRUSTAL_MODE and layered.takes(model, earth) and len(periods):
         values, _, derivatives = layered.solve(*branch, kernels=True)
         thickness, vp, vs, rho, *others = derivatives
@@ -270,7 +272,8 @@ def kernels(
     return Kernels(values, vs, vp, rho, thickness, **extras, _whole=(model, whole), _wave=wave, _kind=kind)
 
 
-def _kernels_apart(model: Model, periods: Floats, wave: str, mode: int, kind: str, earth: str) -> Floats:
+def _anisotropic_kernels(model: Model, periods: Floats, wave: str, mode: int, earth: str, kind: str) -> Floats:
+    # Pickled kernels hold this function's name and its arguments in this order.
     return predict_branch(model, periods, wave, mode, kind, earth, kernels=True, apart=True).kernels[1:]
 
 
@@ -306,7 +309,7 @@ def eigenfunctions(
         array([1.  , 0.46, 0.15])
     """
     earth, number = _checked_earth(model, earth), check_branch(wave, mode, "phase")
-    periods = as_floats("period", period)
+    periods, wave = as_floats("period", period), str(wave)
     check_periods(periods)
     if len(periods) != 1:
         raise InputError(f"eigenfunctions take one period, not {len(periods)}")
@@ -333,7 +336,7 @@ def _checked_earth(model: Model, earth: str | None) -> str:
     if earth is None:
         return model.earth
     check_earth(model, earth)
-    return earth
+    return str(earth)
 
 
 def check_branch(wave: str, mode: int | str, kind: str) -> int:

@@ -3,7 +3,8 @@
 The layers may be radially anisotropic, lossy or fluid.
 """
 
-from typing import NoReturn
+from importlib import import_module
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -78,3 +79,10 @@ def refuse_low_q(model: Model) -> NoReturn:
     raise InputError(
         f"a Q of {1 / np.abs(losses(model)).max():g} is too low for periods so far from the reference period"
     )
+
+
+def __getattr__(name: str) -> Any:
+    # Pickles of earlier releases look for these here.
+    if name in ("Kernels", "Eigenfunctions", "_anisotropic_kernels"):
+        return getattr(import_module("hpcdisp.forward.functions"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

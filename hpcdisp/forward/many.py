@@ -84,7 +84,7 @@ def dispersion_of_many(
     given = {"thickness": thickness, "vp": vp, "vs": vs, "rho": rho}
     extras = {"vph": vph, "vsh": vsh, "eta": eta, "q_kappa": q_kappa, "q_mu": q_mu}
     tables = _tables(given | {name: values for name, values in extras.items() if values is not None})
-    values, layers = predict_tables(tables, like, periods, {(wave, number, kind): np.arange(len(periods))})
+    values, layers = predict_tables(tables, like, periods, {(str(wave), number, str(kind)): np.arange(len(periods))})
     if not layers.any() and tables.size and (tables[1] > FASTEST).all():
         raise InputError("the velocities must be in km/s, not m/s")
     return np.ascontiguousarray(values.T)

@@ -1,6 +1,7 @@
 """The velocities of a sphere at nearly the speed of flat layers, for the many similar models of a sampler."""
 
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,7 +73,7 @@ class SamplerSphere:
         tolerance: float = TOLERANCE,
     ) -> None:
         low, high = _TOLERANCES
-        if not (isinstance(tolerance, float) and low <= tolerance <= high):
+        if not (isinstance(tolerance, Real) and low <= tolerance <= high):
             raise InputError(f"the tolerance is {tolerance!r}, but must lie between {low:g} and {high:g}")
         # A curve checks the labels. Its values only have to be possible ones.
         periods = as_floats("periods", periods)
