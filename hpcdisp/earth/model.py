@@ -358,7 +358,14 @@ def checked_radius(radius: float) -> float:
 
 def solid_top(model: Model) -> float:
     """Return the depth in km of the top of the uppermost solid: the seafloor under open water, and otherwise 0."""
-    return float(model.depth[np.argmax(model.vs > 0)])
+    return float(model.depth[first_solid(model.thickness, model.vs)])
+
+
+def first_solid(thickness: Floats, vs: Floats) -> int:
+    """Return the first solid row that is present. A row of no thickness is absent, unless it is the last."""
+    present = thickness > 0
+    present[-1] = True
+    return int(np.argmax(present & (vs > 0)))
 
 
 def seafloor(model: Model) -> float:

@@ -6,7 +6,7 @@ The water only sets the speed of the load. The solid is flat and has no gravity 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.model import Model, solid_top, surface_gravity, take_rows, velocities
+from hpcdisp.earth.model import Model, first_solid, solid_top, surface_gravity, take_rows, velocities
 from hpcdisp.forward import core, elements, layered
 from hpcdisp.forward.solvers import Prediction, require_water
 
@@ -20,7 +20,7 @@ def compliance(model: Model, periods: Floats, *, kernels: bool = False, apart: b
     It is NaN where the infragravity wave is faster than the half-space's S wave.
     """
     require_water(model, "compliance")
-    water, first = solid_top(model), int(np.argmax(model.vs > 0))
+    water, first = solid_top(model), first_solid(model.thickness, model.vs)
     speeds = core.routines().infragravity_speeds(periods, water, surface_gravity(model))
     solid = take_rows(model, np.arange(first, len(model)), model.thickness[first:], earth="flat")
     if solid.gradients:

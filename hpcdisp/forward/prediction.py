@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, check_kernel_size, inverse_or_zero
 from hpcdisp.earth.curve import CRUSTAL_MODE, VELOCITY_KINDS, WAVES, Branches
-from hpcdisp.earth.model import Model, outer_rows, surface_gravity
+from hpcdisp.earth.model import Model, first_solid, outer_rows, surface_gravity
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core, layered
 from hpcdisp.forward.compliance import COMPLIANCE_UNIT, compliance
@@ -108,7 +108,8 @@ def predict_layers(tables: Floats, like: Model, periods: Floats, branches: Branc
 
 def _water_depths(tables: Floats) -> Floats:
     """Return the depth in km of the water on top of each of the models [layer, column, model]."""
-    depths: Floats = (tables[:, 0] * np.logical_and.accumulate(tables[:, 2] == 0)).cumsum(axis=0)[-1]
+    wet = np.logical_and.accumulate((tables[:, 2] == 0) | (tables[:, 0] == 0))
+    depths: Floats = (tables[:, 0] * wet).cumsum(axis=0)[-1]
     return depths
 
 
@@ -120,7 +121,8 @@ def _compliances(tables: Floats, like: Model, periods: Floats) -> Floats:
     for number in np.flatnonzero(depths > 0):
         loads[0] = routines.infragravity_speeds(periods, depths[number], gravity)
         table = tables[..., number]
-        values[:, number] = routines.solve_layers(table[np.argmax(table[:, 2] > 0) :], *arguments, loads.T, 0)[0]
+        solid = table[first_solid(table[:, 0], table[:, 2]) :]
+        values[:, number] = routines.solve_layers(solid, *arguments, loads.T, 0)[0]
     return np.asarray(COMPLIANCE_UNIT * values)
 
 

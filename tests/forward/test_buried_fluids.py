@@ -8,7 +8,7 @@ import pytest
 from random_layers import anisotropic_model
 from scipy.optimize import brentq
 
-from hpcdisp import Model, dispersion, eigenfunctions, kernels
+from hpcdisp import Model, dispersion, dispersion_of_many, eigenfunctions, kernels
 from hpcdisp.earth.knots import as_knots
 
 SHELF = Model([0.3, 0.5, 1, 20], [3.87, 1.45, 3, 6, 8], [1.95, 0, 1.5, 3.5, 4.5], [0.917, 1.028, 2.2, 2.75, 3.3])
@@ -102,3 +102,34 @@ def test_the_eigenfunctions_of_the_crustal_wave():
     expected = propagator.eigenfunctions(SHELF, 20, dispersion(SHELF, 20, mode=2)[0], depths)
     fields = [found.horizontal, found.vertical, found.shear_stress, found.normal_stress]
     np.testing.assert_allclose(fields, np.array(expected, dtype=float), atol=1e-5)
+
+
+def test_under_thick_ice_the_crustal_wave_is_no_overtone():
+    """Here it is spread over modes 1 and 2, and mode 3 is the first to have most of its energy in the crust."""
+    lake = Model([3.7, 0.6, 0.3, 35], [3.87, 1.45, 2, 6.2, 8.1], [1.95, 0, 0.5, 3.6, 4.6], [0.917, 1, 1.9, 2.75, 3.3])
+    periods = [6, 7, 8]
+    np.testing.assert_allclose(dispersion(lake, periods, mode="crustal"), dispersion(lake, periods, mode=2), rtol=1e-9)
+
+
+@pytest.mark.parametrize("earth", ["flat", "spherical"])
+def test_the_crustal_wave_lies_under_the_deepest_fluid(earth):
+    """The rock between the lake and the sill has a flexural wave and Love waves of its own."""
+    both = Model(
+        [1, 0.2, 10, 0.3, 20], [3.87, 1.45, 6, 3, 6.5, 8], [1.95, 0, 3.5, 0, 3.7, 4.5], [0.917, 1, 2.7, 2.5, 2.9, 3.3]
+    )
+    sill = replace(both, thickness=[0, 0, 10, 0.3, 20])
+    for wave in ("rayleigh", "love"):
+        found, expected = (dispersion(each, [60, 150], wave, "crustal", earth=earth) for each in (both, sill))
+        np.testing.assert_allclose(found, expected, rtol=0.005)
+
+
+@pytest.mark.parametrize(("kind", "period"), [("compliance", 100), ("admittance", 10), ("ellipticity", 10)])
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_solid_of_no_thickness_is_no_seafloor(kind, period, place):
+    rows = np.column_stack([OPEN_SEA.thickness, OPEN_SEA.vp, OPEN_SEA.vs, OPEN_SEA.rho])
+    columns = np.insert(rows, place, [0, 4, 2, 2], axis=0).T
+    expected, found = (kernels(each, period, kind=kind) for each in (OPEN_SEA, Model(*columns)))
+    np.testing.assert_allclose(found.velocity, expected.velocity, rtol=1e-10)
+    np.testing.assert_allclose(np.delete(found.vs, place, axis=1), expected.vs, rtol=1e-7)
+    np.testing.assert_allclose(dispersion_of_many(*columns, period, kind=kind)[0], expected.velocity, rtol=1e-10)
+    np.testing.assert_allclose(dispersion(as_knots(Model(*columns)), period, kind=kind), expected.velocity, rtol=1e-5)
