@@ -191,3 +191,18 @@ def test_dry_ice_at_concordia_fits_only_the_longer_periods(data):
     longer, shorter = fit[fit.period_s > 6], fit[fit.period_s < 4]
     assert (np.abs(longer.observed - longer.predicted) < 1.5 * longer.error).all()
     assert (shorter.observed > 1.9 * shorter.predicted).all()
+
+
+def test_annealing_takes_a_crust_of_two_layers():
+    true = Model([3, 2, 4.5], [1.5, 5, 6.8, 8.1], [0, 2.7, 3.8, 4.5], [1.03, 2.5, 2.9, 3.3])
+    periods = np.geomspace(45, 250, 8)
+    exact = dispersion(true, periods, kind="compliance")
+    curve = Curve(periods, exact, 0.005 * exact, kind="compliance")
+    result = invert_curve(curve, replace(true, vs=[0, 2.9, 3.8, 4.5]), method="anneal", models=500, searches=1)
+    fit = result.table("fit")
+    assert np.abs((fit["observed"] - fit["predicted"]) / fit["error"]).max() < 2
+    assert result.table("parameters")["parameter"].tolist() == [
+        "vs of upper crust",
+        "vs of lower crust",
+        "depth of moho",
+    ]

@@ -34,7 +34,12 @@ class Annealing(SearchMethod[AnnealSettings]):
     settings_class = AnnealSettings
 
     def default_groups(self) -> list[Group]:
-        return crustal_groups(self.interfaces_of(self.given_model))
+        groups = crustal_groups(self.interfaces_of(self.given_model))
+        if self.problem.site is not None:
+            return groups
+        # A crust of two layers has no middle one. Only the cells of a grid must all have the same groups.
+        _, limits = self._parameterise(groups)
+        return [group for group, is_free in zip(groups, limits.low < limits.high, strict=True) if is_free] or groups
 
     def searches(self) -> Part:
         return Part("searches", {"search": self.settings.searches}, (TRIAL_POINT, TRIAL_COST), self._search)
