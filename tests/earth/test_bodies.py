@@ -96,3 +96,10 @@ def test_layers_that_leave_out_the_core_keep_the_mass():
     whole = Model([50, 1500], [5.8, 8, 5], [3.3, 4.4, 0], [2.8, 3.6, 6], radius=RADIUS, earth="spherical")
     assert len(as_layers(whole)) == 2
     assert body_mass(as_layers(whole)) == body_mass(whole)
+
+
+@pytest.mark.parametrize("comment", ["# radius: 1737.1", "# Radius (km) = 1737", "#radius_km 1737", "# mass: 7.3e22"])
+def test_a_radius_or_a_mass_that_is_not_declared_is_warned_of(tmp_path, comment):
+    (path := tmp_path / "moon.txt").write_text(f"{comment}\n40 5.5 3.2 2.6\n0 7.7 4.4 3.3\n")
+    with pytest.warns(InputWarning, match="line 1: this is only a comment; `# (radius_km|mass_kg): "):
+        assert read_model(path).radius == 6371

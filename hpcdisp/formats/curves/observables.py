@@ -30,10 +30,10 @@ def _inverted(values: Floats) -> tuple[Floats, Floats]:
     return reciprocal(values), reciprocal(values**2)
 
 
-def _antilogarithm(base: float) -> Callable[[Floats], tuple[Floats, Floats]]:
+def _antilogarithm(base: float, sign: int = 1) -> Callable[[Floats], tuple[Floats, Floats]]:
     def convert(logarithms: Floats) -> tuple[Floats, Floats]:
         # NumPy's power may differ in the last bit from one processor to another.
-        values = np.array([math.inf if value > 300 else base**value for value in logarithms.tolist()])
+        values = np.array([math.inf if value > 300 else base**value for value in (sign * logarithms).tolist()])
         return values, math.log(base) * values
 
     return convert
@@ -57,6 +57,8 @@ _FORMS = {
     "zh": _Form("ellipticity", Column(_ZH), _inverted),
     "log10_hv": _Form("ellipticity", Column(tuple(f"log10{name}" for name in _HV)), _antilogarithm(10.0)),
     "ln_hv": _Form("ellipticity", Column(tuple(f"ln{name}" for name in _HV)), _antilogarithm(math.e)),
+    "log10_zh": _Form("ellipticity", Column(tuple(f"log10{name}" for name in _ZH)), _antilogarithm(10.0, -1)),
+    "ln_zh": _Form("ellipticity", Column(tuple(f"ln{name}" for name in _ZH)), _antilogarithm(math.e, -1)),
     "admittance": _Form("admittance", Column(("admittance",), ADMITTANCE)),
     "compliance": _Form(
         "compliance", Column(("compliance", "normalisedcompliance", "normalizedcompliance"), COMPLIANCE)
@@ -68,6 +70,7 @@ _UNNAMED = {"value": Column(("value",)), "velocity": CURVE_COLUMNS["velocity"]}
 _ALL_UNITS: Units = {**SPEED, **ADMITTANCE, **COMPLIANCE}
 _NO_UNIT = ("", "1", "none")
 _MENTIONS_RATIO = re.compile(r"admittance|compliance|ellipticity|^(log\d*|ln)?(hv|zh|hoverv)")
+_MENTIONS_OTHER_FORM = re.compile(r"(?<![a-z])([zv] ?/ ?h|zh|(log\d*|ln)[\s(_]*h ?/? ?v)(?![a-z])", re.IGNORECASE)
 
 
 def _error_column(column: Column) -> Column:
@@ -110,6 +113,8 @@ def parse(table: Table, period: Floats, kind: str | None, *, named: bool) -> lis
     sources = _value_columns(table)
     errors = _error_columns(table, sources)
     warn_of_unread(table)
+    if not named and kind == "ellipticity" and all(name in _UNNAMED for name in sources):
+        _doubt_form(table)
     if not named and len(errors) < len(sources):
         _refuse_unknown_numbers(table, errors)
     chosen = [name for name in sources if name in _FORMS and _FORMS[name].kind == kind] or sources
@@ -132,6 +137,13 @@ def warn_of_unread(table: Table) -> None:
         if index not in table.positions.values() and _MENTIONS_RATIO.search(simplified(heading)):
             known = "hv, zh, log10_hv, ln_hv, admittance_m_per_pa or _km_per_gpa, compliance_per_pa or _per_gpa"
             warn(f"{table.file.path}: the column {heading} is not read; the names that are known are {known}")
+
+
+def _doubt_form(table: Table) -> None:
+    """Warn if the text above unnamed values of H/V speaks of Z/H or of a logarithm."""
+    if found := _MENTIONS_OTHER_FORM.search("\n".join(table.file.lines[: table.lines[0] - 1])):
+        advice = "name the `columns`, such as period_s,zh,error or period_s,log10_hv,error"
+        warn(f"{table.file.path}: the text speaks of {found[0]}, but the values are read as H/V; {advice}")
 
 
 def _form_named(word: str) -> str | None:

@@ -55,6 +55,10 @@ _DECLARATION = re.compile(
     r"|(reference[_ ]period|radius_km|mass_kg)\s*[:=]\s*((?:\d++(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?))",
     re.IGNORECASE,
 )
+# A comment that begins like the declaration of a radius or a mass.
+_LIKE_BODY = re.compile(
+    r"""["'\s]*(?:[#%!]|//)+\s*(radius|mass)(?:[_\s(\[]+(?:km|m|kg)[)\]]?)?[\s:=]+\.?\d""", re.IGNORECASE
+)
 _FORMATS = ("table", "model96", "card", "geopsy")
 _PARSERS = (
     (is_model96, parse_model96),
@@ -186,6 +190,7 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
                 continue
             declared[key] = value if key in ("earth", "rows") else file.number(number, key, value)
             places[key] = number
+    _doubt_body(file, declared)
     rows = declared.pop("rows", None)
     knots, table = rows == "knots", read_table(file, _COLUMNS, {len(_WITHOUT_HEADER): _WITHOUT_HEADER}, named=columns)
     # For knots the first of four unnamed columns is the depth.
@@ -236,6 +241,15 @@ def _parse_table(file: TextFile, columns: str | None) -> Model:
             "the first column rises from 0 like a depth, but is taken as the thickness; name the `columns`",
         )
     return model
+
+
+def _doubt_body(file: TextFile, declared: dict[str, Any]) -> None:
+    """Warn of a comment that states a radius or a mass without declaring it, since the Earth's would be taken."""
+    for number, comment in enumerate(file.lines, 1):
+        if match := _LIKE_BODY.match(comment):
+            name = match[1].lower()
+            if (key := "radius_km" if name == "radius" else "mass_kg") not in declared:
+                warn(f"{file.path}, line {number}: this is only a comment; `# {key}: ...` declares the body's {name}")
 
 
 def _require_units(table: Table, names: Sequence[str]) -> None:

@@ -20,7 +20,12 @@ SLOWNESS: Units = {"skm": 1, "skm1": 1, "sm": 0.001, "sm1": 0.001}
 DENSITY: Units = suffixes("gcm3", "gcc", "gmcc") | {"kgm3": 1000}
 TIME: Units = {"s": 1, "sec": 1}
 FREQUENCY: Units = {"hz": 1, "mhz": 1000}
-ADMITTANCE: Units = suffixes("mpa", "mperpa", "mpa1") | dict.fromkeys(("kmgpa", "kmpergpa", "kmgpa1"), 1e6)
+_ADMITTANCES = (("m", "pa", 1), ("km", "gpa", 1e6), ("um", "pa", 1e6), ("nm", "pa", 1e9), ("m", "gpa", 1e9))
+ADMITTANCE: Units = {
+    spelling: divisor
+    for length, pressure, divisor in _ADMITTANCES
+    for spelling in (length + pressure, f"{length}per{pressure}", f"{length}{pressure}1")
+}
 COMPLIANCE: Units = suffixes("1pa", "perpa", "pa1") | dict.fromkeys(("1gpa", "pergpa", "gpa1"), 1e9)
 
 # FOREIGN has the units that must never be taken for hpcdisp's, and SPELLINGS all that mark a row as one of units.

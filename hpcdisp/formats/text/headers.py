@@ -17,6 +17,8 @@ from hpcdisp.formats.text.fields import (
 )
 
 _BRACKETS = re.compile(r"(?<! ) *+[(\[]([^)\]]{0,30})[)\]]")
+# Superscripts, and the two characters for the prefix micro.
+_LOOKALIKES = str.maketrans("³¹\u00b5\u03bc", "31uu")
 # These quantities mark a header even where no reader takes them, or takes them only with a unit.
 _MARKS_HEADER = re.compile(r"f$|f?hz$|freq|slowness")
 # These names of columns are as likely to be words of a title.
@@ -158,7 +160,7 @@ def _by_gaps(text: str) -> list[str]:
 
 def simplified(heading: str) -> str:
     """Return a heading in lower case and without punctuation, as names and units are compared."""
-    return re.sub(r"[^a-z0-9%]", "", heading.lower().replace("³", "3").replace("¹", "1"))
+    return re.sub(r"[^a-z0-9%]", "", heading.lower().translate(_LOOKALIKES))
 
 
 def _stem(heading: str) -> str:

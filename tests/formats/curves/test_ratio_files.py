@@ -35,7 +35,10 @@ def assert_data(curve, expected):
         ("period,sigma_zh,zh\n20,0.0625,1.25\n", [HV]),
         ("period log10(H/V) sd\n20 -0.09691 0.0217147\n", [HV]),
         ("period ln(H/V) sd\n20 -0.223144 0.05\n", [HV]),
+        ("period log10(Z/H) sd\n20 0.09691 0.0217147\n", [HV]),
         ("period,admittance (km/GPa),error\n20,4.8,0.1\n", [ADMITTANCE]),
+        ("period,admittance (µm/Pa),error\n20,4.8,0.1\n", [ADMITTANCE]),
+        ("period,admittance (nm/Pa),error (m/GPa)\n20,4800,100\n", [ADMITTANCE]),
         ("period,admittance,error\ns,km/GPa,km/GPa\n20,4.8,0.1\n", [ADMITTANCE]),
         ("period,admittance_m_per_pa,error_m_per_pa\n20,4.8e-6,1e-7\n", [ADMITTANCE]),
         ("station,frequency_hz,compliance_per_pa,error_per_pa\nA1,0.01,2.5e-11,1e-12\n", [COMPLIANCE]),
@@ -162,3 +165,10 @@ def test_the_logarithms_of_concordia(data):
     curve = read_curve(path, columns="period_s,log10_hv,error")
     found = np.interp([2, 6, 15, 30], curve.period, curve.value)
     assert found == pytest.approx([1.32, 1.50, 1.11, 0.96], abs=0.006)
+
+
+@pytest.mark.parametrize("title", ["Z/H ratios at one station", "ZH of Rayleigh waves", "the values are log10(H/V)"])
+def test_a_title_that_speaks_of_another_form_is_warned_of(save, title):
+    with pytest.warns(InputWarning, match="but the values are read as H/V"):
+        assert_data(read_curve(save(f"# {title}\n20 0.8 0.04\n"), kind="ellipticity"), [HV])
+    assert_data(read_curve(save(f"# {title}\n20 1.25 0.0625\n"), columns="period_s,zh,error"), [HV])
