@@ -17,6 +17,8 @@ def buried_fluid_remark(model: Model, branches: Iterable[tuple[str, int, str]]) 
         "rayleigh": "Rayleigh mode 0 is the slowest wave, such as the flexural wave of floating ice",
         "love": "Love mode 0 is a wave of the solid above that fluid alone",
     }
+    if model.earth != "spherical":
+        meanings["rayleigh"] += " (which at long periods needs the gravity that only a spherical Earth has)"
     return (
         f"the model has a fluid under a solid, so {' and '.join(meanings[wave] for wave in meanings if wave in waves)};"
         " for the wave of the crust below, give the mode as crustal"
@@ -31,5 +33,8 @@ def why_missing(model: Model, period: float, wave: str, mode: int | str, kind: s
     if kind not in VELOCITY_KINDS and math.isfinite(dispersion(model, period, wave, mode)[0]):
         return "the mode is trapped at depth, and does not move the top of the solid measurably"
     if model.earth == "spherical":
-        return "its angular order would be under 2, or it would be slower than the gravity waves of the ocean"
+        too_slow = ", or it would be slower than the gravity waves of the ocean" if wave == "rayleigh" else ""
+        return f"its angular order would be under 2{too_slow}"
+    if wave == "love" and mode != "crustal" and has_buried_fluid(model):
+        return "it is a wave of the solid above the buried fluid, which is too thin to carry it at this period"
     return f"the mode is not trapped, since it would be faster than the S wave of the half-space ({speed:g} km/s)"

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from hpcdisp import Model, dispersion, dispersion_of_many, eigenfunctions, kernels
 from hpcdisp.earth.knots import as_knots
+from hpcdisp.forward.explanations import buried_fluid_remark, why_missing
 
 SHELF = Model([0.3, 0.5, 1, 20], [3.87, 1.45, 3, 6, 8], [1.95, 0, 1.5, 3.5, 4.5], [0.917, 1.028, 2.2, 2.75, 3.3])
 OPEN_SEA = replace(SHELF, vp=[1.45, *SHELF.vp[1:]], vs=[0, *SHELF.vs[1:]])
@@ -133,3 +134,11 @@ def test_a_solid_of_no_thickness_is_no_seafloor(kind, period, place):
     np.testing.assert_allclose(np.delete(found.vs, place, axis=1), expected.vs, rtol=1e-7)
     np.testing.assert_allclose(dispersion_of_many(*columns, period, kind=kind)[0], expected.velocity, rtol=1e-10)
     np.testing.assert_allclose(dispersion(as_knots(Model(*columns)), period, kind=kind), expected.velocity, rtol=1e-5)
+
+
+def test_what_a_user_is_told_of_the_waves_of_floating_ice():
+    assert np.isnan(dispersion(SHELF, 10, "love", 1))
+    assert "too thin" in why_missing(SHELF, 10, "love", 1, "phase")
+    flexural = [("rayleigh", 0, "phase")]
+    assert "gravity" in buried_fluid_remark(SHELF, flexural)
+    assert "gravity" not in buried_fluid_remark(replace(SHELF, earth="spherical"), flexural)
