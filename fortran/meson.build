@@ -43,6 +43,7 @@ endforeach
 sources = real_twins + fewer_fields + [
   'common/constants.f90',
   'common/dense_algebra.f90',
+  'common/material.f90',
   'common/sorting.f90',
   'layers/adjoint_crossings.f90',
   'layers/adjoint_layers.f90',
@@ -71,7 +72,6 @@ sources = real_twins + fewer_fields + [
   'elements/energy_integrals.f90',
   'elements/intervals.f90',
   'elements/lobatto.f90',
-  'elements/material.f90',
   'elements/medium.f90',
   'elements/mesh.f90',
   'elements/mode_choice.f90',

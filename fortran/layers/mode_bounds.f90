@@ -1,10 +1,10 @@
 !> Bounds on the modes of a stack that are known before any is found, from Rayleigh's principle.
 !>
-!> An anisotropic layer is bounded by a softer and a stiffer isotropic one. The moduli are linear in the logarithm of
+!> An anisotropic layer is bounded by a softer isotropic one. The moduli are linear in the logarithm of
 !> the frequency, so bounds that hold at the two ends of a band of frequencies hold throughout it.
 module hpcdisp_mode_bounds
    use hpcdisp_constants, only: dp, love
-   use hpcdisp_material, only: of_a, of_c, of_f, of_l, of_n
+   use hpcdisp_material, only: limiting_speed, of_a, of_c, of_l, of_n
    implicit none (type, external)
    private
 
@@ -12,12 +12,19 @@ module hpcdisp_mode_bounds
    integer, parameter, public :: of_gap = of_n + 1, columns = of_gap
 
    type, public :: layer_bounds_t
-      !> The squared slownesses of the S waves, or of sound in a fluid, in the softer and in the stiffer layer.
-      real(dp) :: slow2, fast2
+      !> The squared slowness of the softer layer's S wave, or of sound in a fluid.
+      real(dp) :: slow2 = 0
       !> The softer layer's rigidity and its (vs/vp)**2.
-      real(dp) :: mu, speed_ratio2
+      real(dp) :: mu = 0, speed_ratio2 = 0
       !> An evanescent wave decays across the layer by at least k times this times sqrt(1 - c**2 slow2).
-      real(dp) :: decay_length
+      real(dp) :: decay_length = 0
+      !> L over the softer layer's rigidity.
+      real(dp) :: softening = 1
+      !> The least and the greatest L/X, where X is rho c**2 of the slowest wave that can travel in the layer. X is
+      !> below L only if the slowness surface is concave.
+      real(dp) :: bulge(2) = 1
+      !> A vertical wavenumber kz raises rho omega**2 by at most this times X kz**2.
+      real(dp) :: stretch2 = 1
       !> The layers from this one down hold no mode whose c**2 is below this.
       real(dp) :: c2_free = 0
    end type layer_bounds_t
@@ -61,8 +68,9 @@ contains
    elemental type(layer_bounds_t) function loosest(a, b)
       type(layer_bounds_t), intent(in) :: a, b
 
-      loosest = layer_bounds_t(max(a%slow2, b%slow2), min(a%fast2, b%fast2), min(a%mu, b%mu), &
-                               max(a%speed_ratio2, b%speed_ratio2), min(a%decay_length, b%decay_length))
+      loosest = layer_bounds_t(max(a%slow2, b%slow2), min(a%mu, b%mu), max(a%speed_ratio2, b%speed_ratio2), &
+                               min(a%decay_length, b%decay_length), max(a%softening, b%softening), &
+                               [min(a%bulge(1), b%bulge(1)), max(a%bulge(2), b%bulge(2))], max(a%stretch2, b%stretch2))
    end function loosest
 
    pure subroutine bound_layers(wave, h, rho, m, layers, isotropic, concave)
@@ -76,17 +84,17 @@ contains
       do j = 1, size(h)
          if (m(j, of_l) <= 0) then
             slow2 = rho(j)/m(j, of_c)
-            layers(j) = layer_bounds_t(slow2, slow2, 0, 0, 0)
+            layers(j) = layer_bounds_t(slow2, 0, 0, 0)
          else if (wave == love) then
             slow2 = rho(j)/m(j, of_n)
-            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_n), 0, h(j))
+            layers(j) = layer_bounds_t(slow2, m(j, of_n), 0, h(j))
          else if (abs(m(j, of_a) - m(j, of_c)) + abs(m(j, of_gap) - 2*m(j, of_l)) < 1.0e-12_dp*m(j, of_l)) then
             slow2 = rho(j)/m(j, of_l)
-            layers(j) = layer_bounds_t(slow2, slow2, m(j, of_l), m(j, of_l)/m(j, of_c), h(j))
+            layers(j) = layer_bounds_t(slow2, m(j, of_l), m(j, of_l)/m(j, of_c), h(j))
          else
             layers(j) = anisotropic_bounds(h(j), rho(j), m(j, of_a), m(j, of_c), m(j, of_gap), m(j, of_l))
             isotropic = .false.
-            concave = concave .or. m(j, of_c)*(m(j, of_a) - m(j, of_l)) < (m(j, of_f) + m(j, of_l))**2
+            concave = concave .or. layers(j)%bulge(2) > 1
          end if
       end do
    end subroutine bound_layers
@@ -102,7 +110,10 @@ contains
       coupling = abs(a - c)/(4*sqrt(areal*deviatoric))
       bounds%mu = min(l, deviatoric*(1 - coupling))
       bounds%slow2 = rho/bounds%mu
-      bounds%fast2 = rho/max(l, deviatoric*(1 + coupling))
+      bounds%softening = l/bounds%mu
+      bounds%bulge = 1
+      if (c*(a - l) < (a - gap + l)**2) bounds%bulge = l/limiting_speed([a, c, a - gap, l, l])
+      bounds%stretch2 = max(c/l, 1.0_dp)*bounds%bulge(2)
       bounds%speed_ratio2 = bounds%mu/(bounds%mu + areal*(1 - coupling))
       ! Anisotropy that is not elliptical splits the two rates of decay, and slows one of them.
       anellipticity = abs(c*(a - l) - (a - gap + l)**2)/(l*max(a - l, tiny(l)))

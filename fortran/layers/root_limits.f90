@@ -42,8 +42,9 @@ contains
       do j = merge(stack%solid, 1, stack%wave == love), stack%last - 1
          associate (layer => stack%bounds%layer(j))
             phase = pi*(mode + merge(1.01_dp, 3.01_dp, stack%wave == love .or. layer%mu <= 0))
-            if ((layer%fast2 - least_inv_b2)*(omega_max*stack%h(j))**2 <= phase**2) cycle
-            u = max(u, layer%fast2 - stack%inv_b2 - (phase/(stack%omega*stack%h(j)))**2)
+            if ((layer%slow2 - least_inv_b2)*(omega_max*stack%h(j))**2 <= phase**2) cycle
+            u = max(u, (layer%bulge(1) - 1)*stack%inv_b2 - layer%bulge(1)*stack%layer(j)%excess &
+                    - layer%stretch2*(phase/(stack%omega*stack%h(j)))**2)
          end associate
       end do
       u = max(stack%b*sqrt(u), u_cutoff)

@@ -213,7 +213,9 @@ contains
       else if (adjacent .and. local .and. p%converged(l) > 0) then
          next = max(x + p%step(l), u_cutoff)
          return
-      else if (bracket%slow - bracket%fast < resolution*unit .and. bracket%at_fast >= 0) then
+      else if (bracket%slow - bracket%fast < resolution*unit &
+               .and. (bracket%at_fast >= 0 .or. bracket%fast > u_cutoff)) then
+         ! A fast end that is not the cut-off needs no count: a thick layer has its modes within rounding of it.
          next = (bracket%slow + bracket%fast)/2
          return
       end if

@@ -26,6 +26,10 @@ module hpcdisp_solid_layers
    implicit none (type, external)
    private
 
+   !> The softer layer's phase grows with the thickness even where the true phase does not. So a layer is split no finer
+   !> than into this many parts for each radian of the true one, and at most into enough for the highest mode.
+   real(dp), parameter :: finest_split = 100, most_parts = 1.0e6_dp
+
    type, public :: minors_t
       real(dp), dimension(lanes) :: x1, x2, x3, y1, y2
    end type minors_t
@@ -82,7 +86,7 @@ contains
          split = .false.
          h(:n) = stack%h(first:last)
          do j = 1, merge(n, 0, counting)
-            parts(j) = parts_to_count(probe, stack%bounds%layer(first + j - 1), h(j))
+            parts(j) = parts_to_count(probe, stack%layer(first + j - 1), stack%bounds%layer(first + j - 1), h(j))
             if (parts(j) == 1) cycle
             split = .true.
             h(j) = h(j)/parts(j)
@@ -101,16 +105,21 @@ contains
       end do
    end subroutine cross_solid_layers
 
-   !> Return into how many parts a layer must be split for its S phase to be below pi. Clamped at both faces, such a
-   !> part has no mode of its own.
-   pure integer function parts_to_count(probe, bounds, h) result(parts)
+   !> Return into how many parts a layer must be split for none to have a mode of its own when clamped at both faces.
+   !> That needs a wave that travels in the layer, and then an S phase of pi in the softer layer that bounds it.
+   pure integer function parts_to_count(probe, layer, bounds, h) result(parts)
       type(probe_t), intent(in) :: probe
+      type(layer_t), intent(in) :: layer
       type(layer_bounds_t), intent(in) :: bounds
       real(dp), intent(in) :: h
+      real(dp) :: shear(lanes), phase, softer_phase
 
       parts = 1
       if ((probe%c2_max*bounds%slow2 - 1)*(probe%k_max*h)**2 < 9) return
-      parts = 1 + int(h*sqrt(largest((probe%c2*bounds%slow2 - 1)*probe%k**2))/3)
+      shear = probe%q0 + probe%c2*layer%excess
+      phase = h*sqrt(largest((bounds%bulge(2) - 1 - bounds%bulge(2)*shear)*probe%k**2))
+      softer_phase = h*sqrt(largest((bounds%softening - 1 - bounds%softening*shear)*probe%k**2))
+      parts = 1 + int(min(softer_phase/3, finest_split*phase, most_parts))
    end function parts_to_count
 
    !> Set each layer's M and t = k h, and a bound on the eigenvalues of all M t**2.
