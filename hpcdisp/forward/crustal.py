@@ -47,12 +47,12 @@ def crustal_modes(model: Model, periods: Floats, wave: str, earth: str) -> tuple
         is_crustal = (below > above) & (energy.sum(axis=1) - above > whole / 2)
         # The first modes are the flexural waves, one for each floating solid.
         if mode >= len(fluids):
-            share = below / whole
+            share = np.nan_to_num(below / whole)
             nearest[left[share > largest[left]]] = mode
             passed[left], largest[left] = passed[left] + share, np.maximum(largest[left], share)
         numbers[left] = np.where(is_crustal, mode, np.where(passed[left] > 0.5, nearest[left], -1))
-        # A sphere may fail to find a flexural wave, and still have the modes after it.
-        left = left[(numbers[left] < 0) & ~(np.isnan(phase) & (mode >= len(fluids)))]
+        # The elements may fail to find the flexural or the longitudinal wave of thin ice, and still find later modes.
+        left = left[(numbers[left] < 0) & ~(np.isnan(phase) & (mode >= 2 * len(fluids)))]
         if not len(left):
             break
     return model, numbers

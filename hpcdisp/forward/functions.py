@@ -254,7 +254,7 @@ def kernels(
     whole: Floats | Callable[[], Floats] = partial(_anisotropic_kernels, model, periods, wave, number, earth, kind)
     if kind in VELOCITY_KINDS and number != CRUSTAL_MODE and layered.takes(model, earth) and len(periods):
         values, _, derivatives = layered.solve(*branch, kernels=True)
-        thickness, vp, vs, rho, *others = derivatives
+        thickness, vp, vs, rho, *others = np.ascontiguousarray(derivatives)
     else:
         values, whole = np.empty(0), np.empty((7, 0, len(model)))
         if len(periods):

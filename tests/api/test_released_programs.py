@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hpcdisp import Model, dispersion, eigenfunctions, kernels
+from hpcdisp import Model, dispersion, eigenfunctions, invert_damped, kernels
 
 
 def test_pickles_of_release_0_2_0():
@@ -16,6 +16,17 @@ def test_pickles_of_release_0_2_0():
     np.testing.assert_allclose(old.vs, new.vs, rtol=1e-6)
     np.testing.assert_allclose(old.of("voigt")["xi"], new.of("voigt")["xi"], rtol=1e-6)
     np.testing.assert_allclose(shape.horizontal, eigenfunctions(replace(model, earth="flat"), 20).horizontal, rtol=1e-6)
+
+
+def test_a_pickled_inversion_of_release_0_2_0():
+    curve, start, old = pickle.loads((Path(__file__).parents[1] / "data/inversion_0.2.0.pickle").read_bytes())
+    new = invert_damped(curve, start)
+    np.testing.assert_allclose([old.model.vs, old.vs_error], [new.model.vs, new.vs_error], rtol=1e-6)
+
+
+def test_the_kernels_of_layers_lie_in_memory_period_by_period():
+    found = kernels(Model([30], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]), [10, 20, 40])
+    assert all(kernel.flags.c_contiguous for kernel in (found.vs, found.vp, found.rho, found.thickness))
 
 
 @pytest.mark.parametrize("earth", ["flat", "flattened", "spherical"])

@@ -103,3 +103,10 @@ def test_a_radius_or_a_mass_that_is_not_declared_is_warned_of(tmp_path, comment)
     (path := tmp_path / "moon.txt").write_text(f"{comment}\n40 5.5 3.2 2.6\n0 7.7 4.4 3.3\n")
     with pytest.warns(InputWarning, match="line 1: this is only a comment; `# (radius_km|mass_kg): "):
         assert read_model(path).radius == 6371
+
+
+def test_model96_says_that_it_leaves_out_the_core_of_another_body(tmp_path):
+    model = Model([400, 2000], [7.8, 5.5, 6], [4.3, 0, 3], [3.2, 7, 7.5], radius=2440, earth="spherical")
+    with pytest.warns(InputWarning) as caught:
+        write_model(tmp_path / "mercury.mod", model, "model96")
+    assert any("the core is left out" in str(warning.message) for warning in caught)

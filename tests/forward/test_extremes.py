@@ -40,6 +40,30 @@ def test_layers():
     assert found > 300
 
 
+def test_anisotropic_and_floating_layers_that_are_millions_of_wavelengths_thick():
+    found = 0
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        model, periods = extreme_model(random, 0.001, 1e5), 10 ** random.uniform(-5, 6, random.integers(1, 12))
+        share, melts = random.uniform(0.8, 1.2, (3, len(model))), np.arange(len(model)) == random.integers(1, 4)
+        with suppress(InputError):
+            if seed % 2:
+                share = np.where(model.vs > 0, share, 1)
+                model = replace(model, vph=model.vp * share[0], vsh=model.vs * share[1], eta=share[2])
+            else:
+                model = replace(model, vp=np.where(melts, 1.5, model.vp), vs=np.where(melts, 0, model.vs))
+            result = kernels(model, periods, *branch(random))
+            assert np.isfinite(result.vs[np.isfinite(result.velocity)]).all(), seed
+            found += np.isfinite(result.velocity).sum()
+    assert found > 300
+
+
+def test_the_modes_of_a_very_thick_layer_lie_at_its_s_speed():
+    model = Model([1e-6, 5e4], [0.8, 0.0081, 0.07], [0.25, 0.007, 0.06], [8, 4, 3.2])
+    for layers in (model, replace(model, q_mu=50, reference_period=0.01), replace(model, vph=[0.8, 0.0105, 0.07])):
+        assert dispersion(layers, [0.01, 0.01, 3e5], mode=3)[0] == pytest.approx(0.007, rel=1e-12)
+
+
 def test_anisotropy_knots_and_spheres():
     found = 0
     for seed in range(120):

@@ -14,6 +14,7 @@ from hpcdisp.earth.model import (
     is_dispersive,
     is_earth,
     losses,
+    outer_rows,
     velocities,
 )
 from hpcdisp.errors import InputError, warn
@@ -112,6 +113,8 @@ def quality(vp: Floats, vs: Floats, qp: Floats, qs: Floats) -> dict[str, Floats]
 
 def format_model96(model: Model, title: str) -> str:
     """Return the text of a model96 file. Each interval between knots becomes a layer, and a Q of 0 is no loss."""
+    if model.earth == "spherical" and outer_rows(model) < len(model) and not is_earth(model):
+        warn("model96 ends in a solid half-space, so the core is left out, which changes the modes that reach it")
     model, anisotropic = as_layers(model), is_anisotropic(model)
     notes = [_DISPERSIVE if is_dispersive(model) else "LINE08", _EXACT if model.earth == "spherical" else "LINE09"]
     notes.append("LINE10" if model.radius == EARTH_RADIUS else f"{_BODY['radius']} {model.radius}")
