@@ -65,6 +65,11 @@ clean:
 	$(BUILD) '.$(EXTRAS)'
 	touch $@
 
+# The peers need their own build tools, so they are built in isolation.
+.venv/extra-peers: pyproject.toml | .venv/installed
+	$(PIP) 'hpcdisp[peers]'
+	touch $@
+
 .venv/extra-%: pyproject.toml | .venv/installed
 	$(BUILD) '.[$*]'
 	touch $@

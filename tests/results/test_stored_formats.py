@@ -121,6 +121,11 @@ def test_and_its_report_has_the_figures_of_its_four_kinds_of_data(tmp_path):
     assert {"invert_fit", "invert_kernels"} < figures(unpacked("format_4.h5.gz", tmp_path))
 
 
+@pytest.mark.long
+def test_a_file_of_format_version_4_verifies(tmp_path):
+    assert "is verified" in hpcdisp("verify", unpacked("format_4.h5.gz", tmp_path), "--sample", 1).stdout
+
+
 def test_a_file_from_a_later_release_is_refused(demo, tmp_path):
     copy = shutil.copy(demo, tmp_path)
     with h5py.File(copy, "r+") as file:
