@@ -25,7 +25,7 @@ from hpcdisp.runtime import lock, session, stop
 from hpcdisp.runtime.tasks import TaskSet
 from hpcdisp.runtime.world import World
 
-MEMBERS = 12_000
+MEMBERS = 24_000
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the ranks are found through /proc")
 
@@ -232,7 +232,7 @@ def test_a_resume_keeps_the_instruction_set_that_it_began_with(small):
     "damage", ["flipped", *(pytest.param(way, marks=pytest.mark.long) for way in ("cut", "emptied"))]
 )
 def test_a_damaged_journal_is_computed_again(job, is_finished, damage):
-    hpcdisp(*job, "--max-time", 1.5, status=75)
+    hpcdisp(*job, "--max-time", 1, status=75)
     segment = max(Path("a.h5.partial").glob("*/*.segment"), key=lambda path: path.stat().st_size)
     raw = bytearray(segment.read_bytes())
     raw[len(raw) // 2] ^= 1
@@ -281,7 +281,7 @@ def test_shards_merge_to_the_same_bits_even_if_one_is_missing(job, is_finished):
     assert not Path("a.h5").exists()
     status = hpcdisp("status", "a.h5").stdout
     assert "not running" in status
-    assert f"invert realisations: 9000/{MEMBERS} (75 %)" in status
+    assert f"invert realisations: 18000/{MEMBERS} (75 %)" in status
     assert "resuming with 9000" in hpcdisp(*job).stderr
     assert is_finished()
 

@@ -82,14 +82,14 @@ def test_the_ready_script_does_what_a_written_one_does():
 @needs_slurm
 @pytest.mark.long
 def test_a_job_saves_at_the_warning_queues_again_and_finishes(small):
-    write_job("ranks = 2", realisations=20_000)
+    write_job("ranks = 2", realisations=40_000)
     job = re.search(r"as job (\d+)", hpcdisp("submit", "job.toml").stdout)[1]
     wait_until(lambda: list(Path("job.h5.partial").glob("*.realisations")))
     assert "with 2 ranks" in hpcdisp("status", "job.h5").stdout
     # What SLURM does by itself before the time limit.
     run(["scancel", "--signal=USR1", job])
     wait_until(lambda: "Restarts=1" in run(["scontrol", "show", "job", job]).stdout)
-    assert 0 < saved_tasks("job.h5") < 20_000
+    assert 0 < saved_tasks("job.h5") < 40_000
     assert "JobState=COMPLETED" in finish(job)
     log = Path(f"job.{job}.log").read_text()
     assert re.search(r"stopped by SIGUSR1.*resuming with.*on 2 ranks", log, re.DOTALL)
