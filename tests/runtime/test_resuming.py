@@ -282,7 +282,7 @@ def test_shards_merge_to_the_same_bits_even_if_one_is_missing(job, is_finished):
     status = hpcdisp("status", "a.h5").stdout
     assert "not running" in status
     assert f"invert realisations: 18000/{MEMBERS} (75 %)" in status
-    assert "resuming with 9000" in hpcdisp(*job).stderr
+    assert "resuming with 18000" in hpcdisp(*job).stderr
     assert is_finished()
 
 
