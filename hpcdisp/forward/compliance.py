@@ -8,7 +8,8 @@ import numpy as np
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import Model, first_solid, solid_top, surface_gravity, take_rows, velocities
 from hpcdisp.forward import core, elements, layered
-from hpcdisp.forward.solvers import Prediction, require_water
+from hpcdisp.forward.both_solvers import require_water
+from hpcdisp.forward.solvers import Prediction
 
 # One 1/GPa, in which the solvers give the response to a load, in 1/Pa.
 COMPLIANCE_UNIT = 1e-9

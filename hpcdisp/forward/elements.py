@@ -22,6 +22,7 @@ from hpcdisp.earth.model import (
 from hpcdisp.earth.whole_earth import added_core
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
+from hpcdisp.forward.both_solvers import for_all_rows, refuse_low_q, require_water
 from hpcdisp.forward.flattening import Flattening
 
 # The longest period in s on the Earth. Beyond it the gravity waves of the core mingle with the modes.
@@ -79,8 +80,8 @@ def surface_ratio(
     displacement over the pressure in km/GPa, and needs water on top. On a flattened Earth both are those of the flat
     model. The kernels are as those of `Modes`.
     """
-    if kind == "admittance" and not solid_top(model) > 0:
-        raise InputError("the admittance is that of a seafloor, but the model has no water on top")
+    if kind == "admittance":
+        require_water(model, kind)
     (phase, _, _, ratio), found = _modes(model, periods, "rayleigh", mode, earth, kind, kernels, guesses)
     return ratio, phase, found
 
@@ -96,7 +97,7 @@ def load_response(model: Model, periods: Floats, speeds: Floats, kernels: bool) 
     _check_periods(model, periods, "flat")
     values, found, probes = core.routines().element_load(*_arguments(model, "flat"), periods, speeds, kernels)
     _check_size(probes, periods)
-    return values, _for_all_rows(found.T, model) if kernels else np.empty(0)
+    return values, for_all_rows(found.T, model) if kernels else np.empty(0)
 
 
 def eigenfunctions(
@@ -148,14 +149,7 @@ def _modes(
         elif kernels and kind == "group":
             found = found * root[:, None] + solver("phase")[1] * (group * bend / (root * phase))[:, None]
         found = flattening.real_kernels(found) if kernels else found
-    return values, _for_all_rows(found, model) if kernels else np.empty(0)
-
-
-def _for_all_rows(kernels: Floats, model: Model) -> Floats:
-    """Return the kernels with zeros for the rows of a core that a flat calculation leaves out."""
-    if kernels.shape[2] == len(model):
-        return kernels
-    return np.concatenate([kernels, np.repeat(0 * kernels[..., :1], len(model) - kernels.shape[2], axis=2)], axis=2)
+    return values, for_all_rows(found, model) if kernels else np.empty(0)
 
 
 def _arguments(model: Model, earth: str) -> tuple[Floats, Floats]:
@@ -207,5 +201,5 @@ def _check_periods(model: Model, periods: Floats, earth: str) -> None:
             raise InputError(f"a period is {longest:g} s, but this sphere takes up to {limit:.0f} s")
     if model.reference_period and is_dispersive(model):
         furthest = math.log(max(longest / model.reference_period, model.reference_period / shortest))
-        if 2 / math.pi * furthest * (largest := _largest_loss(model)) > 0.7:
-            raise InputError(f"a Q of {1 / largest:g} is too low for periods so far from the reference period")
+        if 2 / math.pi * furthest * _largest_loss(model) > 0.7:
+            refuse_low_q(model)

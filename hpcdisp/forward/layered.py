@@ -4,15 +4,15 @@ The layers may be radially anisotropic, lossy or fluid.
 """
 
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import WAVES
-from hpcdisp.earth.model import Model, flattening_radius, layer_table, losses, whole_table
-from hpcdisp.errors import InputError
+from hpcdisp.earth.model import Model, flattening_radius, layer_table, whole_table
 from hpcdisp.forward import core
+from hpcdisp.forward.both_solvers import for_all_rows, refuse_low_q
 
 # The core's codes for what it computes. For "compliance" that is the response to a load of a given speed.
 KIND_CODES = {"phase": 0, "group": 1, "ellipticity": 2, "admittance": 3, "compliance": 4}
@@ -58,12 +58,7 @@ def solve(
     )
     if status == Q_TOO_LOW:
         refuse_low_q(model)
-    derivatives = derivatives.transpose(2, 0, 1)
-    if kernels and len(table) < len(model):
-        # The rows of a core have been cut off. Zero times a kernel keeps the NaN of a mode that is not trapped.
-        below = np.repeat(0 * derivatives[..., :1], len(model) - len(table), axis=-1)
-        derivatives = np.concatenate([derivatives, below], axis=-1)
-    return values, roots[:, 0], derivatives
+    return values, roots[:, 0], for_all_rows(derivatives.transpose(2, 0, 1), model)
 
 
 def by_depth(kernels: Floats) -> Floats:
@@ -72,13 +67,6 @@ def by_depth(kernels: Floats) -> Floats:
     whole[0, :, 1:] = kernels[0, :, :-1] - kernels[0, :, 1:]
     whole[[1, 3, 6, 2, 4, 5][: len(kernels) - 1]] = kernels[1:]
     return whole
-
-
-def refuse_low_q(model: Model) -> NoReturn:
-    """Raise the InputError for a physical dispersion that is too strong for the periods."""
-    raise InputError(
-        f"a Q of {1 / np.abs(losses(model)).max():g} is too low for periods so far from the reference period"
-    )
 
 
 def __getattr__(name: str) -> Any:

@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import VELOCITY_KINDS
-from hpcdisp.earth.model import Model, solid_top
-from hpcdisp.errors import InputError
+from hpcdisp.earth.model import Model
 from hpcdisp.forward import elements, layered
+from hpcdisp.forward.both_solvers import require_water
 
 # One km/GPa, in which the solvers give the admittance, in m/Pa.
 ADMITTANCE_UNIT = 1e-6
@@ -66,11 +66,3 @@ def solve_mode(
         factor = np.sign(values) * (ADMITTANCE_UNIT if kind == "admittance" else 1)
         values, derivatives = factor * values, factor[:, None] * derivatives if kernels else derivatives
     return Prediction(values, phase, derivatives)
-
-
-def require_water(model: Model, kind: str) -> None:
-    """Raise an InputError unless the model has a seafloor under open water."""
-    if not solid_top(model) > 0:
-        raise InputError(
-            f"the {kind} is that of a seafloor, but the model has no water on top (a first row with Vs = 0)"
-        )
