@@ -66,8 +66,8 @@ clean:
 	touch $@
 
 # The peers need their own build tools, so they are built in isolation.
-.venv/extra-peers: pyproject.toml | .venv/installed
-	$(PIP) 'hpcdisp[peers]'
+.venv/extra-test .venv/extra-peers: .venv/extra-%: pyproject.toml | .venv/installed
+	$(PIP) 'hpcdisp[$*]'
 	touch $@
 
 .venv/extra-%: pyproject.toml | .venv/installed

@@ -1,0 +1,1 @@
+"""Transdimensional Markov chains: their prior, their convergence and their tables."""
