@@ -1,0 +1,60 @@
+"""Where the bands of an ensemble hold a true model, and how wide they are."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Mask
+from hpcdisp.earth.curve import Curve
+from hpcdisp.earth.model import Model, outer_depth, outer_rows, seafloor
+from hpcdisp.earth.water import foot_of_water
+from hpcdisp.errors import InputError
+from hpcdisp.invert.ensemble import PERCENTILES, member_statistics
+from hpcdisp.invert.method import Method
+from hpcdisp.invert.parameterisations.basis import longest_wavelength
+from hpcdisp.invert.profile import at_depths, middles, profile_values
+
+BANDS = (68, 95)
+# The percentiles at the edges of each band, and their places among the `PERCENTILES`.
+_PLACES = np.array([(1, 3), (0, 4)])
+EDGES = np.array(PERCENTILES)[_PLACES]
+# Coverage is counted down to this share of the longest wavelength, where its Rayleigh wave is most sensitive. Further
+# down a band only repeats the prior.
+REACH, _DEPTHS = 1 / 3, 100
+
+
+class Score(NamedTuple):
+    """Whether each band holds the true Vs, and its width as a share of that Vs. Both are [band, depth]."""
+
+    inside: Mask
+    width: Floats
+
+
+def counted_depths(curve: Curve, start: Model) -> Floats:
+    """Return evenly spaced depths in km below the seafloor, down to `REACH` times the longest wavelength."""
+    above_core = outer_depth(start) - seafloor(start) if outer_rows(start) < len(start) else np.inf
+    return middles(np.linspace(0, min(REACH * longest_wavelength(curve, start), above_core), _DEPTHS + 1))[:-1]
+
+
+def score_bands(tops: Floats, percentiles: Floats, true: Model, depths: Floats, speed: str) -> Score:
+    """Compare a profile's [percentile, layer] with the truth at `depths` in km below the seafloor of each.
+
+    `tops` count from the profile's seafloor. `speed` names the average of Vsv and Vsh that the profile holds.
+    """
+    vs = profile_values(true, speed, seafloor(true) + depths)["vs"]
+    low, high = at_depths(np.tile(tops, (len(percentiles), 1)), percentiles, depths)[_PLACES.T]
+    return Score((low <= vs) & (vs <= high), (high - low) / np.where(vs > 0, vs, np.nan))
+
+
+def score_method(method: Method[Any], true: Model, depths: Floats) -> Score:
+    """Solve a method's problem, and score the bands that its table `profile` would have.
+
+    Raises:
+        InputError: If most members of the ensemble fail.
+    """
+    found = method.solve()
+    statistics, used = member_statistics(found["member_vs"].T[None], method.percentile_rule)
+    if used[0] < method.settings.realisations / 2:
+        raise InputError(f"most realisations of the {method.settings.ensemble_kinds()[0]} ensemble failed")
+    tops = found["depth"] - foot_of_water(found["depth"], found["vs"], found["rho"])
+    return score_bands(tops, statistics[0, 2:], true, depths, method.settings.attributes().get("speed", "vsv"))
