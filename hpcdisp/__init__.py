@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hpcdisp.forward.functions import Eigenfunctions, Kernels, dispersion, eigenfunctions, kernels
     from hpcdisp.forward.many import dispersion_of_many
     from hpcdisp.forward.sampler_sphere import SamplerSphere
+    from hpcdisp.invert.curve_start import start_from_curve
     from hpcdisp.invert.solvers.herrmann import Inversion, invert_damped
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "read_curve",
     "read_model",
     "run",
+    "start_from_curve",
     "write_model",
 ]
 
@@ -68,6 +70,7 @@ _HOMES = {
     "forward.functions": ["Eigenfunctions", "Kernels", "dispersion", "eigenfunctions", "kernels"],
     "forward.many": ["dispersion_of_many"],
     "forward.sampler_sphere": ["SamplerSphere"],
+    "invert.curve_start": ["start_from_curve"],
     "invert.solvers.herrmann": ["Inversion", "invert_damped"],
 }
 

@@ -27,8 +27,10 @@ def invert_curve(
         curve: The data: a `Curve`, a DataFrame with the columns of a curve's file, a `Result` that holds a curve, or
             the file of any of these. A list of them is fitted together. `wave`, `mode` and `kind` among the settings
             stand in for the columns that a table lacks, and for one file so does `{"file": "a.txt", "wave": "love"}`.
-        model: The starting model: a `Model`, a `Result` that holds one, or the file of either.
-        method: "damped" (the default), "lm", "svd", "tv", "na", "anneal" or "gridsearch".
+        model: The starting model: a `Model`, a `Result` that holds one, or the file of either. With None it is made
+            from the curve, as by `start_from_curve`, and `water=4.2` puts it under 4.2 km of water.
+        method: "mcmc", "damped", "lm", "svd", "tv", "na", "anneal" or "gridsearch". The default is "mcmc" with no
+            model, and "damped" with one.
         seed: The seed of the random numbers.
         **settings: Any other key of the stage `invert`, such as `realisations=100`, `earth="spherical"` or
             `fixed=[(0, 10)]`, with depths in km. None stands for a key's default, but `moho=None` means that
@@ -51,13 +53,12 @@ def invert_curve(
         0       0.0      3.6         0.02
         1      30.0      4.5         0.02
     """
-    if model is None:
-        raise InputError("invert_curve needs a starting `model`: a hpcdisp.Model, or the file of one", key="model")
     if taken := settings.keys() & {"curves", "curve_from", "start_from"}:
         raise InputError(f"{min(taken)} is for job files; give the data as `curve` and the start as `model`")
     labels = {key: settings.pop(key, None) for key in ("wave", "mode", "kind", "columns")}
     call, labels = Call(), {key: value for key, value in labels.items() if value is not None}
-    inputs = {"model": model_name(call, model), "curves": curve_entries(call, curve, "curve", labels)}
+    start = None if model is None else model_name(call, model)
+    inputs = {"model": start, "curves": curve_entries(call, curve, "curve", labels)}
     if not inputs["curves"]:
         raise InputError("there is no curve to invert", key="curves")
     if isinstance(terms := settings.get("azimuthal"), str | os.PathLike):

@@ -24,8 +24,11 @@ _DEPTHS = values.Parsed("top:bottom", values.depth_range)
 _shared_options = stacked(
     click.argument("curves", nargs=-1, required=True, metavar="CURVE..."),
     click.option(
-        "--model", required=True, metavar="START", help="The starting model: a table, model96 or a MINEOS card."
+        "--model",
+        metavar="START",
+        help="The starting model: a table, model96 or a MINEOS card.  [default: one made from the curve]",
     ),
+    click.option("--water", type=float, metavar="KM", help="With no model, the depth of the water.  [default: 0]"),
     seed_option,
     earth_option,
     reference_period_option,
@@ -72,7 +75,8 @@ _shared_options = stacked(
     "--method",
     metavar="|".join(METHODS),
     help="Herrmann's damped least squares, Levenberg-Marquardt, truncated SVD, Tarantola-Valette, the Neighbourhood"
-    " Algorithm, annealing of the crust, or a grid search.  [default: damped]",
+    " Algorithm, annealing of the crust, a grid search, or transdimensional Markov chains."
+    "  [default: mcmc; with a model, damped]",
 )
 @click.option("--realisations", type=int, help="Members of the ensemble.  [default: 100; na 200; tv and anneal 0]")
 @click.option(

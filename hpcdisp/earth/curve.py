@@ -29,6 +29,8 @@ SEAFLOOR_KINDS = ("admittance", "compliance")
 UNITS = {"phase": "km/s", "group": "km/s", "ellipticity": "1", "admittance": "m/Pa", "compliance": "1/Pa"}
 # This stands for the mode "crustal" in arrays of mode numbers. It is no number that a user would give by mistake.
 CRUSTAL_MODE = -100
+# This stands for the mode "unknown". Such a datum is compared with the nearest of the first `UNKNOWN_MODES` modes.
+UNKNOWN_MODE, UNKNOWN_MODES = -101, 6
 # The columns that say which datum a row is.
 LABELS = ("wave", "mode", "kind", "period")
 # The least error of a velocity or an ellipticity. The seafloor's responses are themselves smaller than this.

@@ -44,6 +44,11 @@ class DataErrors:
     def are_independent(self) -> bool:
         return self.root is None
 
+    @property
+    def log_determinant(self) -> float:
+        """The natural logarithm of the determinant of the correlation matrix."""
+        return 0.0 if self.root is None else 2 * math.fsum(map(math.log, self.root.diagonal()))
+
     def whiten(self, values: Floats) -> Floats:
         """Turn values that are divided by their errors, one datum a row, into ones whose errors are independent."""
         return values if self.inverse is None else product(self.inverse, values)

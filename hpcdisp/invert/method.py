@@ -39,6 +39,8 @@ class MethodSettings(Settings):
     error_correlated_share: Annotated[float, Field(ge=0, le=0.999)] = 0.9
     # Ranges of depth, in km, in which the starting model is kept.
     fixed: DepthRanges = []
+    # Whether Vs may only increase with depth, below the water and any ice.
+    increasing: bool = False
 
     @property
     def correlation_of_errors(self) -> Correlation:

@@ -44,3 +44,5 @@ class Problem:
     terms: AzimuthalTerms | None = None
     # None for a single curve.
     site: Site | None = None
+    # Whether the start was made from the curve, and so holds no knowledge of its own.
+    start_is_from_curve: bool = False

@@ -48,6 +48,11 @@ class Stage(ABC, Generic[AnySettings]):
     default_method: ClassVar[str | None] = None
 
     @classmethod
+    def method_for(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> str | None:
+        """Return the method of a stage whose table in the job names none."""
+        return cls.default_method
+
+    @classmethod
     def settings_with(cls, of_stage: type[StageSettings], method: str) -> type[StageSettings]:
         """Return the class that has all the settings of the stage with a method."""
         return of_stage

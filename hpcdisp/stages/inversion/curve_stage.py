@@ -1,6 +1,7 @@
 """The stage `invert`: one curve, from files or from an earlier stage, goes through any method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Any, Literal
 
 from hpcdisp.common.settings import Finite
@@ -8,6 +9,7 @@ from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves, join_terms
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError, SettingError, about_setting, warn
 from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
+from hpcdisp.invert.curve_start import check_water, start_from_curve
 from hpcdisp.invert.method import Method, MethodSettings, Randomness
 from hpcdisp.invert.problem import Problem
 from hpcdisp.results import stored
@@ -28,9 +30,11 @@ class InvertSettings(PhysicsSettings):
     curve_from: str | None = None
     # The files of 2ψ terms. The default is the terms of the stage that gives the curve.
     azimuthal: list[str] | None = None
-    # The starting model is a file, or that of an earlier stage. The default is that of the latest stage `average`.
+    # The starting model is a file, or that of an earlier stage. The default is that of the latest stage `average`,
+    # and without one it is made from the curve, under this depth of `water` in km.
     model: str | None = None
     start_from: str | None = None
+    water: Finite | None = None
     moho: Finite | Literal["auto", "none"] = "auto"
 
 
@@ -39,13 +43,28 @@ class Invert(MethodStage[InvertSettings]):
     def settings_of_method(cls, method: type[Method[Any]]) -> type[MethodSettings]:
         return method.curve_settings or method.settings_class
 
+    @classmethod
+    def method_for(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> str | None:
+        has_start = table.get("model") or table.get("start_from") or "average" in earlier_kinds
+        return cls.default_method if has_start or table["kind"] != "invert" else "mcmc"
+
     def needs_earlier_stage(self) -> bool:
-        return not (self.settings.curves and self.settings.model)
+        return not self.settings.curves or self._starts_from_stage()
+
+    def _starts_from_stage(self) -> bool:
+        before = takewhile(lambda stage: stage is not self, self.others.values())
+        follows_average = any(stage.settings.kind == "average" for stage in before)
+        return not self.settings.model and bool(self.settings.start_from or follows_average)
 
     def read(self, files: Files) -> None:
         settings = self.settings
         if settings.model and settings.start_from:
             raise SettingError("start_from", "the stage has both `model` and `start_from`")
+        if settings.water is not None:
+            check_water(settings.water)
+            if settings.model or self._starts_from_stage():
+                cause = "`water` is for a start that is made from the curve; a model has its water as its first layer"
+                raise SettingError("water", cause)
         if settings.curves and settings.curve_from:
             raise SettingError("curve_from", "the stage has both `curves` and `curve_from`")
         if settings.azimuthal and not self.method_settings.fits_azimuthal_terms():
@@ -65,7 +84,8 @@ class Invert(MethodStage[InvertSettings]):
         try:
             method.check()
         except InputError as error:
-            name = self.settings.model or f"the model of the stage {group.attribute('model_source')}"
+            source = group.attribute("model_source")
+            name = self.settings.model or (f"the model of the stage {source}" if source else "the start from the curve")
             raise (error if error.key else SettingError("model", f"{name}: {error}")) from None
         group.annotate(coordinates="wave mode kind period depth", **method.settings.attributes(), **method.attributes())
         stored.store_arrays(group, method.constants())
@@ -73,7 +93,8 @@ class Invert(MethodStage[InvertSettings]):
     def method(self, group: Group) -> Method[Any]:
         """Return the method for the problem that the group holds."""
         curve, start, settings = stored.load_curve(group), stored.load_start(group), self.method_settings
-        problem = Problem(curve, start, settings.correlation_of_errors, self.settings.moho, stored.load_terms(group))
+        terms, is_made = stored.load_terms(group), bool(group.attribute("start_from_curve"))
+        problem = Problem(curve, start, settings.correlation_of_errors, self.settings.moho, terms, None, is_made)
         return self.method_class(settings, problem, Randomness(self.seed))
 
     def task_sets(self, group: Group) -> Iterator[TaskSet]:
@@ -115,6 +136,9 @@ class Invert(MethodStage[InvertSettings]):
         offers = [stage for stage in earlier if "vs" in stage and len(stage.shape("vs")) == 1]
         offers = [stage for stage in offers if name or stage.attribute("kind") == "average"]
         if (source := named_stage("start_from", name, offers, "a model")) is None:
-            raise SettingError("model", "the key 'model' is missing")
+            group.annotate(start_from_curve=1)
+            with about_setting("curves"):
+                start = start_from_curve(stored.load_curve(group), self.settings.water or 0.0, self.settings.earth)
+            return self.settings.physics(start)
         group.annotate(model_source=source.name)
         return self.settings.physics(stored.load_model(source))

@@ -1,0 +1,1 @@
+"""The steps by which a starting model is made from a curve."""
