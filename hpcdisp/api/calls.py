@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdisp.api.result import Result
 from hpcdisp.errors import InputError, warn
-from hpcdisp.stages.jobs.job_file import Source, build_job
+from hpcdisp.stages.jobs.job_file import Source, build_job, stored_job
 from hpcdisp.stages.jobs.runner import run_in_memory
 
 
@@ -41,7 +41,7 @@ class Call:
         job: dict[str, Any] = {"stage": []}
         if after is not None:
             with after._open() as root:
-                job = root.json("job")
+                job = stored_job(root)
             taken = [earlier["name"] for earlier in job["stage"]]
             names = [
                 kind.replace("-", "_") + (f"_{number}" if number > 1 else "") for number in range(1, len(taken) + 2)

@@ -1,5 +1,6 @@
 """A global crust on tiles of one degree, its average over larger cells, and a local model made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,8 +21,8 @@ CRUST_LAYERS = (
     "middle crust",
     "lower crust",
 )
-# The index of the first crystalline layer.
-BASEMENT = 5
+# The indices of the first layer of sediment, and of the first crystalline layer.
+SEDIMENT, BASEMENT = 2, 5
 _CRUST_Q = 600.0
 
 
@@ -80,6 +81,11 @@ def _properties(additive: Floats) -> Floats:
 def mean_crust(crusts: Floats, weights: Floats) -> Floats:
     """Return the weighted mean of the crusts [cell, (thickness, vp, vs, rho), layer], as `Crust.average` forms it."""
     return _properties(np.average(_additive(*crusts.swapaxes(0, 1)), axis=0, weights=weights)).round(10)
+
+
+def merged_layers(crusts: Floats, firsts: Sequence[int]) -> Floats:
+    """Return the crusts [cell, (thickness, vp, vs, rho), layer] with one layer for each run that begins at `firsts`."""
+    return _properties(np.add.reduceat(_additive(*crusts.swapaxes(0, 1)), firsts, axis=-1)).round(10)
 
 
 def _columns_of(crust: Floats) -> dict[str, Floats]:

@@ -65,7 +65,8 @@ class CoolingRecovery:
         """Invert one cooling model's data of one bin, and return the best model's Vs at the LEVELS and its proxies."""
         if not self._has_cells[age_bin]:
             return np.full(len(LEVELS), np.nan), np.full(len(PROXIES), np.nan)
-        profiles = Profiles.of_cell(self._inversion.best(cooling * len(self._has_cells) + age_bin))
+        best = self._inversion.best(cooling * len(self._has_cells) + age_bin)
+        profiles = Profiles.of_cell(best, len(self._inversion.cells.layers))
         vs = profiles.values["vs"]
         # The cooling models predict Vs alone, so the proxies of anisotropy are not sought.
         lab = estimate_lab(replace(profiles, values={"vs": vs}), self._settings)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model, seafloor, velocities
 from hpcdisp.earth.scaling import find_moho
@@ -46,10 +45,10 @@ class Profiles:
         return cls(tops, float(moho), _searched(ensemble))
 
     @classmethod
-    def of_cell(cls, ensemble: Ensemble) -> "Profiles":
-        """Return the profiles of a cell or a region, whose first layers are those of the crust."""
+    def of_cell(cls, ensemble: Ensemble, crust_layers: int) -> "Profiles":
+        """Return the profiles of a cell or a region, whose first `crust_layers` layers are those of the crust."""
         tops = ensemble["depth"]
-        return cls(tops, tops[len(CRUST_LAYERS)], _searched(ensemble))
+        return cls(tops, tops[crust_layers], _searched(ensemble))
 
 
 def _searched(ensemble: Ensemble) -> dict[str, Floats]:

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.crust import BASEMENT, CRUST_LAYERS, local_knots, local_model
+from hpcdisp.earth.crust import local_knots, local_model
 from hpcdisp.earth.knots import as_knots, as_layers, discontinuities
 from hpcdisp.earth.model import Model, is_anisotropic, is_dispersive
 from hpcdisp.earth.reference import Mantle
 from hpcdisp.errors import SettingError
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.problem import Site
 from hpcdisp.invert.profile import mantle_tops
+from hpcdisp.invert.resolution import Resolution
 
 # The default depths of a layered mantle's interfaces, in km. The reference model's discontinuities are added.
 _INTERFACES = (*range(10, 100, 10), *range(100, 300, 20), 300, 335, 370, 460, 510, 560, 610, 760, 860, 1000)
@@ -32,6 +34,23 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
+class Survey:
+    """What the cells of a grid have in common above the Moho: the layers of their crusts, and the maps."""
+
+    layers: CrustLayers
+    # The wave of each map.
+    waves: Sequence[str]
+    resolution: Resolution
+
+    def site(self, crust: Floats, tops: Floats, bottom: float, breaks: Sequence[float] = ()) -> Site:
+        """Return the site of a cell with this crust, whose profile has the layers of the crust first."""
+        floor, basement, moho = tops[[self.layers.sediment, self.layers.basement, len(self.layers)]]
+        breaks = [depth for depth in breaks if depth > moho]
+        cuts, is_seen = self.layers.cuts(crust), self.resolution.sees_sediment(self.layers.sediment_time(crust))
+        return Site(floor, basement, moho, tops, bottom, self.waves, self.resolution, cuts, is_seen, breaks)
+
+
+@dataclass(frozen=True, eq=False)
 class SmoothBackground:
     """A mantle of knots. The layers serve only to give the profiles on, and the last of their tops is the bottom."""
 
@@ -45,11 +64,11 @@ class SmoothBackground:
         steps = np.array([0, *(reference.interfaces or mantle_tops(bottom)), *discontinuities(knots)[0]])
         return cls(np.append(np.unique(steps[steps < bottom]), bottom), knots)
 
-    def under(self, crust: Floats, waves: Sequence[str]) -> tuple[Model, Site]:
+    def under(self, crust: Floats, survey: Survey) -> tuple[Model, Site]:
         """Return the starting model and the site of a cell with this crust [(thickness, vp, vs, rho), layer]."""
         feet = np.cumsum(crust[0])
         tops = np.concatenate([[0], feet[:-1], np.maximum(self.tops, feet[-1])])
-        return local_knots(crust, self.knots), Site(feet[BASEMENT - 1], feet[-1], tops, self.tops[-1], waves)
+        return local_knots(crust, self.knots), survey.site(crust, tops, self.tops[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +103,10 @@ class LayeredBackground:
         layers = Model(np.diff(self.tops), *self.values) if self.physics is None else self.physics
         return as_knots(replace(layers, earth=self.earth))
 
-    def under(self, crust: Floats, waves: Sequence[str]) -> tuple[Model, Site]:
+    def under(self, crust: Floats, survey: Survey) -> tuple[Model, Site]:
         """Return the starting model and the site of a cell with this crust [(thickness, vp, vs, rho), layer]."""
         model = local_model(crust, self.tops, self.values, self.earth, self.physics)
-        basement, moho = model.depth[[BASEMENT, len(CRUST_LAYERS)]]
-        breaks = [depth for depth in self.discontinuities if depth > moho]
-        return model, Site(basement, moho, model.depth, self.tops[-1], waves, breaks)
+        return model, survey.site(crust, model.depth, self.tops[-1], self.discontinuities)
 
 
 Background = SmoothBackground | LayeredBackground

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from hpcdisp.common.randomness import Stream
 from hpcdisp.common.variables import DATUM
 from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
-from hpcdisp.invert.background import Background
+from hpcdisp.invert.background import Background, Survey
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.map_data import CellData
 from hpcdisp.invert.method import Method, MethodSettings, Part, Randomness, Record
 from hpcdisp.invert.methods import method_class
 from hpcdisp.invert.problem import Problem
+from hpcdisp.invert.resolution import Resolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Cells:
     # Small cells share theirs, which keeps a fine grid cheap to send to the ranks.
     crusts: Floats
     crust_of: NDArray[np.int32]
+    layers: CrustLayers
 
     def __len__(self) -> int:
         return len(self.crust_of)
@@ -39,7 +41,13 @@ class Cells:
         """Return these cells with other velocities [cell, map]."""
         velocities = replace(self.velocities.take(cells), observed=observed)
         azimuthal = self.azimuthal and self.azimuthal.take(cells)
-        return Cells(self.lat[cells], self.lon[cells], velocities, azimuthal, self.crusts, self.crust_of[cells])
+        places = self.lat[cells], self.lon[cells]
+        return Cells(*places, velocities, azimuthal, self.crusts, self.crust_of[cells], self.layers)
+
+    @property
+    def survey(self) -> Survey:
+        labels = self.velocities.labels
+        return Survey(self.layers, labels["wave"].tolist(), Resolution(float(labels["period"].min())))
 
     def crust(self, cell: int) -> Floats:
         return np.asarray(self.crusts[self.crust_of[cell]])
@@ -75,7 +83,7 @@ class CellInversion:
     def method(self, cell: int) -> Method[Any]:
         """Return the method for one cell."""
         cells, settings = self.cells, self.settings
-        start, site = self.background.under(cells.crust(cell), cells.velocities.labels["wave"].tolist())
+        start, site = self.background.under(cells.crust(cell), cells.survey)
         problem = Problem(cells.curve(cell), start, settings.correlation_of_errors, site.moho, cells.terms(cell), site)
         # A cell is known by its place, so it keeps its noise when the region changes.
         place = tuple(round((degrees[cell] + 360) * 1e6) for degrees in (cells.lat, cells.lon))
@@ -88,7 +96,7 @@ class CellInversion:
     def sizes(self) -> dict[str, int]:
         """Return the length of each dimension of the variables, which is the same in all cells."""
         sizes = {"datum": self.cells.velocities.observed.shape[1], "member": self.settings.realisations}
-        return self.method(0).sizes() | sizes | {"layer": len(CRUST_LAYERS) + len(self.background.tops)}
+        return self.method(0).sizes() | sizes | {"layer": len(self.cells.layers) + len(self.background.tops)}
 
     def parts(self, dim: str) -> list[Part]:
         """Return the work on all cells, which run along the dimension of this name."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
-from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.fit_scale import FitScale
@@ -43,7 +42,7 @@ def at_a_limit(ensemble: Ensemble) -> Mask:
 
 def has_implausible_mantle(ensemble: Ensemble) -> Mask:
     """Return for each cell whether its upper mantle has a Vs that no rock has."""
-    depth, vs = (ensemble[name][..., len(CRUST_LAYERS) :] for name in ("depth", "vs"))
+    depth, vs = (ensemble[name][..., len(ensemble["crust_layer"]) :] for name in ("depth", "vs"))
     return np.asarray(((depth < PLAUSIBLE_DEPTH) & ((vs < PLAUSIBLE_VS[0]) | (vs > PLAUSIBLE_VS[1]))).any(axis=-1))
 
 

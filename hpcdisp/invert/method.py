@@ -41,6 +41,8 @@ class MethodSettings(Settings):
     fixed: DepthRanges = []
     # Whether Vs may only increase with depth, below the water and any ice.
     increasing: bool = False
+    # Whether the crust and the sediment get as many parameters as the periods resolve, and not one for each layer.
+    resolve_crust: bool = True
 
     @property
     def correlation_of_errors(self) -> Correlation:
@@ -56,6 +58,10 @@ class MethodSettings(Settings):
         A member of the first kind fits the data plus noise, and one of the second is a sample of the posterior.
         """
         return ("noise",)
+
+    def may_cut_crust(self) -> bool:
+        """Return whether the crust's layers are to be cut where the periods resolve more than those."""
+        return self.resolve_crust and getattr(self, "free_crust", None) is not False
 
     def fits_azimuthal_terms(self) -> bool:
         return False

@@ -15,6 +15,10 @@ from hpcdisp.invert.parameterisations.basis import Basis
 _UPPER_MANTLE = 660.0
 # The share of a correlated prior's variance that is uncorrelated, which keeps its matrix definite.
 _NUGGET = 1e-3
+# No standard deviation of a relative change is widened beyond this, or the prior would reach a Vs of zero.
+_WIDEST = 0.25
+# The lengths over which the crust is smooth by default, in steps of resolution, for the two kinds of prior.
+_DAMPED_STEPS, _CORRELATED_STEPS = 2.0, 1.5
 
 Ranges = Sequence[Sequence[float]]
 
@@ -62,19 +66,32 @@ def independent(std: Floats) -> Prior:
     return Prior(0 * std, np.diag(std))
 
 
+def widened(prior: Prior, factors: Floats | float) -> Prior:
+    """Return the prior of relative changes with its standard deviations raised by these factors, within a limit."""
+    allowed = np.maximum(_WIDEST / norms(prior.root), 1)
+    return Prior(prior.mean, prior.root * np.minimum(factors, allowed)[:, None])
+
+
 def damped(basis: Basis, norm: float, gradient: float) -> Prior:
     """Return the prior whose penalty is norm² ∫ u² dz / L + gradient² L ∫ u'² dz.
 
-    The change u is in per cent, and L is a tenth of the bottom's depth.
+    The change u is in per cent, and L is a tenth of the basis's reach. The boxes of the crust have the variance of a
+    lone box, and the exponential correlation that this penalty has where L is the thickness that the data resolve.
     """
-    length = basis.bottom / 10
+    length, is_box = basis.reach / 10, basis.segment < 0
     linked = basis.segment[:-1] == basis.segment[1:]
     # A thin box with no neighbour to hold it would be all but free.
     alone = ~(np.append(linked, False) | np.append(False, linked))
-    precision = np.diag(norm**2 * np.maximum(basis.width, alone * length / 2) / length)
+    width = np.where(is_box & ~alone, length / 2, np.maximum(basis.width, alone * length / 2))
+    precision, resolved = np.diag(norm**2 * width / length), np.broadcast_to(basis.resolved, len(basis))
     for upper in np.flatnonzero(linked):
-        weight = gradient**2 * length / (basis.centre[upper + 1] - basis.centre[upper])
-        precision[upper : upper + 2, upper : upper + 2] += weight * np.array([[1, -1], [-1, 1]])
+        distance = basis.centre[upper + 1] - basis.centre[upper]
+        if is_box[upper]:
+            shared = math.exp(-distance * norm / (_DAMPED_STEPS * resolved[upper] * gradient)) if gradient else 0
+            link = norm**2 / 2 / (1 - shared**2) * shared * np.array([[shared, -1], [-1, shared]])
+        else:
+            link = gradient**2 * length / distance * np.array([[1, -1], [-1, 1]])
+        precision[upper : upper + 2, upper : upper + 2] += link
     return Prior(np.zeros(len(basis)), cholesky(precision)[1].T / 100)
 
 
@@ -83,9 +100,14 @@ def correlation_length(depth: float, lengths: Sequence[float]) -> float:
     return lengths[0] + (lengths[1] - lengths[0]) * min(depth / _UPPER_MANTLE, 1)
 
 
-def correlated(basis: Basis, std: float, lengths: Sequence[float]) -> Prior:
-    """Return a prior with a Gaussian correlation, in the form that stays a covariance when its length varies."""
+def correlated(basis: Basis, std: float, lengths: Sequence[float], *, follows_data: bool = False) -> Prior:
+    """Return a prior with a Gaussian correlation, in the form that stays a covariance when its length varies.
+
+    If it `follows_data`, the length is shorter in a crust of which the data resolve more.
+    """
     length = np.array([correlation_length(depth, lengths) for depth in basis.centre])
+    if follows_data:
+        length = np.minimum(length, _CORRELATED_STEPS * basis.resolved)
     squares = length[:, None] ** 2 + length**2
     decay = np.vectorize(math.exp)(-((basis.centre[:, None] - basis.centre) ** 2) / squares)
     correlation = np.sqrt(2 * length[:, None] * length / squares) * decay * (basis.segment[:, None] == basis.segment)

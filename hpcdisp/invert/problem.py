@@ -8,6 +8,7 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.invert.data_errors import Correlation
+from hpcdisp.invert.resolution import Resolution
 
 # The depth of the Moho in km, or whether to look for it in the model.
 Moho = float | Literal["auto", "none"]
@@ -20,7 +21,8 @@ class Site:
     Depths are in km below the top of the model.
     """
 
-    # The model is fixed above the top of its crystalline crust.
+    # The top of the sediment, above which the water and the ice are fixed, and the top of the crystalline crust.
+    floor: float
     basement: float
     moho: float
     # The tops of the layers on which the profile is given, and the depth to which the model may change.
@@ -28,8 +30,17 @@ class Site:
     bottom: float
     # The kinds of wave in the maps, of which this cell may lack some.
     waves: Sequence[str]
+    # What the periods of the maps resolve, and the depths at which the layers of CRUST1.0 were cut to suit that.
+    resolution: Resolution
+    cuts: Sequence[float]
+    # Whether the maps see the sediment. If they do not, it is fixed too.
+    sees_sediment: bool
     # The depths in the reference mantle across which a change need not be smooth.
     discontinuities: Sequence[float] = ()
+
+    def fixed_above(self, resolve_crust: bool) -> float:
+        """Return the depth above which the model is kept even if its crust is free."""
+        return self.floor if resolve_crust and self.sees_sediment else self.basement
 
 
 @dataclass(frozen=True, eq=False)

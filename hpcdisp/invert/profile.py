@@ -30,7 +30,7 @@ def default_tops(basis: Basis) -> Floats:
     model = basis.model
     if not model.gradients:
         return model.depth
-    crust, steps = np.unique(model.depth[model.depth < basis.top]), mantle_tops(basis.bottom)
+    crust, steps = np.unique(model.depth[model.depth < basis.top]), basis.origin + mantle_tops(basis.reach)
     kept = np.concatenate(
         [[0, basis.top], discontinuities(model)[0], crust[model.vs[np.searchsorted(model.depth, crust)] > 0]]
     )

@@ -17,6 +17,7 @@ Iterations = Annotated[int, Field(ge=0, le=1000)]
 EnsembleKind = Literal["noise", "posterior"]
 
 _REDRAWS = 3
+_VS_DEVIATION = 0.05
 
 
 class GaussianSettings(BasisSettings):
@@ -31,12 +32,16 @@ class GaussianSettings(BasisSettings):
 class PriorStdSettings(GaussianSettings):
     """The prior standard deviations of Vs, of the radial anisotropy and of G/L, each as a share."""
 
-    vs_deviation: Share = 0.05
+    # The default is 0.05 in firm rock, and more in sediment.
+    vs_deviation: Share | None = None
     anisotropy_deviation: Share = 0.05
     g_deviation: Share = 0.02
 
     def prior_std(self, quantity: str) -> float:
-        return float(getattr(self, f"{quantity}_deviation"))
+        return float(getattr(self, f"{quantity}_deviation") or _VS_DEVIATION)
+
+    def widens_slow_rock(self) -> bool:
+        return self.vs_deviation is None
 
 
 AnySettings = TypeVar("AnySettings", bound=GaussianSettings)

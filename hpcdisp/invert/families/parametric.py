@@ -1,6 +1,7 @@
 """The methods that change a starting model by a vector of parameters, and have a prior for those."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -34,6 +35,7 @@ from hpcdisp.invert.profile import (
     profile_slopes,
     profile_values,
 )
+from hpcdisp.invert.resolution import Resolution
 from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
 
 # The default bottom of a grid is twice this thickness of crust, in km, or the longest wavelength if that is more.
@@ -134,7 +136,13 @@ class ParametricMethod(Method[AnySettings]):
         """The depth in km down to which the model may change."""
         if site := self.problem.site:
             return site.bottom
-        return self.settings.depth_of_bottom(longest_wavelength(self.problem.curve, self.problem.start), self.moho or 0)
+        settings, start = self.settings, self.problem.start
+        reach = longest_wavelength(self.problem.curve, start, from_seafloor=settings.resolve_crust)
+        return settings.depth_of_bottom(reach, self.moho or 0, settings.origin(start, self.moho))
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        return self.problem.site.resolution if self.problem.site else Resolution.of(self.problem.curve)
 
     @cached_property
     def frees_anisotropy(self) -> bool:
@@ -149,14 +157,15 @@ class ParametricMethod(Method[AnySettings]):
             return as_layers(start, site.tops[np.diff(site.tops, prepend=-1) > SAME_DEPTH])
         return start
 
-    def interfaces_of(self, model: Model) -> Interfaces:
-        return Interfaces.of(model, self.moho, self.problem.site.basement if self.problem.site else None)
+    def interfaces_of(self, model: Model, cuts: Sequence[float] = ()) -> Interfaces:
+        site = self.problem.site
+        return Interfaces.of(model, self.moho, site.basement if site else None, [*cuts, *(site.cuts if site else ())])
 
     @cached_property
     def parameters(self) -> Parameters:
         settings = self.settings
-        basis = make_basis(self.given_model, settings.layout(self.given_model, self.moho, self.bottom))
-        interfaces = self.interfaces_of(basis.model)
+        basis = make_basis(self.given_model, settings.layout(self.given_model, self.moho, self.bottom, self.resolution))
+        interfaces = self.interfaces_of(basis.model, basis.cuts)
         free = interfaces.named(settings.free_depths)
         return Parameters.on(basis, settings.speed, settings.scaling(), self.frees_anisotropy, interfaces, free)
 
@@ -195,10 +204,13 @@ class ParametricMethod(Method[AnySettings]):
         """Return the prior of one quantity with its fixed and tied ranges. G takes those of the anisotropy."""
         settings, basis, site = self.settings, self.parameters.basis, self.problem.site
         ranges = "vs" if quantity == "vs" else "anisotropy"
-        held = [[0, site.basement]] if site and site.basement else []
+        held = [[0, depth]] if site and (depth := site.fixed_above(settings.resolve_crust)) else []
         fixed = [*held, *settings.fixed, *getattr(settings, f"fixed_{ranges}")]
         tied = getattr(settings, f"tied_{ranges}")
-        return priors.constrained(self.regularisation(basis, quantity), basis, fixed, tied)
+        prior = self.regularisation(basis, quantity)
+        if quantity == "vs" and settings.widens_slow_rock():
+            prior = priors.widened(prior, basis.widening)
+        return priors.constrained(prior, basis, fixed, tied)
 
     def check(self) -> None:
         # A range or a node that is of no use in this cell may be of use in another.
@@ -319,7 +331,7 @@ class ParametricMethod(Method[AnySettings]):
             "predicted": fit.state.predicted,
             "start_predicted": objective.origin.predicted,
             "misfit": [objective.misfit(state, objective.curve.velocity) for state in path],
-            "step": [0 < iteration < len(fit.path) for iteration in range(len(path))],
+            "step": fit.steps(len(path)),
             "missing": [(~state.trapped & objective.rows).sum() for state in path],
             "converged": fit.converged,
             "resolved": np.trace(resolution),

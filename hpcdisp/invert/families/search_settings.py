@@ -56,6 +56,7 @@ class Parameter(Settings):
 class SearchSettings(BasisSettings):
     # With no basis, the parameters are groups of layers.
     basis: BasisKind = None
+    free_crust: bool = False
     parameter: Annotated[list[Parameter], Field(max_length=MOST_PARAMETERS)] = []
     # How far the parameters of a basis may lie from their SVD solution, as shares.
     vs_range: Share = 0.05
@@ -76,6 +77,12 @@ class SearchSettings(BasisSettings):
 
     def fits_azimuthal_terms(self) -> bool:
         return self.basis is not None
+
+    def may_cut_crust(self) -> bool:
+        return self.resolve_crust and (self.basis is None or self.free_crust)
+
+    def widens_slow_rock(self) -> bool:
+        return False
 
     def advice(self) -> str:
         return "the parameters may be too few, or their ranges too narrow"

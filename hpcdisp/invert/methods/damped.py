@@ -87,7 +87,7 @@ def _layers_of(
         options = settings.model_dump(include={"weights", "fixed", "discontinuities", "vp_vs"})
     else:
         assert site is not None
-        held = site.basement if settings.free_crust else site.moho
+        held = site.fixed_above(settings.resolve_crust) if settings.free_crust else site.moho
         options = {"fixed": settings.fixed + [[0, held]] * bool(held), "discontinuities": site.discontinuities}
     return parameterise(start, moho=moho, density=settings.density, **options)
 

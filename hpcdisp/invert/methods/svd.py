@@ -12,11 +12,14 @@ from hpcdisp.invert.parameterisations.basis import Basis
 from hpcdisp.invert.priors import Prior
 from hpcdisp.invert.solvers.least_squares import Solver
 
+_MOST_STEPS = 30
+
 
 class SvdSettings(PriorStdSettings):
     method: Literal["svd"] = "svd"
     basis: BasisKind = "splines"
-    iterations: Iterations = 1
+    # The default is one step, and more for as long as the problem turns out not to be linear.
+    iterations: Iterations | None = None  # type: ignore[assignment]
     # The least singular value that is kept, with the data and the parameters over their standard deviations.
     cutoff: Annotated[float, Field(ge=1e-6, le=1e6)] = 1.0
 
@@ -27,7 +30,8 @@ class TruncatedSvd(GaussianMethod[SvdSettings]):
 
     @property
     def solver(self) -> Solver:
-        return Solver(self.settings.iterations, self.settings.cutoff)
+        iterations, cutoff = self.settings.iterations, self.settings.cutoff
+        return Solver(_MOST_STEPS, cutoff, stops_early=True) if iterations is None else Solver(iterations, cutoff)
 
     def regularisation(self, basis: Basis, quantity: str) -> Prior:
         return priors.independent(np.full(len(basis), self.settings.prior_std(quantity)))

@@ -14,6 +14,7 @@ from hpcdisp.invert.families.gaussian import EnsembleKind, PriorStdSettings
 from hpcdisp.invert.method import Realisations
 from hpcdisp.invert.parameterisations.basis import Basis, Layout
 from hpcdisp.invert.priors import Prior
+from hpcdisp.invert.resolution import Resolution
 
 
 class TvSettings(PriorStdSettings):
@@ -25,15 +26,19 @@ class TvSettings(PriorStdSettings):
     # The prior's correlation lengths in km, at the surface and at the foot of the upper mantle.
     correlation: Annotated[list[Annotated[float, Field(ge=1e-4, le=5000)]], TWO] | None = None
 
-    def lengths(self, bottom: float) -> list[float]:
+    def lengths(self, reach: float) -> list[float]:
         """Return the correlation lengths: by default the paper's, or less in proportion for a shallower model."""
-        return self.correlation or [length * min(bottom / 400, 1) for length in (20, 50)]
+        return self.correlation or [length * min(reach / 400, 1) for length in (20, 50)]
 
-    def layout(self, start: Model, moho: float | None, bottom: float) -> Layout:
+    def layout(self, start: Model, moho: float | None, bottom: float, resolution: Resolution) -> Layout:
+        plan = super().layout(start, moho, bottom, resolution)
+        reach, ruler = bottom - plan.origin, None if moho or self.correlation else plan.ruler
+
         def spacing(depth: float) -> float:
-            return min(0.7 * priors.correlation_length(depth, self.lengths(bottom)), bottom / 20)
+            resolved = ruler.step_at(depth) if ruler else reach
+            return min(0.7 * priors.correlation_length(depth, self.lengths(reach)), reach / 20, resolved)
 
-        return replace(super().layout(start, moho, bottom), spacing=spacing)
+        return replace(plan, spacing=spacing)
 
 
 class TvCurveSettings(TvSettings, AppraisalSettings):
@@ -47,4 +52,5 @@ class TarantolaValette(AppraisedMethod[TvSettings]):
     linear_std = "posterior"
 
     def regularisation(self, basis: Basis, quantity: str) -> Prior:
-        return priors.correlated(basis, self.settings.prior_std(quantity), self.settings.lengths(basis.bottom))
+        std, lengths = self.settings.prior_std(quantity), self.settings.lengths(basis.reach)
+        return priors.correlated(basis, std, lengths, follows_data=self.settings.correlation is None)

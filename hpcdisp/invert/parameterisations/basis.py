@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,16 +10,19 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.curve import VELOCITY_KINDS, Curve, branches
-from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, with_interfaces, with_knots
+from hpcdisp.earth.knots import SAME_DEPTH, discontinuities, row_depths, sample, with_interfaces, with_knots
 from hpcdisp.earth.model import Model, buried_fluids, outer_rows, seafloor, solid_top, surface_gravity
 from hpcdisp.errors import SettingError
 from hpcdisp.forward.prediction import predict
+from hpcdisp.invert.parameterisations.crustal_layers import Ruler, contrasts, sharp_interfaces, widening
 
 DEEPEST_DEFAULT = 1000.0
 MOST_FUNCTIONS = 500
 # The depths of the transition zone's discontinuities, and how far from there a model may have them, in km.
 _TRANSITIONS, _NEARBY = (410.0, 660.0), 30.0
 _KNOTS_A_SPLINE = 6
+# Two boxes of the crust are smoothed together if Vs changes by less than this factor between them.
+_SMOOTH = 1.02
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,10 @@ class Layout:
     splines: int = 8
     # The distance between nodes at a depth. The default grows from 1.5 % of the bottom.
     spacing: Callable[[float], float] | None = None
+    # The depth from which the spacing counts: that of the seafloor in a model with no Moho, and otherwise 0.
+    origin: float = 0.0
+    # What the data resolve, if the crust is to be parameterised to suit that. A model with no Moho is all crust.
+    ruler: Ruler | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +63,21 @@ class Basis:
     # The Moho, or the seafloor if there is none.
     top: float
     bottom: float
+    origin: float = 0.0
+    # The depths at which boxes part within a layer of the starting model.
+    cuts: Sequence[float] = ()
+    # For each function in the crust, the thickness that the data resolve there and the factor by which its prior is
+    # wider than in firm rock. In the mantle they are infinite and 1.
+    resolved: Floats | float = np.inf
+    widening: Floats | float = 1.0
 
     def __len__(self) -> int:
         return len(self.centre)
+
+    @property
+    def reach(self) -> float:
+        """The depth of the bottom below the origin, in km, in proportion to which the default priors are smooth."""
+        return self.bottom - self.origin
 
     def within(self, top: float, bottom: float) -> Mask:
         """Return which functions peak between two depths."""
@@ -71,12 +90,13 @@ class _Function(NamedTuple):
     segment: int
 
 
-def longest_wavelength(curve: Curve, start: Model) -> float:
+def longest_wavelength(curve: Curve, start: Model, *, from_seafloor: bool = False) -> float:
     """Return the longest wavelength of the data in km, which is how deep they reach.
 
-    That of a datum which is no velocity comes from the starting model, and counts from the seafloor.
+    That of a datum which is no velocity comes from the starting model, and always counts from the seafloor.
     """
-    lengths, floor = curve.period * curve.value, solid_top(start)
+    floor = solid_top(start)
+    lengths = floor * from_seafloor + curve.period * curve.value
     for (wave, mode, kind), rows in branches(curve).items():
         periods = curve.period[rows]
         if kind == "compliance":
@@ -88,9 +108,9 @@ def longest_wavelength(curve: Curve, start: Model) -> float:
     return float(lengths.max())
 
 
-def default_bottom(wavelength: float) -> float:
-    """Return the longest wavelength in km to two digits, or the deepest default if that is less."""
-    return min(float(f"{wavelength:.2g}"), DEEPEST_DEFAULT)
+def default_bottom(reach: float, origin: float = 0.0) -> float:
+    """Return the depth that the data reach, to two digits below the origin, or the deepest default if that is less."""
+    return min(origin + float(f"{reach - origin:.2g}"), DEEPEST_DEFAULT)
 
 
 def transition_breaks(model: Model) -> list[float]:
@@ -112,18 +132,25 @@ def make_basis(start: Model, layout: Layout) -> Basis:
         top, bottom = floor, min(bottom, fluids[0])
     if outer_rows(start) < len(start):
         bottom = min(bottom, float(start.depth[outer_rows(start) - 1]))
-    if bottom <= 1.01 * top:
+    if bottom - layout.origin <= 1.01 * (top - layout.origin):
         raise SettingError(
             "bottom",
             f"bottom is {bottom:g} km, but must lie below the {'Moho' if layout.moho else 'water'} at {top:g} km",
         )
+    ruler, on_layers = layout.ruler, layout.kind == "layers" and not start.gradients and layout.nodes is None
+    sharp = sharp_interfaces(start, layout.moho or layout.origin + 0.9 * (bottom - layout.origin)) if ruler else []
+    # With no Moho, what lies above the deepest sharp interface takes the place of the crust.
+    foot = max([top, *sharp]) if layout.nodes is None and not on_layers else top
     # Nothing is smoothed across a fluid, unless by splines, which have no breaks.
-    ends = _distinct([*layout.breaks, *fluids * (layout.kind != "splines")], top, bottom)
-    crust = _distinct(discontinuities(start)[0].tolist(), floor, top) if layout.free_crust else []
+    ends = _distinct([*layout.breaks, *fluids * (layout.kind != "splines")], foot, bottom)
+    crust = _distinct(discontinuities(start)[0].tolist(), floor, foot) if layout.free_crust else []
+    cuts = ruler.cuts(crust) if ruler and not on_layers else []
+    crust = sorted([*crust, *cuts])
 
-    if layout.kind == "layers" and not start.gradients and layout.nodes is None:
+    if on_layers:
         model = start
-        functions = list(_layer_boxes(start, [floor if layout.free_crust else top, *ends[:-1], *fluids], bottom))
+        tops = [floor if layout.free_crust else top, *ends[:-1], *fluids, *sharp]
+        functions = list(_layer_boxes(start, tops, bottom))
     else:
         nodes = _spline_knots(layout, ends) if layout.kind == "splines" else _nodes(layout, ends)
         if layout.kind == "layers":
@@ -134,7 +161,9 @@ def make_basis(start: Model, layout: Layout) -> Basis:
             knots = np.concatenate(fine if layout.kind == "splines" else nodes)
             model = with_knots(start, knots, np.array([*crust, *ends[:-1]]))
         at = np.where(model.vs > 0, row_depths(model), -1)
-        functions = [_Function(_box(at, a, b), (a + b) / 2, -1 - n) for n, (a, b) in enumerate(pairwise(crust))]
+        parted = contrasts(start, np.array(crust[:-1])) > _SMOOTH if ruler else np.ones(len(crust[:-1]), dtype=bool)
+        boxes = zip(pairwise(crust), -1 - np.cumsum(parted), strict=True)
+        functions = [_Function(_box(at, a, b), (a + b) / 2, segment) for (a, b), segment in boxes]
         shape = {"layers": _boxes, "triangles": _triangles, "splines": _splines}[layout.kind]
         for segment, part in enumerate(nodes):
             functions += [_Function(*function, segment) for function in shape(at, part)]
@@ -145,17 +174,23 @@ def make_basis(start: Model, layout: Layout) -> Basis:
     if not 0 < len(functions) <= MOST_FUNCTIONS:
         raise SettingError("basis", f"basis: it has {len(functions)} functions, but needs from 1 to {MOST_FUNCTIONS}")
     values, centre, segments = (np.array(column) for column in zip(*functions, strict=True))
-    return Basis(model, values, centre, (values * row_widths(model, bottom)).sum(axis=1), segments, top, bottom)
+    width = (values * row_widths(model, bottom, layout.origin)).sum(axis=1)
+    basis = Basis(model, values, centre, width, segments, top, bottom, layout.origin, cuts)
+    if ruler is None:
+        return basis
+    in_crust = centre < (layout.moho or np.inf)
+    resolved = np.where(in_crust, [ruler.step_at(depth) for depth in centre], np.inf)
+    return replace(basis, resolved=resolved, widening=np.where(in_crust, widening(sample(model, model.vs, centre)), 1))
 
 
-def row_widths(model: Model, bottom: float) -> Floats:
+def row_widths(model: Model, bottom: float, origin: float = 0.0) -> Floats:
     """Return each row's weight in an integral over depth, in km.
 
-    A half-space counts down to the bottom, and for at least a tenth of the bottom's depth.
+    A half-space counts down to the bottom, and for at least a tenth of the bottom's depth below the origin.
     """
     if model.gradients:
         return (model.thickness + np.roll(model.thickness, 1)) / 2
-    return np.append(model.thickness[:-1], max(bottom - model.depth[-1], bottom / 10))
+    return np.append(model.thickness[:-1], max(bottom - model.depth[-1], (bottom - origin) / 10))
 
 
 def _distinct(depths: Sequence[float], top: float, bottom: float) -> list[float]:
@@ -171,7 +206,7 @@ def _layer_boxes(model: Model, tops: Sequence[float], bottom: float) -> Iterator
 
 def _nodes(layout: Layout, ends: Sequence[float]) -> list[Floats]:
     """Return the nodes of each segment, with both of its ends."""
-    spacing = layout.spacing or (lambda depth: 0.015 * ends[-1] + 0.12 * depth)
+    spacing = layout.spacing or (lambda depth: 0.015 * (ends[-1] - layout.origin) + 0.12 * (depth - layout.origin))
     segments = []
     for top, bottom in pairwise(ends):
         held = _distinct([*layout.anchors, *(layout.nodes or [])], top, bottom)
@@ -186,7 +221,8 @@ def _spline_knots(layout: Layout, ends: Sequence[float]) -> list[Floats]:
         raise SettingError("discontinuities", "discontinuities: splines run from the Moho to the bottom with no break")
     if layout.nodes is not None:
         return [np.array(_distinct(layout.nodes, *ends))]
-    return [_spread(ends[0], ends[1], lambda depth: 0.125 * ends[1] + depth - ends[0], layout.splines - 2)]
+    least = 0.125 * (ends[1] - layout.origin)
+    return [_spread(ends[0], ends[1], lambda depth: least + depth - ends[0], layout.splines - 2)]
 
 
 def _spread(top: float, bottom: float, spacing: Callable[[float], float], count: int | None = None) -> Floats:

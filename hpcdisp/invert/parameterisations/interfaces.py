@@ -28,11 +28,15 @@ class Interfaces:
     # The interfaces between the seafloor and the Moho, and the depth from which the mantle stays in place.
     within: tuple[float, ...]
     pinned: float
+    # The depths at which a layer is only cut in pieces. They are no interfaces, and move with their layer.
+    cuts: Sequence[float] = ()
 
     @classmethod
-    def of(cls, model: Model, moho: float | None, basement: float | None = None) -> "Interfaces":
+    def of(
+        cls, model: Model, moho: float | None, basement: float | None = None, cuts: Sequence[float] = ()
+    ) -> "Interfaces":
         """Return the interfaces of a model. Unless it is given, the basement is where the rock becomes fast."""
-        floor, depth, jumps = seafloor(model), model.depth, discontinuities(model)[0]
+        floor, depth, jumps = seafloor(model), model.depth, _jumps(model, cuts)
         moho = moho or floor
         within = tuple(jumps[(jumps > floor + SAME_DEPTH) & (jumps < moho - SAME_DEPTH)].tolist())
         if basement is None:
@@ -40,7 +44,7 @@ class Interfaces:
             basement = max([floor, *(at for at in within if at <= hard)]) if hard < moho else floor
         pinned = np.append(depth[depth >= moho + min(_STRETCHED, 3 * moho)], depth[-1])[0]
         ice = max((top for top, _ in buried_fluids(model) if top < floor), default=0.0)
-        return cls(ice, floor, basement, moho, within, float(pinned))
+        return cls(ice, floor, basement, moho, within, float(pinned), cuts)
 
     def named(self, names: Sequence[str]) -> list[float]:
         """Return the depths of "ice", "seafloor" and "moho", and of "crust", which is every interface within it."""
@@ -65,9 +69,10 @@ class Interfaces:
         """Return how far each row moves when the interface at this depth moves by 1.
 
         The seafloor and the basement carry the crust, and the Moho stretches its crystalline part. Any other interface
-        takes from one of its two layers what it gives to the other.
+        takes from one of its two layers what it gives to the other. With no Moho, the seafloor carries all the
+        layers down to the depth to which a Moho would stretch the mantle.
         """
-        near, jumps = 10 * SAME_DEPTH, np.append(0, discontinuities(model)[0])
+        near, jumps = 10 * SAME_DEPTH, np.append(0, _jumps(model, self.cuts))
         top, carried, foot = (
             jumps[jumps < depth - near].max(initial=0),
             depth,
@@ -76,5 +81,13 @@ class Interfaces:
         for interface, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, self.ice)):
             if abs(depth - interface) < near and above < interface:
                 top, carried, foot = above, self.moho, self.pinned
+        if abs(depth - self.seafloor) < near and self.moho <= self.seafloor:
+            is_carried = model.depth <= depth + _STRETCHED
+            carried, foot = model.depth[is_carried][-1], model.depth[~is_carried].min(initial=np.inf)
         foot = max(min(foot, model.depth[-1]), carried + 2 * near)
         return np.asarray(np.interp(model.depth, [top, depth - SAME_DEPTH, carried + SAME_DEPTH, foot], [0, 1, 1, 0]))
+
+
+def _jumps(model: Model, cuts: Sequence[float]) -> Floats:
+    depths = discontinuities(model)[0]
+    return np.asarray(depths[(np.abs(depths[:, None] - np.array(cuts)) > 10 * SAME_DEPTH).all(axis=1)])

@@ -1,5 +1,6 @@
 """The model that minimises |residual|² + |z|², by Levenberg-Marquardt or by a truncated SVD."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,14 @@ from hpcdisp.invert.priors import Prior
 # The search ends when a full step would lower the sum of squares by less than this, plus this share of it.
 _ENOUGH, _SHARE = 1e-3, 1e-6
 _MOST_TRIALS = 12
+# The number of lengths that the truncated SVD tries for a step, each half the last, before it tries a safer one.
+_MOST_HALVINGS = 3
+# Its linear step was good if it leaves no more than this multiple of the squares that it promised, or a fit within the
+# errors. No further step is worth taking after one that gains less than this share.
+_AS_PROMISED, _LEAST_GAIN = 1.5, 0.01
+# A rise of the squares that is only rounding.
+_ROUNDING = 1e-9
+_NOT_PHYSICAL = "the linear step leads to no physical model; start nearer to the data, or raise `cutoff`"
 
 
 class Inverse(NamedTuple):
@@ -36,6 +45,15 @@ class Fit:
     converged: bool
     # The whitened Jacobian by which the result is appraised.
     jacobian: Floats
+    # The share of its full length that each step had, if any was shortened.
+    lengths: Sequence[float] = ()
+    # The state at which the truncated SVD was last linearised.
+    linearised: State | None = None
+
+    def steps(self, count: int) -> Floats:
+        """Return the share of the full step that led to each of `count` states, of which the first is the start."""
+        taken = len(self.path) - 1
+        return np.concatenate([[0], np.ones(taken - len(self.lengths)), self.lengths, np.zeros(count - taken - 1)])
 
 
 @dataclass(frozen=True)
@@ -45,9 +63,13 @@ class Solver:
     iterations: int
     # The directions whose singular value is less than this stay at the prior's mean, and the others are not damped.
     cutoff: float | None = None
+    # Whether the truncated SVD stops after the first step for which the problem was nearly linear.
+    stops_early: bool = False
 
     def fit(self, objective: Objective, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
         """Fit these values. A solution `near` it, in which z has the same meaning, saves steps."""
+        if near and near.linearised and (self.stops_early or self.iterations == 1):
+            return self._beside(objective, observed, prior, near)
         from_start = near is None or self.cutoff is not None
         if from_start and self.iterations > 1 and (smooth := objective.smoothed()):
             return self._in_two_stages(smooth, objective, observed, prior)
@@ -88,19 +110,65 @@ class Solver:
         state = objective.evaluate(first.state.x, first.state)
         assert state is not None
         last = (rest._marquardt if self.cutoff is None else rest._truncated)(objective, observed, prior, first.z, state)
-        return replace(last, path=first.path[:-1] + last.path)
+        return replace(last, path=first.path[:-1] + last.path, lengths=[*first.lengths, *last.lengths])
 
     def _truncated(self, objective: Objective, observed: Floats, prior: Prior, z: Floats, state: State) -> Fit:
-        path = [state]
+        """Take linear steps, each shortened until it does not raise the misfit."""
+        path, lengths, counted, linearised, converged = [state], [], state.trapped, state, True
         for left in reversed(range(self.iterations)):
-            step = self.jump(objective, observed, prior, path[-1]) - z
-            if (moved := objective.evaluate(prior.at(z + step), path[-1], jacobian=left > 0)) is None:
-                raise InputError(
-                    "the linear step leads to no physical model; start nearer to the data, or raise `cutoff`"
-                )
-            path.append(moved)
-            z = z + step
-        return Fit(path[-1], z, path, True, objective.whiten(path[max(len(path) - 2, 0)].jacobian))
+            linearised = state = _with_jacobian(objective, state)
+            residual = objective.residual(state, observed, counted)
+            # A prior whose mean was drawn lies away from the start, and the step to it is a sample and no descent.
+            is_sample = not np.array_equal(state.x, prior.at(z))
+            for moved, length in self._trials(objective, observed, prior, z, state):
+                trial = objective.evaluate(prior.at(moved), state, jacobian=left > 0 and not self.stops_early)
+                squares = (objective.residual(trial, observed, counted) ** 2).sum() if trial else np.inf
+                if is_sample and trial is None:
+                    raise InputError(_NOT_PHYSICAL)
+                if trial and (is_sample or (trial.trapped.any() and squares <= (residual**2).sum() + _ROUNDING)):
+                    lengths.append(length)
+                    break
+            else:
+                break
+            promised = residual - product(objective.whiten(state.jacobian), trial.x - state.x)
+            was_linear = length == 1 and squares <= max(_AS_PROMISED * (promised**2).sum(), len(residual))
+            state, z, counted = trial, moved, counted | trial.trapped
+            path.append(state)
+            if self.stops_early and (was_linear or squares > (1 - _LEAST_GAIN) * (residual**2).sum()):
+                break
+        else:
+            converged = not self.stops_early
+        return Fit(state, z, path, converged, objective.whiten(linearised.jacobian), lengths, linearised)
+
+    def _trials(
+        self, objective: Objective, observed: Floats, prior: Prior, z: Floats, state: State
+    ) -> Iterator[tuple[Floats, float]]:
+        """Yield the places to try for the next step, each with its share of the full step.
+
+        The linear solution also takes back what earlier steps did in the directions that are now dropped, so no part
+        of it need lead downhill. The last trials therefore only add what the residual asks for, with ever more damping.
+        """
+        jump = self.jump(objective, observed, prior, state)
+        yield jump, 1.0
+        for length in 0.5 ** np.arange(1, _MOST_HALVINGS):
+            yield z + length * (jump - z), length
+        a = product(objective.whiten(state.jacobian), prior.root)
+        values, vectors = singular(a)
+        downhill = product(vectors.T, product(a.T, objective.residual(state, observed))) * (
+            values >= (self.cutoff or 0)
+        )
+        for power in range(-_MOST_TRIALS // 2, _MOST_TRIALS // 2) if downhill.any() else ():
+            step = product(vectors, downhill / (values**2 + 4.0**power * values.max() ** 2))
+            yield z + step, min(float(norms(step) / norms(jump - z)), 0.5**_MOST_HALVINGS)
+
+    def _beside(self, objective: Objective, observed: Floats, prior: Prior, near: Fit) -> Fit:
+        """Return the solution that differs from the near one as the linear solutions at its last step differ."""
+        assert near.linearised is not None
+        own = self.jump(objective, objective.curve.velocity, Prior(0 * prior.mean, prior.root), near.linearised)
+        z = self.jump(objective, observed, prior, near.linearised) + (near.z - own)
+        if (state := objective.evaluate(prior.at(z), near.linearised, jacobian=False)) is None:
+            raise InputError(_NOT_PHYSICAL)
+        return Fit(state, z, [state], True, near.jacobian)
 
     def _marquardt(self, objective: Objective, observed: Floats, prior: Prior, z: Floats, state: State) -> Fit:
         path, counted, restraint = [state], state.trapped, 0.0
@@ -137,6 +205,14 @@ class _Linearised(NamedTuple):
     root: Floats
     jacobian: Floats
     gain: Floats
+
+
+def _with_jacobian(objective: Objective, state: State) -> State:
+    if state.jacobian.size:
+        return state
+    full = objective.evaluate(state.x, state)
+    assert full is not None
+    return full
 
 
 def _whitener(a: Floats, shift: float) -> Floats:

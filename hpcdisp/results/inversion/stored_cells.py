@@ -8,10 +8,10 @@ import numpy as np
 from hpcdisp.common.variables import DATUM, SPEED, Variable
 from hpcdisp.earth.cell_choice import place_keys
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.crust import CRUST_LAYERS
 from hpcdisp.earth.curve import LABELS
 from hpcdisp.interpret.regions import Regions
 from hpcdisp.invert.background import Background, LayeredBackground, SmoothBackground
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.cells import Cells
 from hpcdisp.invert.ensemble import model_variables
 from hpcdisp.invert.map_data import CellData
@@ -41,12 +41,13 @@ def store_cell_data(group: Group, velocities: CellData, azimuthal: CellData | No
         store_terms(group, azimuthal.labels, azimuthal.observed, azimuthal.error, group.dims("lat"))
 
 
-def store_crusts(group: Group, crusts: Callable[[slice], Floats]) -> None:
+def store_crusts(group: Group, layers: CrustLayers, crusts: Callable[[slice], Floats]) -> None:
     """Store each cell's crust. It is asked for in blocks of cells, since that of a fine grid is large."""
     outer, count = group.dims("lat"), group.shape("lat")
-    group.write(Variable("crust_layer", ("crust_layer",), "", "layer of CRUST1.0", "str"), CRUST_LAYERS)
+    names = Variable("crust_layer", ("crust_layer",), "", "layer of CRUST1.0, of which this may be a piece", "str")
+    group.write(names, layers.names)
     for variable in _CRUST:
-        group.create(replace(variable, dims=outer + variable.dims), (*count, len(CRUST_LAYERS)))
+        group.create(replace(variable, dims=outer + variable.dims), (*count, len(layers)))
     group.create(Variable("moho", outer, "km", "depth of the Moho"), count)
     for cells in cell_blocks(group):
         crust = crusts(cells)
@@ -68,15 +69,20 @@ def store_regions(group: Group, regions: Regions, map_std: Floats, ages: Floats 
         group.write(age, regions.mean_ages(ages))
 
 
+def load_crust_layers(group: Group) -> CrustLayers:
+    return CrustLayers(tuple(group["crust_layer"].tolist()))
+
+
 def load_cells(group: Group) -> Cells:
     numbers: dict[bytes, int] = {}
     crust_of = np.empty(group.shape("lat"), dtype=np.int32)
     for cells in cell_blocks(group):
         crusts = np.stack([group.read(variable.name, cells) for variable in _CRUST], axis=1)
         crust_of[cells] = [numbers.setdefault(crust.tobytes(), len(numbers)) for crust in crusts]
-    crusts = np.frombuffer(b"".join(numbers)).reshape(-1, len(_CRUST), len(CRUST_LAYERS))
+    layers = load_crust_layers(group)
+    crusts = np.frombuffer(b"".join(numbers)).reshape(-1, len(_CRUST), len(layers))
     azimuthal = _load_data(group, "azimuthal_") if "azimuthal_period" in group else None
-    return Cells(group["lat"], group["lon"], _load_data(group, ""), azimuthal, crusts, crust_of)
+    return Cells(group["lat"], group["lon"], _load_data(group, ""), azimuthal, crusts, crust_of, layers)
 
 
 def _load_data(group: Group, prefix: str) -> CellData:
@@ -86,7 +92,7 @@ def _load_data(group: Group, prefix: str) -> CellData:
 
 def load_final_crusts(group: Group) -> dict[tuple[float, float], Floats]:
     """Return the crust of each cell's best model by the cell's place. The first layers of a profile are the crust's."""
-    rows = (slice(None), slice(len(CRUST_LAYERS)))
+    rows = (slice(None), slice(group.shape("crust_layer")[0]))
     crusts = np.stack([group.read(name, rows) for name in ("thickness", "vp", "vs", "rho")], axis=1).round(10)
     crusts *= crusts[:, :1] > 0
     pairs = zip(place_keys(group["lat"], group["lon"]), crusts, strict=True)

@@ -50,5 +50,5 @@ def load_profiles(source: Group, cell: int) -> Profiles:
     if "predicted" not in source:
         return Profiles.of_model(load_model(source))
     if "lat" in source:
-        return Profiles.of_cell(load_ensemble(source, cell))
+        return Profiles.of_cell(load_ensemble(source, cell), source.shape("crust_layer")[0])
     return Profiles.of_curve(load_ensemble(source), source.attribute("moho_km"))

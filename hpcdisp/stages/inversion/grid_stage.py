@@ -1,6 +1,6 @@
 """The stage `grid`: velocity maps become a 3-D model, by an inversion with any method in every cell."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,9 +14,12 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.reference import DEEPEST
 from hpcdisp.errors import SettingError, about_setting, warn
 from hpcdisp.invert.background import Reference
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.cells import CellInversion, Cells
 from hpcdisp.invert.method import Method, MethodSettings
+from hpcdisp.invert.resolution import Resolution
 from hpcdisp.results.inversion import stored_cells
+from hpcdisp.results.inversion.ensembles import cell_blocks
 from hpcdisp.results.inversion.statistics import summarise_members
 from hpcdisp.results.stored import store_arrays
 from hpcdisp.runtime.store import Group
@@ -27,6 +30,9 @@ from hpcdisp.stages.inversion.map_inputs import MapStageSettings, read_crust
 from hpcdisp.stages.inversion.method_stage import MethodStage, task_sets
 
 _MOST_TASKS = 10**9
+
+# Gives the crusts of a slice of the cells, as [cell, (thickness, vp, vs, rho), layer].
+Crusts = Callable[[slice], Floats]
 
 
 class GridSettings(MapStageSettings):
@@ -79,7 +85,9 @@ class Grid(MethodStage[GridSettings]):
         reference = Reference(self._mantle, settings.earth, settings.interfaces, velocities.labels["period"].tolist())
         self._background = self.method_class.background(self.method_settings, reference)
         lat, lon = self.lat[used][:1], self.lon[used][:1]
-        first = Cells(lat, lon, self.velocities, None, self._crust.average(lat, lon, settings.cell), np.zeros(1, "i4"))
+        crust = self._crust.average(lat, lon, settings.cell)
+        layers, crusts = self.resolved(CrustLayers(), crust.__getitem__, [slice(None)])
+        first = Cells(lat, lon, self.velocities, None, crusts(slice(None)), np.zeros(1, "i4"), layers)
         with about_setting("mantle"):
             self._first = CellInversion(self.method_settings, self._background, first, self.seed).method(0)
             self._first.check()
@@ -102,27 +110,37 @@ class Grid(MethodStage[GridSettings]):
         """Store the places, the data and the crusts of what is to be inverted."""
         stored_cells.store_places(group, "", "cell", "the cell", lat, lon)
         stored_cells.store_cell_data(group, self.velocities, self.azimuthal)
-        stored_cells.store_crusts(group, self.crusts(lat, lon, earlier))
+        stored_cells.store_crusts(group, *self.resolved(*self.crusts(lat, lon, earlier), cell_blocks(group)))
         if not self.used.all():
             skipped = (self.lat[~self.used], self.lon[~self.used])
             stored_cells.store_places(group, "skipped_", "skipped", "a cell with too few data", *skipped)
         if ages is not None:
             group.write(Variable("age", ("cell",), "Myr", "age of the seafloor at the centre"), ages)
 
-    def crusts(self, lat: Floats, lon: Floats, earlier: Sequence[Group]) -> Callable[[slice], Floats]:
-        """Return the function that gives the crusts of some of these cells."""
+    def crusts(self, lat: Floats, lon: Floats, earlier: Sequence[Group]) -> tuple[CrustLayers, Crusts]:
+        """Return the layers of these cells' crusts, and the function that gives the crusts of some of the cells."""
         name = self.settings.start_from
-        fitted = stored_cells.load_final_crusts(self.earlier_grid("start_from", name, earlier)) if name else {}
+        source = self.earlier_grid("start_from", name, earlier) if name else None
+        fitted = {} if source is None else stored_cells.load_final_crusts(source)
+        layers = CrustLayers() if source is None else stored_cells.load_crust_layers(source)
         if name and (lacking := sum(place not in fitted for place in place_keys(lat, lon))):
             warn(f"the stage {name} has no crust for {lacking} of the {len(lat)} cells, which keep that of CRUST1.0")
 
         def of(cells: slice) -> Floats:
-            crust = self._crust.average(lat[cells], lon[cells], self.settings.cell)
+            crust = layers.spread(self._crust.average(lat[cells], lon[cells], self.settings.cell))
             for row, place in enumerate(place_keys(lat[cells], lon[cells]) if fitted else ()):
                 crust[row] = fitted.get(place, crust[row])
             return crust
 
-        return of
+        return layers, of
+
+    def resolved(self, layers: CrustLayers, crusts: Crusts, blocks: Iterable[slice]) -> tuple[CrustLayers, Crusts]:
+        """Return the crusts with their layers cut as finely as the maps resolve. The blocks cover all the cells."""
+        if not self.method_settings.may_cut_crust():
+            return layers, crusts
+        resolution = Resolution(float(self.velocities.labels["period"].min()))
+        pieces = np.max([layers.pieces(crusts(cells), resolution) for cells in blocks], axis=0)
+        return layers.with_pieces(pieces), lambda cells: layers.cut(crusts(cells), resolution, pieces)
 
     def earlier_grid(self, key: str, name: str | None, earlier: Sequence[Group]) -> Group:
         """Return the earlier grid of this name, or the latest if no name is given."""

@@ -11,6 +11,7 @@ from hpcdisp.earth.checks import Floats
 from hpcdisp.errors import SettingError
 from hpcdisp.formats.geography.masks import read_mask
 from hpcdisp.interpret import regions
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.profile import at_depths
 from hpcdisp.results.inversion import stored_cells
 from hpcdisp.runtime.store import Group
@@ -43,13 +44,15 @@ class Regions(Grid):
     def store_cells(
         self, group: Group, lat: Floats, lon: Floats, ages: Floats | None, earlier: Sequence[Group]
     ) -> None:
-        crusts = self.crusts(lat, lon, earlier)(slice(None))
+        layers, of_cells = self.crusts(lat, lon, earlier)
+        crusts = layers.merged(of_cells(slice(None)))
         names = self._clustered(lat, lon, crusts, earlier) if self._mask is None else self._mask[self.used]
         types = regions.Regions.of(names, lat, lon)
         means, map_std = self.velocities.area_means(types.weights)
         stored_cells.store_places(group, "", "region", "the region", *types.centres())
         stored_cells.store_cell_data(group, means, None)
-        stored_cells.store_crusts(group, types.mean_crusts(crusts).__getitem__)
+        mean_crusts = types.mean_crusts(crusts).__getitem__
+        stored_cells.store_crusts(group, *self.resolved(CrustLayers(), mean_crusts, [slice(None)]))
         stored_cells.store_regions(group, types, map_std, ages)
 
     def _clustered(self, lat: Floats, lon: Floats, crusts: Floats, earlier: Sequence[Group]) -> NDArray[np.str_]:

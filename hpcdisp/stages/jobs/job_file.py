@@ -16,8 +16,12 @@ from hpcdisp.formats.text.decoding import read_text
 from hpcdisp.formats.text.toml_lines import Key, find_line
 from hpcdisp.invert.methods import METHODS
 from hpcdisp.runtime.resources import Resources
+from hpcdisp.runtime.store import Group
 from hpcdisp.stages.base import Stage, StageSettings
 from hpcdisp.stages.jobs.kinds import KINDS, load_kind
+
+# The keys of the methods that results of earlier releases lack, with the values that do what those releases did.
+_FORMER_VALUES = {"resolve_crust": False}
 
 
 class _Outline(Settings):
@@ -79,6 +83,13 @@ def read_job(path: Path) -> Job:
         cause, line = (place[1], int(place[2])) if place else (str(error), len(file.lines))
         raise file.error(line, f"this is not valid TOML: {cause}") from None
     return build_job(document, Source(path, tuple(file.lines)))
+
+
+def stored_job(root: Group) -> dict[str, Any]:
+    """Return the tables of a result's job, completed so that they give the same numbers in this release."""
+    job: dict[str, Any] = root.json("job")
+    job["stage"] = [_FORMER_VALUES | table if "method" in table else table for table in job["stage"]]
+    return job
 
 
 def build_job(document: Mapping[str, Any], source: Source) -> Job:

@@ -18,7 +18,7 @@ from hpcdisp.runtime.records import stored_record
 from hpcdisp.runtime.store import FORMAT_VERSION, Group, open_result
 from hpcdisp.runtime.tasks import TaskSet, run_chunk
 from hpcdisp.stages.inputs import Files
-from hpcdisp.stages.jobs.job_file import Job, Source, build_job
+from hpcdisp.stages.jobs.job_file import Job, Source, build_job, stored_job
 from hpcdisp.stages.jobs.provenance import software
 
 # What other software may change, as a share of a variable's largest value.
@@ -38,7 +38,7 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
     with open_result(result) as root:
         if core.requested() is None and root.attribute("instruction_set") in core.supported():
             core.select(root.attribute("instruction_set"))
-        job = build_job(root.json("job"), Source(result))
+        job = build_job(stored_job(root), Source(result))
         others = {name: value for name, value in software(job).items() if root.attribute(name) != value}
         for name, value in others.items():
             yield Finding(f"{name} was {root.attribute(name)} and is {value} here, so the last bits may differ")
