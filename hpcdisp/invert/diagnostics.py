@@ -7,14 +7,10 @@ from hpcdisp.earth.curve import KINDS, Curve
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.fit_scale import FitScale
 
-# A normalised RMS misfit and a Gelman-Rubin R-hat above these earn a warning.
-POOR_FIT, POOR_RHAT = 3.0, 1.1
+# A Gelman-Rubin R-hat above this earns a warning.
+POOR_RHAT = 1.1
 # No rock of the mantle above this depth, in km, has a Vs outside this range, in km/s.
 PLAUSIBLE_DEPTH, PLAUSIBLE_VS = 200.0, (3.6, 5.1)
-
-
-def fits_poorly(ensemble: Ensemble) -> Mask:
-    return np.asarray(ensemble["misfit"][..., -1] > POOR_FIT)
 
 
 def ran_out_of_iterations(ensemble: Ensemble) -> Mask:
@@ -58,7 +54,12 @@ def misfit_by_kind(curve: Curve, ensemble: Ensemble) -> dict[str, float]:
     return {kind: float(squares[rows].mean() ** 0.5) for kind in KINDS if (rows := used & (curve.kind == kind)).any()}
 
 
+def azimuthal_residuals(ensemble: Ensemble) -> Floats:
+    """Return the residuals over their errors of those azimuthal terms of one curve that are fitted."""
+    residual = (ensemble["azimuthal_observed"] - ensemble["azimuthal_predicted"]) / ensemble["azimuthal_error"]
+    return np.asarray(residual[np.isfinite(residual)])
+
+
 def azimuthal_misfit(ensemble: Ensemble) -> float:
     """Return the normalised RMS misfit of one curve's azimuthal terms."""
-    residual = (ensemble["azimuthal_observed"] - ensemble["azimuthal_predicted"]) / ensemble["azimuthal_error"]
-    return float(np.sqrt(np.mean(residual[np.isfinite(residual)] ** 2)))
+    return float(np.sqrt(np.mean(azimuthal_residuals(ensemble) ** 2)))

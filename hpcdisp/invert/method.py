@@ -66,9 +66,12 @@ class MethodSettings(Settings):
     def fits_azimuthal_terms(self) -> bool:
         return False
 
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         """Return what a reader of the stored ensemble needs to know of these settings."""
-        return {"method": self.method, "ensemble": self.ensemble_kinds()[0]}
+        correlation = self.model_dump(include={"error_correlation", "error_correlated_share"})
+        return {"method": self.method, "ensemble": self.ensemble_kinds()[0]} | (
+            correlation if self.error_correlation else {}
+        )
 
 
 @dataclass(frozen=True)

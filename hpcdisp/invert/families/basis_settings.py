@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -61,7 +61,7 @@ class BasisSettings(MethodSettings):
     def fits_azimuthal_terms(self) -> bool:
         return True
 
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"speed": self.speed, "advice": self.advice()}
 
     def advice(self) -> str:

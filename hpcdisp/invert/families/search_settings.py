@@ -1,7 +1,7 @@
 """The settings that the global searches share."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -77,6 +77,9 @@ class SearchSettings(BasisSettings):
 
     def fits_azimuthal_terms(self) -> bool:
         return self.basis is not None
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | ({"longest_period": self.longest_period} if self.longest_period else {})
 
     def may_cut_crust(self) -> bool:
         return self.resolve_crust and (self.basis is None or self.free_crust)

@@ -20,6 +20,7 @@ from hpcdisp.forward.prediction import is_layered, predict
 from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.objective import describe_missing, traps_nothing
 from hpcdisp.invert.parameterisations.layers import Layers, parameterise, warn_of_density
+from hpcdisp.invert.poor_fit import Misfits
 from hpcdisp.invert.problem import Moho
 from hpcdisp.invert.solvers import herrmann_general
 
@@ -143,7 +144,7 @@ def invert_damped(
 
     This is one inversion, with linear errors. `invert_curve` adds realisations, tables, figures and other methods.
     The model's anisotropy and Q are kept. Knots become layers, one for each interval above the core. A warning names
-    the data whose mode is not trapped in the final model.
+    the data whose mode is not trapped in the final model, and another says if the fit is poor.
 
     Args:
         curve: The data, of any kinds.
@@ -190,6 +191,8 @@ def invert_damped(
     result = solve_and_appraise(DampedProblem(curve, layers), damping, iterations)
     if missing := describe_missing(curve, result.predicted):
         warn(missing)
+    if poor_fit := Misfits.of(curve, result.predicted).describe():
+        warn(f"{poor_fit}, so the errors of Vs, which come from those, mean little")
     return result
 
 

@@ -11,8 +11,9 @@ from hpcdisp.earth.curve import branches
 from hpcdisp.earth.geography import western_edge, wrap
 from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.invert import diagnostics
-from hpcdisp.invert.diagnostics import PLAUSIBLE_VS, POOR_FIT
+from hpcdisp.invert.diagnostics import PLAUSIBLE_VS
 from hpcdisp.invert.objective import describe_missing
+from hpcdisp.results.inversion import misfit_remarks
 from hpcdisp.results.inversion.ensembles import cell_blocks, load_ensemble, method_of
 from hpcdisp.results.stored import load_curve, load_start
 from hpcdisp.runtime.records import count_failures
@@ -59,11 +60,7 @@ def remarks_on_fit(group: Group) -> list[str]:
     ensemble = load_ensemble(group)
     curve = load_curve(group)
     remarks = [describe_missing(curve, ensemble["predicted"]), buried_fluid_remark(load_start(group), branches(curve))]
-    if diagnostics.fits_poorly(ensemble):
-        remarks.append(
-            "the model misses the data by far more than their errors, so the errors of Vs, which come from those,"
-            f" mean little{'; ' if group.attribute('advice') else ''}{group.attribute('advice', '')}"
-        )
+    remarks += misfit_remarks.of_curve(group)
     if diagnostics.has_not_mixed(ensemble):
         remarks.append(
             f"the walks disagree (R-hat = {group['rhat']:.2f}), so the posterior is not to be trusted;"
@@ -85,7 +82,6 @@ def remarks_on_grid(group: Group) -> list[str]:
         flags = {
             "some maps have no value": np.isnan(ensemble["observed"]).any(axis=1),
             "some data have no trapped mode, and are not fitted": ensemble["missing"][:, -1] > 0,
-            f"the normalised RMS misfit is over {POOR_FIT:g}": diagnostics.fits_poorly(ensemble),
             "the search had not ended when its iterations ran out": diagnostics.ran_out_of_iterations(ensemble),
             "the walks disagree, so the posterior is not to be trusted (`correction`)": (
                 diagnostics.has_not_mixed(ensemble)
@@ -95,7 +91,8 @@ def remarks_on_grid(group: Group) -> list[str]:
             " is wrong or fixed (`free_crust`)": diagnostics.has_implausible_mantle(ensemble),
         }
         counts.update({text: int(np.count_nonzero(flagged)) for text, flagged in flags.items()})
-    return [f"in {counted(count, group.dims('lat')[0])} {text}" for text, count in counts.items() if count]
+    remarks = [f"in {counted(count, group.dims('lat')[0])} {text}" for text, count in counts.items() if count]
+    return [*misfit_remarks.of_cells(group), *remarks]
 
 
 def describe_grid(group: Group) -> dict[str, str]:
