@@ -123,10 +123,18 @@ def invert(**options: Any) -> int:
 @click.option(
     "--method",
     metavar="|".join(METHODS),
-    help="The method to be tested.  [default: tv]",
+    help="The method to be tested.  [default: mcmc; with a model, tv]",
 )
-@click.option("--truths", type=int, help="The number of true models.  [default: 500]")
-@click.option("--realisations", type=int, help="Members of each ensemble.  [default: 100]")
+@click.option("--truths", type=int, help="The number of true models.  [default: 500; mcmc 20]")
+@click.option(
+    "--truths-from",
+    type=values.Parsed(
+        "prior|outside|families", lambda text: text if text in ("prior", "outside") else values.words(text)
+    ),
+    help="The method's prior, or outside it: sharp_lid, gradual_lid, channel, basin, understated, or all of those."
+    "  [default: prior; mcmc outside]",
+)
+@click.option("--realisations", type=int, help="Members of each ensemble.  [default: 100; mcmc 400]")
 @click.option(
     "--ensembles",
     type=values.Parsed("posterior,noise,damped", values.words),
@@ -137,8 +145,9 @@ def invert(**options: Any) -> int:
 def calibrate(**options: Any) -> int:
     """Find how often the error bands hold the truth.
 
-    True models are drawn from the method's prior, or for damped from that of tv. Their synthetic data, with the
-    periods and errors of each CURVE, are inverted. The plot is written as a report beside the result.
+    True models are drawn from the method's prior (for damped, that of tv), or are built about the starting model from
+    shapes that no prior made. Their synthetic data, with the periods and errors of each CURVE, are inverted. The plots
+    are written as a report beside the result.
     """
     from hpcdisp.cli.results import report_on
 

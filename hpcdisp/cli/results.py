@@ -51,7 +51,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, for
 
     \b
     Other stages have these:
-    calibrate     coverage
+    calibrate     coverage, families
     tomography    map, knots, paths, summary, checkerboards
     lab           lab, lab_members, ages, isotherms, age_profiles
     regions       regions, mask, profile, fit, lab

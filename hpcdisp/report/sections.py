@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from matplotlib.figure import Figure
 
 from hpcdisp.errors import InputError, suggestion
+from hpcdisp.report.inversion.calibration_section import calibration_section
 from hpcdisp.report.inversion.curve_section import inversion_section
-from hpcdisp.report.inversion.ensemble_sections import calibration_section, comparison_section
+from hpcdisp.report.inversion.ensemble_sections import comparison_section
 from hpcdisp.report.inversion.grid_section import grid_section
 from hpcdisp.report.inversion.regions_section import average_section, regions_section
 from hpcdisp.report.maps.lab_section import lab_section

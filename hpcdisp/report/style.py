@@ -24,6 +24,8 @@ DASHES = ("-", "--", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 
 MISFIT_LABEL = "Normalised RMS misfit"
+# An axis that ends above this depth in km is in metres.
+_METRES_ABOVE = 0.5
 
 _RC: dict[Any, Any] = {
     "font.size": 8,
@@ -103,11 +105,13 @@ def shade_layers(axes: Axes, low: Floats, high: Floats, edges: Floats, **look: A
     axes.fill_betweenx(depth, left, np.repeat(high, 2), linewidth=0, **look)
 
 
-def depth_axis(axes: Axes, bottom: float, *, label: bool = True) -> None:
-    """Make the vertical axis one of depth, from 0 down to `bottom` km."""
-    axes.set_ylim(bottom, 0)
+def depth_axis(axes: Axes, bottom: float, *, top: float = 0, label: bool = True) -> None:
+    """Make the vertical axis one of depth, from `top` down to `bottom` km. A shallow one is labelled in metres."""
+    axes.set_ylim(bottom, top)
+    if in_metres := bottom < _METRES_ABOVE:
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda depth, _: f"{1000 * depth:g}"))
     if label:
-        axes.set_ylabel("Depth (km)")
+        axes.set_ylabel(f"Depth ({'m' if in_metres else 'km'})")
 
 
 def period_axis(axes: Axes, periods: Floats, margin: float = 1.1, *, label: bool = True) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import FLAT, ROOT
 
 import hpcdisp
 from hpcdisp.earth.curve import branches
@@ -12,6 +13,8 @@ from hpcdisp.earth.model import seafloor
 from hpcdisp.earth.scaling import find_moho
 from hpcdisp.forward.prediction import predict
 from hpcdisp.invert.appraisal.coverage import counted_depths, score_bands
+from hpcdisp.invert.appraisal.perturbed_truths import FAMILIES as PERTURBED
+from hpcdisp.invert.appraisal.perturbed_truths import Perturbation
 from hpcdisp.invert.appraisal.synthetic_earths import FAMILIES, OCEANS, synthetic_earth
 
 
@@ -62,3 +65,34 @@ def test_a_band_is_scored_below_each_models_own_seafloor():
     inside, width = score_bands(np.array([-3, 0, 15]), percentiles, true, depths, "vsv")
     assert np.array_equal(inside, [depths > 15, (depths < 10) | (depths > 15)])
     assert width[:, [0, -1]].ravel() == pytest.approx([0.05, 0.1, 0.2, 0.2])
+
+
+STARTS = {
+    "soil": (FLAT / "shallow_site_500hz.txt", 0.01),
+    "ocean": (FLAT / "ocean_anisotropic.txt", 150),
+    "whole Earth": (ROOT / "tests/data/spherical/prem_ocean.card", 1200),
+}
+
+
+@pytest.mark.parametrize("name", STARTS)
+@pytest.mark.parametrize("family", PERTURBED)
+def test_truths_are_built_about_any_start_at_its_own_scale(name, family):
+    start, reach = hpcdisp.read_model(STARTS[name][0]), STARTS[name][1]
+    depths = seafloor(start) + reach * np.linspace(0.01, 1, 100)
+    for seed in range(3):
+        true = Perturbation(start, reach, anisotropic=True).draw(family, np.random.default_rng(seed))
+        change = np.abs(np.log(sample(true, true.vs, depths) / sample(start, start.vs, depths)))
+        assert change.max() > 0.02
+        assert np.median(change) < 0.25
+        assert seafloor(true) == pytest.approx(seafloor(start), rel=0.06)
+        assert (true.vs[-1], true.earth, true.gradients) == (start.vs[-1], start.earth, start.gradients)
+
+
+def test_truths_keep_what_the_user_says_is_known():
+    start, depths = synthetic_earth("channel", 0).start, np.linspace(0.01, 400, 4000)
+    fixed = (depths < 25) | ((depths > 350) & (depths < 380))
+    for seed, family in enumerate(PERTURBED):
+        random = np.random.default_rng(seed)
+        true = Perturbation(start, 300, fixed=[[0, 25], [350, 380]]).draw(family, random)
+        assert np.array_equal(sample(true, true.vs, depths) == sample(start, start.vs, depths), fixed)
+        assert (np.diff(Perturbation(start, 290, increasing=True).draw(family, random).vs) > -1e-12).all()

@@ -36,25 +36,36 @@ def counted_depths(curve: Curve, start: Model) -> Floats:
     return middles(np.linspace(0, min(REACH * longest_wavelength(curve, start), above_core), _DEPTHS + 1))[:-1]
 
 
+def speed_of(method: Method[Any]) -> str:
+    """Return the name of the average of Vsv and Vsh that a method's profiles hold."""
+    return str(method.settings.attributes().get("speed", "vsv"))
+
+
+def vs_below_seafloor(model: Model, depths: Floats, speed: str) -> Floats:
+    """Return that average in km/s at these depths in km below the model's own seafloor."""
+    return profile_values(model, speed, seafloor(model) + depths)["vs"]
+
+
 def score_bands(tops: Floats, percentiles: Floats, true: Model, depths: Floats, speed: str) -> Score:
     """Compare a profile's [percentile, layer] with the truth at `depths` in km below the seafloor of each.
 
     `tops` count from the profile's seafloor. `speed` names the average of Vsv and Vsh that the profile holds.
     """
-    vs = profile_values(true, speed, seafloor(true) + depths)["vs"]
+    vs = vs_below_seafloor(true, depths, speed)
     low, high = at_depths(np.tile(tops, (len(percentiles), 1)), percentiles, depths)[_PLACES.T]
     return Score((low <= vs) & (vs <= high), (high - low) / np.where(vs > 0, vs, np.nan))
 
 
-def score_method(method: Method[Any], true: Model, depths: Floats) -> Score:
-    """Solve a method's problem, and score the bands that its table `profile` would have.
+def check_members(used: int, count: int, kind: str) -> None:
+    """Raise an InputError if too few of an ensemble's `count` members are left for its bands to be tested."""
+    if used < count / 2:
+        raise InputError(f"most realisations of the {kind} ensemble failed")
 
-    Raises:
-        InputError: If most members of the ensemble fail.
-    """
+
+def score_method(method: Method[Any], true: Model, depths: Floats) -> Score:
+    """Solve a method's problem, and score the bands that its table `profile` would have."""
     found = method.solve()
     statistics, used = member_statistics(found["member_vs"].T[None], method.percentile_rule)
-    if used[0] < method.settings.realisations / 2:
-        raise InputError(f"most realisations of the {method.settings.ensemble_kinds()[0]} ensemble failed")
+    check_members(used[0], method.settings.realisations, method.settings.ensemble_kinds()[0])
     tops = found["depth"] - foot_of_water(found["depth"], found["vs"], found["rho"])
-    return score_bands(tops, statistics[0, 2:], true, depths, method.settings.attributes().get("speed", "vsv"))
+    return score_bands(tops, statistics[0, 2:], true, depths, speed_of(method))

@@ -12,7 +12,7 @@ from hpcdisp.earth.checks import Floats
 _erf, _pow = np.vectorize(math.erf, otypes=[float]), np.vectorize(math.pow, otypes=[float])
 
 
-def power(values: Floats, exponent: float) -> Floats:
+def power(values: Floats, exponent: Floats | float) -> Floats:
     return np.asarray(_pow(values, exponent))
 
 

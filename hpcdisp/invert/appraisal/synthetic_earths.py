@@ -1,12 +1,12 @@
 """Synthetic oceans and continents that no method's prior made, each with noisy data and a plain starting model.
 
-They are the truths of the validation's table of coverage. Each has some 200 thin layers, which follow physical shapes
+They are the truths of the validation's table of coverage. Each has 200 to 300 thin layers, which follow physical shapes
 and are rough on a small scale. Its Moho, its Vp/Vs, its density and its depth of water are not those of the start.
 """
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -18,6 +18,7 @@ from hpcdisp.earth.model import Model
 from hpcdisp.earth.reference import BUILT_IN
 from hpcdisp.earth.scaling import BROCHER_DENSITY
 from hpcdisp.errors import InputError, suggestion
+from hpcdisp.invert.appraisal.perturbed_truths import UNDERSTATEMENT
 from hpcdisp.invert.appraisal.shapes import power, roughness, step, thin_tops, undulation, warming, zone
 from hpcdisp.invert.profile import middles
 from hpcdisp.invert.synthetic import Branch, SyntheticSettings, synthesise
@@ -25,9 +26,8 @@ from hpcdisp.invert.synthetic import Branch, SyntheticSettings, synthesise
 OCEANS, CONTINENTS = ("sharp_lid", "gradual_lid", "channel"), ("slow_zone", "basin")
 # The last family takes its Earths from the others in turn. Its noise is `UNDERSTATEMENT` times the stated errors.
 FAMILIES = (*OCEANS, *CONTINENTS, "understated")
-UNDERSTATEMENT = 2.5
 
-_OCEAN_PERIODS = [15, 17, 20, 23, 26, 30, 34, 39, 45, 51, 59, 67, 77, 88, 100, 116, 133, 152, 175, 200]
+_OCEAN_PERIODS: list[float] = [15, 17, 20, 23, 26, 30, 34, 39, 45, 51, 59, 67, 77, 88, 100, 116, 133, 152, 175, 200]
 _LAND_PERIODS = [3, 3.5, 4, 5, 6, 7, 8, 9, 10.5, 12, 14.5, 17, 20, 23, 27, 32, 37, 44, 51, 60]
 _OCEAN_TOPS = (*range(20, 120, 10), *range(120, 300, 20), 300, 335, 370, 410, 460, 510, 560, 610, 660, 760, 880, 1000)
 _LAND_TOPS = (0, 1, 2, 4, 6, 9, 12, 16, 20, 25, 30, 35, 42, 50, 60, 70, 85, 100, 120, 150, 180, 220, 260, 300)
@@ -54,13 +54,14 @@ def synthetic_earth(family: str, seed: int, earth: str = "flattened") -> Synthet
         raise InputError(f"unknown family {family!r}; {suggestion(family, FAMILIES)}")
     random, understated = random_numbers(seed, Stream.TRUTH, FAMILIES.index(family)), family == "understated"
     shape = FAMILIES[seed % (len(FAMILIES) - 1)] if understated else family
+    errors: dict[Literal["rayleigh", "love"], float]
     if shape in OCEANS:
         water = random.uniform(2.5, 5.5)
         true = _ocean(shape, water, random, anisotropic=seed % 2 == 1)
         start = _plain_ocean(round(water * random.normal(1, 0.015), 2))
         periods, errors = _OCEAN_PERIODS, {"rayleigh": 0.003, "love": 0.004}
     else:
-        periods, errors = _LAND_PERIODS, {"rayleigh": 0.005} | ({"love": 0.006} if seed % 3 else {})
+        periods, errors = _LAND_PERIODS, {"rayleigh": 0.005, "love": 0.006} if seed % 3 else {"rayleigh": 0.005}
         true, start = _continent(shape, random, anisotropic=seed % 2 == 1 and "love" in errors), _plain_continent()
     true, noise = replace(true, earth=earth), UNDERSTATEMENT if understated else 1
     data = [Branch(wave=wave, periods=periods, relative_error=noise * error) for wave, error in errors.items()]

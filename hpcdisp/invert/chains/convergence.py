@@ -109,7 +109,7 @@ def _variances(chains: Floats) -> tuple[Floats, Floats]:
 
 def _rhat(chains: Floats) -> Floats:
     within, whole = _variances(chains)
-    return np.sqrt(np.divide(whole, within, out=np.where(whole > 0, np.inf, 1.0), where=within > 0))
+    return np.asarray(np.sqrt(np.divide(whole, within, out=np.where(whole > 0, np.inf, 1.0), where=within > 0)))
 
 
 def _ess(chains: Floats) -> Floats:

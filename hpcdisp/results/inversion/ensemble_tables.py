@@ -132,13 +132,5 @@ def _cells(group: Group) -> Iterator[Columns]:
     yield columns | _take(load_ensemble(group), names | {"rhat": "rhat"})
 
 
-def _coverage(group: Group) -> Iterator[Columns]:
-    names = {"ensemble": "ensemble", "quantity": "quantity", "band_percent": "band", "depth_km": "depth"}
-    columns = dict(zip(names, np.meshgrid(*(group[name] for name in names.values()), indexing="ij"), strict=True))
-    columns |= {"coverage_percent": group["coverage"], "mean_width": group["mean_width"]}
-    yield flat(columns, np.isfinite(columns["coverage_percent"]))
-
-
 MAP = of_cells(MethodTable(_map_values, rows_of_cells=lambda columns: np.isfinite(columns["velocity_km_s"])))
 CELLS = Table(_cells)
-COVERAGE = Table(_coverage, "coverage", "truth that could be inverted")

@@ -129,17 +129,3 @@ def _describe_regions(group: Group) -> dict[str, str]:
         name: f"{100 * area:.0f} % of the area{age}; fitted within {100 * residual:.2f} %"
         for name, area, age, residual in zip(group["region_name"], group["region_area"], ages, worst, strict=True)
     }
-
-
-def describe_coverage(group: Group) -> dict[str, str]:
-    """Return how often the bands of each ensemble of a calibration hold the truth."""
-    if "mean_coverage" not in group:
-        return {}
-    return {
-        f"{ensemble} ensemble of {quantity}": (
-            f"the 68 and 95 % bands hold the truth in {shares[0]:.0f} and {shares[1]:.0f} % of cases"
-        )
-        for ensemble, coverage in zip(group["ensemble"], group["mean_coverage"], strict=True)
-        for quantity, shares in zip(group["quantity"], coverage, strict=True)
-        if np.isfinite(shares).all()
-    }

@@ -6,8 +6,8 @@ from dataclasses import replace
 from hpcdisp.invert import azimuthal
 from hpcdisp.results import common_tables
 from hpcdisp.results.common_tables import FAILURES, MODEL_FILES
-from hpcdisp.results.inversion import summary
-from hpcdisp.results.inversion.ensemble_tables import CELLS, COVERAGE, MAP, ensemble_tables, of_cells, of_curve
+from hpcdisp.results.inversion import calibrations, summary
+from hpcdisp.results.inversion.ensemble_tables import CELLS, MAP, ensemble_tables, of_cells, of_curve
 from hpcdisp.results.inversion.ensembles import method_of
 from hpcdisp.results.lab import lab_tables
 from hpcdisp.results.view import Table, View
@@ -60,5 +60,6 @@ GRID = View(
 )
 REGIONS = View(_region_tables, GRID.summary, GRID.remarks)
 CALIBRATION = View(
-    lambda _: {"coverage": COVERAGE, "failures": FAILURES}, lambda group: _lines(summary.describe_coverage(group))
+    lambda _: {"coverage": calibrations.COVERAGE, "families": calibrations.FAMILIES, "failures": FAILURES},
+    lambda group: _lines(calibrations.describe_coverage(group)),
 )

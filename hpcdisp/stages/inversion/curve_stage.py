@@ -46,7 +46,7 @@ class Invert(MethodStage[InvertSettings]):
     @classmethod
     def method_for(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> str | None:
         has_start = table.get("model") or table.get("start_from") or "average" in earlier_kinds
-        return cls.default_method if has_start or table["kind"] != "invert" else "mcmc"
+        return cls.default_method if has_start else "mcmc"
 
     def needs_earlier_stage(self) -> bool:
         return not self.settings.curves or self._starts_from_stage()

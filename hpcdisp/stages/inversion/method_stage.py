@@ -37,7 +37,7 @@ class MethodStage(Stage[AnySettings]):
     def settings_with(cls, of_stage: type[StageSettings], method: str) -> type[StageSettings]:
         chosen = method_class(method)
         fields: dict[str, Any] = {
-            key: (of_stage.model_fields[key].annotation, value) for key, value in cls.defaults(chosen).items()
+            key: (of_stage.model_fields[key].rebuild_annotation(), value) for key, value in cls.defaults(chosen).items()
         }
         bases: Any = (of_stage, cls.settings_of_method(chosen))
         joined: type[StageSettings] = create_model(of_stage.__name__, __base__=bases, **fields)
