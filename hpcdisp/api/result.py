@@ -135,6 +135,34 @@ class Result:
             ):
                 return dataset(group, stored, depth_step).assign_attrs(provenance_of(root))
 
+    def chains(self, stage: str | None = None) -> "xr.DataTree":
+        """Return the Markov chains of one curve's inversion in the layout of ArviZ, as `hpcdisp export` writes them.
+
+        `arviz.from_datatree` takes the tree as it is.
+
+        Args:
+            stage: One of `stages`. The default is the last stage that has chains.
+
+        Returns:
+            A tree of data sets. `posterior` has the draws after the warm-up on (chain, draw), such as `vs` on (chain,
+            draw, depth), and `sample_stats` has their log-likelihood and misfit. `observed_data` has the data, and
+            `constant_data` their errors and the prior.
+
+        Raises:
+            InputError: If no stage has chains.
+
+        Examples:
+            >>> import hpcdisp
+            >>> curve = hpcdisp.Curve([0.02, 0.05, 0.1, 0.2], [0.12, 0.15, 0.19, 0.24], 0.005)  # synthetic
+            >>> result = hpcdisp.invert_curve(curve, steps=1400, target_rhat=1.5, target_ess=10, realisations=0)
+            >>> result.chains()["posterior"]["vs"].dims
+            ('chain', 'draw', 'depth')
+        """
+        from hpcdisp.results.inversion.chains import chain_tree, stage_with_chains
+
+        with self._open() as root:
+            return chain_tree(stage_with_chains(root, stage), provenance_of(root))
+
     def figure(
         self,
         name: str,

@@ -14,7 +14,11 @@ from hpcdisp.errors import InputError
 @click.argument("table")
 @click.option("--stage", metavar="NAME", help="The default is the last stage that has the table.")
 @click.option(
-    "-o", "--output", type=values.PATH, metavar="FILE", help="Write to a file. netcdf needs one, and sac a folder."
+    "-o",
+    "--output",
+    type=values.PATH,
+    metavar="FILE",
+    help="Write to a file. netcdf and chains need one, and sac a folder.",
 )
 @click.option("--force", is_flag=True, help="Replace that file if it exists.")
 @click.option(
@@ -42,6 +46,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, for
     damped        tradeoff, resolution
     lm, svd, tv   parameters, resolution, azimuthal, projection, depth_limits
     a search      parameters, samples, and for a posterior marginals, covariance
+    mcmc          interfaces, prior, nodes, noise, convergence, and chains for ArviZ
 
     \b
     A grid has profile, fit, lab, parameters, azimuthal and failures, and:

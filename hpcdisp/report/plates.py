@@ -44,12 +44,21 @@ class ReportedStage:
     @property
     def synthetic(self) -> Group | None:
         """The earlier stage that made this one's data, if they are synthetic."""
-        origin = self.group
-        while source := origin.attribute("source"):
-            origin = origin.sibling(source)
-        return origin if origin.attribute("kind") in ("synthetic", "waveforms") else None
+        return synthetic_origin(self.group)
 
     @property
     def true_model(self) -> Model | None:
         """The model behind the data, if they are synthetic."""
-        return None if (origin := self.synthetic) is None else load_model(origin)
+        return true_model(self.group)
+
+
+def synthetic_origin(group: Group) -> Group | None:
+    """Return the earlier stage that made a stage's data, if they are synthetic."""
+    while source := group.attribute("source"):
+        group = group.sibling(source)
+    return group if group.attribute("kind") in ("synthetic", "waveforms") else None
+
+
+def true_model(group: Group) -> Model | None:
+    """Return the model behind a stage's data, if they are synthetic."""
+    return None if (origin := synthetic_origin(group)) is None else load_model(origin)

@@ -20,6 +20,9 @@ from hpcdisp.runtime.store import Group
 # The kinds of stage that hold an ensemble, a 3-D model or maps.
 GRIDDED_KINDS = ("invert", "grid", "regions", "tomography")
 
+# The arrays from which a sampler resumes begin with this. They are of no use to a reader.
+_SAVED_STATES = "round_"
+
 # The columns of a tomography's table `map` that vary within a map, with their names, descriptions and units here.
 _MAP_FIELDS = {
     "velocity_km_s": ("velocity", "isotropic velocity", SPEED),
@@ -55,6 +58,7 @@ def dataset(group: Group, stored: xr.Dataset, depth_step: float) -> xr.Dataset:
 
     `stored` is the same group as xarray opens it, not yet loaded. A grid is sampled every `depth_step` km.
     """
+    stored = stored.drop_vars([name for name in stored.variables if str(name).startswith(_SAVED_STATES)])
     stored = stored.set_coords([name for name in (*LABELS, "depth") if name in stored])
     match group.attribute("kind"):
         case "grid":

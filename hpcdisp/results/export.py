@@ -19,7 +19,7 @@ from hpcdisp.runtime.files import atomic_path
 from hpcdisp.runtime.status import OutputError
 from hpcdisp.runtime.store import Group, open_result
 
-NETCDF, SAC = "netcdf", "sac"
+NETCDF, SAC, CHAINS = "netcdf", "sac", "chains"
 # A stage that offers one of these lacks it only if its work failed.
 _OUTCOMES: dict[str, Callable[[Group], object]] = {"curve": load_curve, "model": load_model}
 
@@ -80,7 +80,7 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, dep
     with open_result(result) as root:
         group = stage_with_table(root, table, stage, result)
         if output is None:
-            if table == NETCDF:
+            if table in (NETCDF, CHAINS):
                 raise InputError("netCDF cannot be printed; name a file with -o")
             if table == SAC:
                 raise InputError("SAC cannot be printed; name a folder with -o")
@@ -93,6 +93,10 @@ def export(result: Path, table: str, stage: str | None, output: Path | None, dep
             with atomic_path(output) as path:
                 if table == NETCDF:
                     write_netcdf(group, path, depth_step, provenance_of(root))
+                elif table == CHAINS:
+                    from hpcdisp.results.inversion.chains import chain_tree, stage_with_chains
+
+                    chain_tree(stage_with_chains(root, stage), provenance_of(root)).to_netcdf(path, engine="netcdf4")
                 else:
                     with path.open("w", encoding="utf-8") as stream:
                         _print(group, table, stream)

@@ -57,7 +57,7 @@ class View:
     summary: Callable[[Group], list[str]] = lambda _: []
     # What a reader of the result must know, such as a poor fit. A run gives these as warnings.
     remarks: Callable[[Group], list[str]] = lambda _: []
-    # The exports that are other programs' files: "surf96", "model", "model96", "card", "netcdf" or "sac".
+    # The exports that are other programs' files: "surf96", "model", "model96", "card", "netcdf", "chains" or "sac".
     files: tuple[str, ...] = ()
 
 

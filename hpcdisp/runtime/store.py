@@ -53,6 +53,11 @@ class Group:
         """Return the names of an array's dimensions."""
         return tuple(self._node.variables[name].dimensions)
 
+    def description(self, name: str) -> dict[str, str]:
+        """Return an array's attributes: its `long_name`, and its `units` if it has any."""
+        attributes = self._node.variables[name].attrs
+        return {key: attributes[key] for key in ("long_name", "units") if key in attributes}
+
     def names(self) -> list[str]:
         """Return the names of all the arrays."""
         return list(self._node.variables)

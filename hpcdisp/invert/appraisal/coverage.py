@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import Curve
-from hpcdisp.earth.model import Model, outer_depth, outer_rows, seafloor
+from hpcdisp.earth.model import Model, outer_depth, outer_rows, seafloor, solid_top
 from hpcdisp.earth.water import foot_of_water
 from hpcdisp.errors import InputError
-from hpcdisp.invert.ensemble import PERCENTILES, member_statistics
+from hpcdisp.invert.ensemble import PERCENTILES, Ensemble, member_statistics
 from hpcdisp.invert.method import Method
 from hpcdisp.invert.parameterisations.basis import longest_wavelength
 from hpcdisp.invert.profile import at_depths, middles, profile_values
@@ -30,10 +30,11 @@ class Score(NamedTuple):
     width: Floats
 
 
-def counted_depths(curve: Curve, start: Model) -> Floats:
-    """Return evenly spaced depths in km below the seafloor, down to `REACH` times the longest wavelength."""
+def counted_depths(curve: Curve, start: Model, reach: float = REACH) -> Floats:
+    """Return evenly spaced depths in km below the seafloor, down to `reach` times the longest wavelength."""
+    wavelength = longest_wavelength(curve, start, from_seafloor=True) - solid_top(start)
     above_core = outer_depth(start) - seafloor(start) if outer_rows(start) < len(start) else np.inf
-    return middles(np.linspace(0, min(REACH * longest_wavelength(curve, start), above_core), _DEPTHS + 1))[:-1]
+    return middles(np.linspace(0, min(reach * wavelength, above_core), _DEPTHS + 1))[:-1]
 
 
 def speed_of(method: Method[Any]) -> str:
@@ -44,6 +45,11 @@ def speed_of(method: Method[Any]) -> str:
 def vs_below_seafloor(model: Model, depths: Floats, speed: str) -> Floats:
     """Return that average in km/s at these depths in km below the model's own seafloor."""
     return profile_values(model, speed, seafloor(model) + depths)["vs"]
+
+
+def tops_below_seafloor(ensemble: Ensemble) -> Floats:
+    """Return the tops in km of a profile's layers, counted from its own seafloor."""
+    return np.asarray(ensemble["depth"] - foot_of_water(ensemble["depth"], ensemble["vs"], ensemble["rho"]))
 
 
 def score_bands(tops: Floats, percentiles: Floats, true: Model, depths: Floats, speed: str) -> Score:
@@ -67,5 +73,4 @@ def score_method(method: Method[Any], true: Model, depths: Floats) -> Score:
     found = method.solve()
     statistics, used = member_statistics(found["member_vs"].T[None], method.percentile_rule)
     check_members(used[0], method.settings.realisations, method.settings.ensemble_kinds()[0])
-    tops = found["depth"] - foot_of_water(found["depth"], found["vs"], found["rho"])
-    return score_bands(tops, statistics[0, 2:], true, depths, speed_of(method))
+    return score_bands(tops_below_seafloor(found), statistics[0, 2:], true, depths, speed_of(method))

@@ -4,11 +4,14 @@ import numpy as np
 
 from hpcdisp.earth.curve import branch_name, branches
 from hpcdisp.report.inversion.appraisal_figures import appraisal_plates
+from hpcdisp.report.inversion.chain_figures import chain_plates
 from hpcdisp.report.inversion.fit_figures import azimuthal_plates, fit_plate
+from hpcdisp.report.inversion.posterior_figures import posterior_plates
 from hpcdisp.report.inversion.profile_figures import profile_plate
 from hpcdisp.report.inversion.resolution_figures import kernels_plate, resolution_plates
 from hpcdisp.report.inversion.search_figures import search_plates
 from hpcdisp.report.plates import ReportedStage, Section
+from hpcdisp.results.inversion.ensembles import has_chains
 from hpcdisp.results.inversion.summary import describe_method
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.records import count_failures
@@ -28,7 +31,7 @@ def inversion_section(stage: ReportedStage) -> Section:
         facts["Moho"] = f"{group['fitted_moho']:.1f} ± {group['moho_posterior']:.1f} km, from {start:.1f} at the start"
     plates = [
         fit_plate(group),
-        profile_plate(stage),
+        *([*posterior_plates(stage), *chain_plates(stage)] if has_chains(group) else [profile_plate(stage)]),
         *azimuthal_plates(stage),
         *search_plates(stage),
         *resolution_plates(stage),

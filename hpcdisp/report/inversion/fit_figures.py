@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import AzimuthalTerms, Curve, branch_name, branches, take_data
 from hpcdisp.invert.azimuthal import axis_error, strength_and_axis
 from hpcdisp.invert.fit_scale import FitScale
@@ -34,6 +34,7 @@ from hpcdisp.report.style import (
     plain_log_ticks,
     shade_layers,
 )
+from hpcdisp.results.inversion.ensembles import has_chains
 from hpcdisp.results.stored import load_curve, load_terms
 from hpcdisp.runtime.store import Group
 
@@ -53,12 +54,16 @@ def fit_plate(group: Group) -> Plate:
     data = (
         f"{'Synthetic' if group.attribute('synthetic') else 'Observed'} {'data' if 'unit' in group else 'velocities'}"
     )
-    return Plate("fit", f"{data} with their errors, and the prediction of the final model.", partial(_fit, group))
+    caption = f"{data} with their errors, and the prediction of the final model."
+    if has_chains(group):
+        caption += " The bands hold 95 % of the posterior's predictions, and the dashed lines are the scaled errors."
+    return Plate("fit", caption, partial(_fit, group))
 
 
 def _fit(group: Group) -> Figure:
     curve, predicted = load_curve(group), group["predicted"]
-    members = list(group.read("member_predicted", slice(MEMBERS_DRAWN))) if "member_predicted" in group else []
+    has_lines = "member_predicted" in group and not has_chains(group)
+    members = list(group.read("member_predicted", slice(MEMBERS_DRAWN))) if has_lines else []
     residual = np.where(np.isnan(predicted), np.nan, FitScale.of(curve).residual(curve.value, predicted))
     panel_of = np.array([_PANELS[kind] for kind in curve.kind])
     labels = [label for label in dict.fromkeys(_PANELS.values()) if label in panel_of]
@@ -73,6 +78,8 @@ def _fit(group: Group) -> Figure:
         shown = panel_of == label
         part = take_data(curve, shown)
         _draw_data(top, bottom, part, predicted[shown], residual[shown], [member[shown] for member in members], looks)
+        if has_chains(group):
+            _draw_posterior(top, bottom, group, shown, looks)
         _value_axis(top, part, predicted[shown], label)
         top.tick_params(labelbottom=False)
         top.legend(frameon=True, edgecolor="none", framealpha=0.9)
@@ -110,6 +117,26 @@ def _draw_data(
         top.plot([], [], color=style.GREY, label="Realisations")
     if (untrapped := np.isnan(predicted)).any():
         top.plot(curve.period[untrapped], curve.value[untrapped], "x", color="black", label="Mode not trapped")
+
+
+def _draw_posterior(
+    top: Axes, bottom: Axes, group: Group, shown: Mask, looks: dict[tuple[str, int, str], tuple[str, str]]
+) -> None:
+    """Draw the band of the posterior's predictions over the data and among the residuals, and the scaled errors."""
+    curve, predicted = take_data(load_curve(group), shown), group["predicted"][shown]
+    band = np.full((2, len(curve)), np.nan)
+    if "member_predicted" in group:
+        members = group["member_predicted"][:, shown]
+        trapped = np.isfinite(members).any(axis=0)
+        band[:, trapped] = np.nanpercentile(members[:, trapped], (2.5, 97.5), axis=0)
+        top.fill_between([], [], color="0.4", alpha=0.3, linewidth=0, label="95 % of the posterior")
+    scale = FitScale.of(curve)
+    offsets = scale.residual(curve.value, predicted) - scale.residual(curve.value, band) + 0 * band
+    for branch, rows in branches(curve).items():
+        period, colour, noise = curve.period[rows], looks[branch][0], group["noise_scale"][shown][rows]
+        for axes, edges in ((top, band), (bottom, offsets)):
+            axes.fill_between(period, *edges[:, rows], color=colour, alpha=0.3, linewidth=0, zorder=1)
+        bottom.plot(period, np.column_stack([-noise, noise]), "--", color=colour, linewidth=0.6)
 
 
 def _value_axis(axes: Axes, curve: Curve, predicted: Floats, label: str) -> None:

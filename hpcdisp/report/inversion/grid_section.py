@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hpcdisp.earth.geography import wrap
 from hpcdisp.invert.azimuthal import strength_and_axis
+from hpcdisp.invert.chains.tables import largest_noise_scale
 from hpcdisp.report.basemap import (
     NO_CELL,
     VELOCITY_COLOURS,
@@ -21,7 +22,7 @@ from hpcdisp.report.basemap import (
 from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import MISFIT_LABEL, depth_axis, new_figure
-from hpcdisp.results.inversion.ensembles import std_name
+from hpcdisp.results.inversion.ensembles import load_ensemble, std_name
 from hpcdisp.results.inversion.volume import Track, Volume
 
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
@@ -53,6 +54,12 @@ def grid_section(stage: ReportedStage) -> Section:
     plates.append(Plate("sections", caption, partial(_sections, volume, tracks, max(_SECTION_BOTTOM, *depths))))
     caption = "Each cell's misfit, and the uncertainty of its Vs. Failed cells and fixed layers are grey."
     plates.append(Plate("misfit", caption, partial(_misfit, volume, depths[0])))
+    if "noise_scale" in group:
+        caption = (
+            "The worst R-hat and effective sample size of each cell's chains, and the largest factor by which the"
+            " errors of any of its data sets had to grow."
+        )
+        plates.append(Plate("convergence", caption, partial(_convergence, volume)))
     if "xi_error" in group:
         caption = "Radial anisotropy, ξ = (Vsh / Vsv)², on one scale."
         plates.append(Plate("radial", caption, partial(_radial, volume, depths)))
@@ -114,6 +121,19 @@ def _misfit(volume: Volume, depth: float) -> Figure:
     # A layer that was fixed has no error, which is not the same as a small one.
     errors = np.where(volume.at_depth("vs_error", depth) > 0, volume.at_depth(name, depth), np.nan)
     draw_map(right, volume, errors, f"(b) {_UNCERTAINTIES[name]} at {depth:g} km", "Error of Vs (km/s)", "viridis")
+    return figure
+
+
+def _convergence(volume: Volume) -> Figure:
+    figure, panels = map_panels(volume, 3)
+    ensemble = load_ensemble(volume.group)
+    maps = {
+        "(a) Agreement of the chains": ("R-hat", np.minimum(ensemble["rhat"], 5), "viridis"),
+        "(b) Independent draws": ("Effective sample size", ensemble["ess"], "viridis_r"),
+        "(c) Noise": ("Factor on the stated errors", largest_noise_scale(ensemble), "viridis"),
+    }
+    for axes, (title, (label, values, colours)) in zip(panels, maps.items(), strict=True):
+        draw_map(axes, volume, np.where(np.isnan(volume.misfit), np.nan, values), title, label, colours)
     return figure
 
 

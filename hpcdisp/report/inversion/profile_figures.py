@@ -22,6 +22,7 @@ from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.store import Group
 
 MEMBERS_DRAWN = 100
+XI_LABEL = "ξ = (Vsh / Vsv)²"
 POSTERIOR_BAND: dict[str, Any] = {"color": "0.87", "label": "Posterior standard deviation"}
 LINEAR_BAND: dict[str, Any] = {"color": style.ORANGE, "alpha": 0.45, "label": "Linear error from the data's noise"}
 TRUE_LINE: dict[str, Any] = {"color": "black", "linestyle": ":", "label": "True model"}
@@ -125,16 +126,16 @@ def _profile(stage: ReportedStage) -> Figure:
 def _draw_panel(axes: Axes, stage: ReportedStage, panel: _Panel, bottom: float) -> None:
     group, tops = stage.group, stage.group["depth"]
     bounds = _draw_spread(axes, group, panel.quantity)
-    outline = partial(_outline, quantity=panel.quantity, speed=group.attribute("speed", "vsv"), bottom=bottom)
+    line_of = partial(outline, quantity=panel.quantity, speed=group.attribute("speed", "vsv"), bottom=bottom)
     start = (
-        outline(load_model(group, "initial_"))
+        line_of(load_model(group, "initial_"))
         if "initial_vs" in group
         else staircase(group[f"start_{panel.quantity}"], layer_edges(tops))
     )
     lines = [(start, _START_LINE)]
     if (truth := stage.true_model) is not None:
-        lines.append((outline(truth), TRUE_LINE))
-    lines.append((outline(load_model(group)), FINAL_LINE))
+        lines.append((line_of(truth), TRUE_LINE))
+    lines.append((line_of(load_model(group)), FINAL_LINE))
 
     layers = (group["vs"] > 0) & (middles(tops) >= min(panel.top, tops[-1])) & (tops <= panel.bottom)
     shown = [bound[layers] for bound in bounds]
@@ -146,12 +147,12 @@ def _draw_panel(axes: Axes, stage: ReportedStage, panel: _Panel, bottom: float) 
         low, high = np.nanmin(values), np.nanmax(values)
         margin = 0.05 * (high - low) + 0.002 * high
         axes.set_xlim(low - margin, high + margin)
-    axes.set_xlabel(speed_label(group) if panel.quantity == "vs" else "ξ = (Vsh / Vsv)²")
+    axes.set_xlabel(speed_label(group) if panel.quantity == "vs" else XI_LABEL)
     if panel.quantity == "xi":
         axes.axvline(1, color="black", linewidth=0.4)
 
 
-def _outline(model: Model, quantity: str, speed: str, bottom: float) -> tuple[Floats, Floats]:
+def outline(model: Model, quantity: str, speed: str, bottom: float) -> tuple[Floats, Floats]:
     """Return a model's Vs or ξ and the depths, as a line that reaches `bottom`. `speed` names the average for Vs."""
     knots = as_knots(model)
     values = describe(velocities(knots), speed)[0] if quantity == "vs" else describe(velocities(knots), "vsv")[1]

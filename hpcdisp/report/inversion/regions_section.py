@@ -13,12 +13,14 @@ from matplotlib.patches import Patch
 
 from hpcdisp.earth.curve import branch_name, branches
 from hpcdisp.earth.plane import Plane
+from hpcdisp.invert.chains.tables import largest_noise_scale
 from hpcdisp.report import style
 from hpcdisp.report.basemap import draw_map, map_panels
 from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.inversion.profile_figures import speed_label
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import depth_axis, layer_edges, legend_below, literal, new_figure, period_axis, staircase
+from hpcdisp.results.inversion.ensembles import load_ensemble
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.store import Group
 
@@ -54,7 +56,14 @@ def regions_section(stage: ReportedStage) -> Section:
     if np.isfinite(group["vs"]).any():
         caption = "Each region's mean curves, with Rayleigh waves solid, their residuals, and its mantle."
         plates.append(Plate("profile", caption, partial(_region_profiles, group), "profiles"))
-    return Section("Tectonic regions", method_facts(stage), plates)
+    facts = method_facts(stage)
+    if "noise_scale" in group:
+        chains = group["region_name"], group["rhat"], group["ess"], largest_noise_scale(load_ensemble(group))
+        facts["Chains"] = "\n".join(
+            f"{name}: R-hat {rhat:.3f}, effective sample size {ess:.0f}, errors scaled by up to {scale:.1f}"
+            for name, rhat, ess, scale in zip(*chains, strict=True)
+        )
+    return Section("Tectonic regions", facts, plates)
 
 
 def _colours(group: Group) -> list[Any]:

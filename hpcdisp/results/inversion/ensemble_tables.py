@@ -9,6 +9,7 @@ from hpcdisp.earth.checks import Mask
 from hpcdisp.earth.curve import mode_labels
 from hpcdisp.formats.curves.curve_files import value_columns
 from hpcdisp.invert.azimuthal import axis_error, strength_and_axis
+from hpcdisp.invert.chains.tables import largest_noise_scale
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.method import MethodTable
 from hpcdisp.results.columns import Columns, flat
@@ -88,7 +89,8 @@ def _profile(ensemble: Ensemble, std: dict[str, str]) -> Columns:
 def _fit(ensemble: Ensemble) -> Columns:
     columns = _take(ensemble, _LABELS) | {"mode": mode_labels(ensemble["mode"])}
     names = [name for name in ("observed", "error", "predicted") if name in ensemble]
-    return columns | value_columns(columns["kind"], {(f"{name}_km_s", name): ensemble[name] for name in names})
+    columns |= value_columns(columns["kind"], {(f"{name}_km_s", name): ensemble[name] for name in names})
+    return columns | _take(ensemble, {"noise_scale": "noise_scale"})
 
 
 def _iterations(ensemble: Ensemble) -> Columns:
@@ -129,7 +131,8 @@ def _cells(group: Group) -> Iterator[Columns]:
     }
     names = {"moho_km": "moho", "members_used": "members_used", "members_lacking": "members_lacking", "age_myr": "age"}
     names |= {"fitted_moho_km": "fitted_moho", "moho_posterior_km": "moho_posterior", "resolved": "resolved"}
-    yield columns | _take(load_ensemble(group), names | {"rhat": "rhat"})
+    columns |= _take(ensemble := load_ensemble(group), names | {"rhat": "rhat", "ess": "ess"})
+    yield columns | ({"noise_scale": largest_noise_scale(ensemble)} if "noise_scale" in ensemble else {})
 
 
 MAP = of_cells(MethodTable(_map_values, rows_of_cells=lambda columns: np.isfinite(columns["velocity_km_s"])))

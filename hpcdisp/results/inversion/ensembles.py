@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.method import Method
 from hpcdisp.invert.methods import method_class
+from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 
 
@@ -51,6 +52,11 @@ def cell_blocks(group: Group, size: int = 20_000) -> Iterator[slice]:
 def method_of(group: Group) -> type[Method[Any]]:
     """Return the method that made a stage's ensembles. Before format 3, the damped method did not store its name."""
     return method_class(group.attribute("method", "damped"))
+
+
+def has_chains(group: Group) -> bool:
+    """Return whether a stage holds the draws of Markov chains."""
+    return "chain_vs" in group and not count_failures(group, "best")
 
 
 def count_members(group: Group) -> int:

@@ -51,7 +51,7 @@ AVERAGE = View(
     lambda group: [f"the means of {group.shape('period')[0]} maps over {group.attribute('cells')} cells"],
     files=_FILES,
 )
-CURVE = View(_curve_tables, summary.summarise_curve, summary.remarks_on_fit, _FILES)
+CURVE = View(_curve_tables, summary.summarise_curve, summary.remarks_on_fit, (*_FILES, "chains"))
 GRID = View(
     lambda group: {"cells": CELLS, "map": MAP} | _cell_tables(group),
     lambda group: _lines(summary.describe_grid(group)),
