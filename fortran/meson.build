@@ -81,6 +81,7 @@ sources = real_twins + fewer_fields + [
   'elements/rough_medium.f90',
   'elements/surface_motion.f90',
   'elements/wave_matrix.f90',
+  'inversion/correlated_errors.f90',
   'inversion/damped_inversion.f90',
   'inversion/damped_problem.f90',
   'inversion/damped_step.f90',

@@ -93,6 +93,15 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
+def out_of_memory(error: MemoryError) -> str:
+    """Return the reason that is given when memory runs out, for which Python often has no words."""
+    detail = f" ({str(error).rstrip('.')})" if str(error) else ""
+    return (
+        f"the process ran out of memory{detail}; give it more, as with fewer ranks on a node or a higher limit, or"
+        " make the job smaller"
+    )
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return the end of a message about an unknown word: the likely choice, or else all the choices."""
     known = list(choices)

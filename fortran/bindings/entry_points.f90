@@ -4,12 +4,13 @@ module hpcdisp_entry_points
    use hpcdisp_dense_algebra, only: multiply, cholesky, invert_triangle, orthogonalise
    use hpcdisp_array_stack, only: stack_band, find_maxima
    use hpcdisp_constants, only: dp
+   use hpcdisp_correlated_errors, only: filter_errors
    use hpcdisp_voronoi_walks, only: order_t, walk_in_cell, walk_over_cells
    implicit none (type, external)
    private
 
    public :: call_stack_band, call_find_maxima, call_multiply, call_cholesky, call_orthogonalise
-   public :: call_walk_in_cells, call_walk_over_cells
+   public :: call_filter_errors, call_walk_in_cells, call_walk_over_cells
 
 contains
 
@@ -63,6 +64,16 @@ contains
       scaled = a
       call orthogonalise(scaled, v)
    end subroutine call_orthogonalise
+
+   pure subroutine call_filter_errors(n, order, steps, whiten, columns, values, filtered) &
+      bind(c, name="hpcdisp_call_filter_errors")
+      integer(c_int), intent(in), value :: n, whiten, columns
+      integer(c_int), intent(in) :: order(n)
+      real(dp), intent(in) :: steps(n, 3), values(n, columns)
+      real(dp), intent(out) :: filtered(n, columns)
+
+      call filter_errors(order, steps, whiten /= 0, values, filtered)
+   end subroutine call_filter_errors
 
    !> The samples are shared out among the cells, and the first cells get those that are left over.
    pure subroutine call_walk_in_cells(room, axes, points, radius, gap, count, sorted, pivot, cells, centres, n, &

@@ -1,8 +1,9 @@
 !> Herrmann's iterated, damped and differentially smoothed inversion, with a safeguarded step.
 module hpcdisp_damped_inversion
    use hpcdisp_constants, only: dp, nan, exists
-   use hpcdisp_damped_step, only: smoothing_t, inverse_t, factorise, apply, product_of
+   use hpcdisp_damped_step, only: smoothing_t, inverse_t, factorise, apply, as_matrix, product_of
    use hpcdisp_damped_problem, only: problem_t, trial_t, evaluate, is_physical, residual
+   use hpcdisp_dense_algebra, only: multiply
    use hpcdisp_layered_model, only: by_vs
    implicit none (type, external)
    private
@@ -130,16 +131,23 @@ contains
    pure subroutine accumulate(inverse, smoothing, jacobian, length, gain)
       type(inverse_t), intent(in) :: inverse
       type(smoothing_t), intent(in) :: smoothing
-      real(dp), intent(in) :: jacobian(:, :), length
-      real(dp), intent(inout) :: gain(:, :)
-      real(dp) :: r(size(jacobian, 1))
-      integer :: i
+      real(dp), intent(in), contiguous :: jacobian(:, :)
+      real(dp), intent(in) :: length
+      real(dp), intent(inout), contiguous :: gain(:, :)
+      real(dp), allocatable :: h(:, :), inner(:, :), undone(:, :)
 
-      do i = 1, size(r)
-         r = -product_of(jacobian, gain(:, i))
-         r(i) = r(i) + 1
-         gain(:, i) = gain(:, i) + length*apply(inverse, smoothing, r)
-      end do
+      allocate (h, source=as_matrix(inverse, smoothing))
+      allocate (undone, mold=gain)
+      ! The three matrices are multiplied in the order that gives the smaller square one.
+      allocate (inner(minval(shape(gain)), minval(shape(gain))))
+      if (size(gain, 1) < size(gain, 2)) then
+         call multiply(h, jacobian, inner)
+         call multiply(inner, gain, undone)
+      else
+         call multiply(jacobian, gain, inner)
+         call multiply(h, inner, undone)
+      end if
+      gain = gain + length*(h - undone)
    end subroutine accumulate
 
    !> Compute the resolution matrix and the parameters' standard deviations from the gain.

@@ -23,7 +23,7 @@ module hpcdisp_damped_step
       logical :: in_data_space
    end type inverse_t
 
-   public :: factorise, apply, product_of
+   public :: factorise, apply, as_matrix, product_of
 
 contains
 
@@ -136,10 +136,38 @@ contains
          x(j) = sum(inverse%b(:, j)*y)
       end do
       if (.not. inverse%in_data_space) x = solved(inverse%cholesky, x)
+      call undo_smoothing(smoothing, x)
+   end function apply
+
+   !> Return the step for a residual of 1 in each datum, as h(parameter, datum). The time grows with the number of data.
+   pure function as_matrix(inverse, smoothing) result(h)
+      type(inverse_t), intent(in) :: inverse
+      type(smoothing_t), intent(in) :: smoothing
+      real(dp), allocatable :: h(:, :)
+      integer :: i
+
+      allocate (h(size(inverse%b, 2), size(inverse%b, 1)))
+      if (inverse%in_data_space) then
+         do i = 1, size(h, 1)
+            h(i, :) = solved(inverse%cholesky, inverse%b(:, i))
+         end do
+      end if
+      do i = 1, size(h, 2)
+         if (.not. inverse%in_data_space) h(:, i) = solved(inverse%cholesky, inverse%b(i, :))
+         call undo_smoothing(smoothing, h(:, i))
+      end do
+   end function as_matrix
+
+   !> Replace x by inv(S) D x.
+   pure subroutine undo_smoothing(smoothing, x)
+      type(smoothing_t), intent(in) :: smoothing
+      real(dp), intent(inout) :: x(:)
+      integer :: j
+
       x = x*smoothing%weight
       do j = size(x) - 1, 1, -1
          if (smoothing%tied(j)) x(j) = x(j) + x(j + 1)
       end do
-   end function apply
+   end subroutine undo_smoothing
 
 end module hpcdisp_damped_step

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import NoReturn
 
-from hpcdisp.errors import InputError, InputWarning
+from hpcdisp.errors import InputError, InputWarning, out_of_memory
 from hpcdisp.runtime import launcher, stop
 from hpcdisp.runtime.progress import say
 from hpcdisp.runtime.status import OutputError, Status
@@ -76,8 +76,10 @@ def _run_command(process: Process) -> int:
     except (BrokenPipeError, SystemExit):
         # A reader such as `head` has closed the pipe, which click turns into SystemExit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OutputError, OSError, MemoryError) as error:
-        say(f"hpcdisp: error: {str(error) or 'out of memory'}")
+    except MemoryError as error:
+        say(f"hpcdisp: error: {out_of_memory(error)}")
+    except (OutputError, OSError) as error:
+        say(f"hpcdisp: error: {error}")
     except BaseException:
         say(f"{traceback.format_exc()}hpcdisp: this is a fault in hpcdisp; please report it with the lines above")
     return Status.ERROR

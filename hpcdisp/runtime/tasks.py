@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.common.variables import Variable
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, out_of_memory
 from hpcdisp.runtime import stop
 
 _LONGEST_REASON = 400
@@ -123,4 +123,6 @@ def gaps(whole: range, covered: Iterable[range]) -> list[range]:
 
 def _reason(error: Exception) -> str:
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        text = out_of_memory(error)
     return " ".join(text.replace("\0", "").split())[:_LONGEST_REASON]

@@ -181,6 +181,8 @@ def _attempt(function: Callable[..., T], arguments: tuple[Any, ...]) -> tuple[T 
         return function(*arguments), None
     except InputError as error:
         return None, error
+    except MemoryError as error:
+        return None, MemoryError(str(error))
     except Exception:
         # It is sent as text, because the traceback and maybe the error itself cannot be pickled.
         return None, RuntimeError(traceback.format_exc())

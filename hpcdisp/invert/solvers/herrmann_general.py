@@ -56,8 +56,9 @@ def invert(
             else:
                 break
             if appraise:
-                by_datum = inverse if scale is exact else product(inverse, _rescaling(exact, scale, errors, observed))
-                gain += length * (by_datum - product(inverse, product(jacobian, gain)))
+                factor = exact.error_at(observed) / scale.error_at(observed)
+                by_datum = inverse if scale is exact else errors.rescaled(inverse, factor)
+                gain += length * (by_datum - product(product(inverse, jacobian), gain))
             state, counted, steps[iteration] = trial, counted | trial.trapped, length
             states.append(state)
     states += [state] * (iterations + 1 - len(states))
@@ -67,12 +68,6 @@ def invert(
     gains = [gain, _inverse(jacobian, layers, damping)] if appraise else [gain[:0, :]] * 2
     resolution = np.stack([product(matrix, jacobian) for matrix in gains], axis=-1)
     return core_table(state.model), state.predicted, misfit, steps, missing, resolution, norms(np.stack(gains, axis=1))
-
-
-def _rescaling(exact: FitScale, other: Scale, errors: DataErrors, observed: Floats) -> Floats:
-    """Return the change in the whitened residuals on another scale, for a change of 1 in each whitened datum."""
-    factor = exact.error_at(observed) / other.error_at(observed)
-    return errors.whiten(factor[:, None] * errors.colour(np.eye(len(observed))))
 
 
 def _evaluate(curve: Curve, scale: Scale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
@@ -96,5 +91,8 @@ def _inverse(jacobian: Floats, layers: Layers, damping: float) -> Floats:
     root = np.triu(run[:, None] == run) * layers.weight[layers.free]
     b = product(jacobian, root)
     shift = max(damping * (b**2).sum() / 100, 1e-100)
+    if len(b) > len(root):
+        whiten = cholesky(product(b.T, b) + shift * np.eye(len(root)))[1]
+        return product(b, product(root, product(whiten.T, whiten)).T).T
     whiten = cholesky(product(b, b.T) + shift * np.eye(len(b)))[1]
     return product(root, product(product(whiten, b).T, whiten))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Outline:
         whole = self._stretched(self.bottom)
         step = min(max(_LAYER_STEP, whole / _MOST_LAYERS), whole / _FEWEST_LAYERS)
         # A crust has a few layers even if the waves are too long to tell them apart.
-        parts = [self._spaced(top, foot, step, 1 if top else 3)[:-1] for top, foot in zip(ends, ends[1:], strict=False)]
+        parts = [self._spaced(top, foot, step, 1 if top else 3)[:-1] for top, foot in pairwise(ends)]
         return np.concatenate([*parts, [self.bottom]])
 
     @cached_property
