@@ -47,7 +47,9 @@ class Survey:
         floor, basement, moho = tops[[self.layers.sediment, self.layers.basement, len(self.layers)]]
         breaks = [depth for depth in breaks if depth > moho]
         cuts, is_seen = self.layers.cuts(crust), self.resolution.sees_sediment(self.layers.sediment_time(crust))
-        return Site(floor, basement, moho, tops, bottom, self.waves, self.resolution, cuts, is_seen, breaks)
+        return Site(
+            floor, basement, moho, tops, bottom, self.waves, self.layers, self.resolution, cuts, is_seen, breaks
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Literal
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import AzimuthalTerms, Curve
 from hpcdisp.earth.model import Model
+from hpcdisp.invert.cell_crusts import CrustLayers
 from hpcdisp.invert.data_errors import Correlation
 from hpcdisp.invert.resolution import Resolution
 
@@ -30,6 +31,8 @@ class Site:
     bottom: float
     # The kinds of wave in the maps, of which this cell may lack some.
     waves: Sequence[str]
+    # The first layers of the profile, which are those of the crust.
+    layers: CrustLayers
     # What the periods of the maps resolve, and the depths at which the layers of CRUST1.0 were cut to suit that.
     resolution: Resolution
     cuts: Sequence[float]

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -10,6 +11,7 @@ import numpy as np
 
 from hpcdisp.common.variables import DATUM, Variable
 from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.model import solid_top
 from hpcdisp.errors import InputError, SettingError
 from hpcdisp.forward.sampler_sphere import SamplerSphere
 from hpcdisp.invert import priors
@@ -19,15 +21,21 @@ from hpcdisp.invert.families.parametric import PARAMETER_VALUE, ParametricMethod
 from hpcdisp.invert.families.search_settings import MOST_PARAMETERS, SearchSettings
 from hpcdisp.invert.method import MethodTable, Part, Randomness, Record
 from hpcdisp.invert.objective import Objective, State
-from hpcdisp.invert.parameterisations.basis import Basis
-from hpcdisp.invert.parameterisations.groups import Group, Limits, make_groups, usual_groups
+from hpcdisp.invert.parameterisations.basis import Basis, longest_wavelength
+from hpcdisp.invert.parameterisations.crustal_layers import Ruler
+from hpcdisp.invert.parameterisations.default_groups import FinerCrust, usual_groups
+from hpcdisp.invert.parameterisations.groups import Group, Limits, make_groups
 from hpcdisp.invert.parameterisations.parameters import Parameters
 from hpcdisp.invert.priors import Prior
-from hpcdisp.invert.solvers.direct import Box, Misfit, require_finite, sphere_for
+from hpcdisp.invert.solvers.direct import Box, Misfit, cost_of, require_finite, sphere_for
 from hpcdisp.invert.solvers.least_squares import Fit, Solver
 
 # The best model so far is stored after each of this many equal shares of the search.
 _SHARES = 10
+# If the usual groups cannot fit a curve, the crust is divided into groups of these many steps of resolution in turn.
+_FINER = (4.0, 2.8, 2.0, 1.4)
+# The iterations of the quick fit by which groups are tried.
+_TRIAL_ITERATIONS = 10
 
 TRIAL_POINT = Variable("trial_point", ("trial", "axis"), "1", "the model, as shares of the free parameters' ranges")
 TRIAL_COST = Variable("trial_cost", ("trial",), "1", "minus the logarithm of the model's likelihood")
@@ -91,13 +99,45 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     # The parameters and their box.
 
+    def usual_groups(self) -> list[Group]:
+        """Return the few groups that are searched by default, if they are enough for the data."""
+        model, is_cell = self.given_model, self.problem.site is not None
+        sizes = self.bottom, self.settings.origin(model, self.moho)
+        return usual_groups(model, self.interfaces_of(model), *sizes, self.frees_anisotropy, is_cell=is_cell)
+
     def default_groups(self) -> list[Group]:
         """Return the groups that are searched if the settings list no parameter."""
-        model, is_cell = self.given_model, self.problem.site is not None
-        groups = usual_groups(model, self.interfaces_of(model), self.bottom, self.frees_anisotropy, is_cell=is_cell)
-        if is_cell:
-            return groups
-        # A group is left out if its whole range changes the data by less than one standard error.
+        usual, model, site = self.usual_groups(), self.given_model, self.problem.site
+        if not self.settings.resolve_crust:
+            return usual if site else self._felt(usual)
+        finer = FinerCrust(model, self.interfaces_of(model), Ruler.of(model, self.resolution))
+        if site:
+            return finer.for_cell(usual, site)
+        # The data resolve the solid down to about half of their longest wavelength.
+        reach = longest_wavelength(self.problem.curve, model, from_seafloor=True)
+        deepest = min((solid_top(model) + reach) / 2, self.bottom)
+        choices = [usual] * (self.moho is not None) + [finer.for_curve(usual, steps, deepest) for steps in _FINER]
+        return self._plainest(self._felt(list(groups)) for groups in dict.fromkeys(map(tuple, choices)))
+
+    def _plainest(self, choices: Iterable[list[Group]]) -> list[Group]:
+        """Return the first groups with which a quick descent fits the data, or else the best for their number."""
+        tried, observed = [], self.problem.curve.velocity
+        for groups in choices:
+            parameters, limits = self._parameterise(groups)
+            objective, prior = self._objective_of(parameters), priors.independent((limits.high - limits.low) / 4)
+            state = Solver(_TRIAL_ITERATIONS).fit(objective, observed, prior).state
+            state = objective.evaluate(state.x.clip(limits.low, limits.high), state, jacobian=False) or objective.origin
+            squares = objective.residual(state, observed, np.ones(len(observed), dtype=bool)) ** 2
+            # A right model's chi² seldom lies further above its mean than this.
+            if squares.sum() <= len(squares) + 2.5 * math.sqrt(2 * len(squares)):
+                return groups
+            tried.append((squares.sum(), groups))
+        # With the errors scaled up to the best fit, each further group must lower chi² by 4.
+        scale = min(total for total, _ in tried) / len(squares)
+        return min(tried, key=lambda entry: entry[0] / scale + 4 * len(entry[1]))[1]
+
+    def _felt(self, groups: list[Group]) -> list[Group]:
+        """Leave out each group whose whole range changes the data by less than one standard error."""
         parameters, limits = self._parameterise(groups)
         objective = self._objective_of(parameters)
         effect = norms(objective.whiten(objective.origin.jacobian).T) * (limits.high - limits.low)
@@ -105,7 +145,7 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     def _parameterise(self, groups: list[Group]) -> tuple[Parameters, Limits]:
         settings, model = self.settings, self.given_model
-        rules = (settings.speed, settings.scaling(), self.bottom, settings.fixed)
+        rules = (settings.speed, settings.scaling(), self.bottom, settings.fixed, settings.origin(model, self.moho))
         return make_groups(model, self.interfaces_of(model), groups, *rules)
 
     @cached_property
@@ -235,16 +275,28 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     @cached_property
     def best(self) -> Fit:
-        """The best model of all. Its path has the best model after each tenth of the searches."""
+        """The best model of all. Its path has the best model after each tenth of the searches.
+
+        The starting model counts as one that was tried, if it lies within the box.
+        """
         ends = -(-self.trial_costs.shape[1] * np.arange(1, _SHARES + 1) // _SHARES)
         path = [origin := self.objective.origin]
+        least = self._exact_cost(origin) if (self.box.low <= 0).all() and (self.box.high >= 0).all() else np.inf
         for end in ends:
             x = self.box.at(self.best_point(end)[None])[:, 0]
-            if end == ends[-1]:
-                path.append(self.state_at(x, jacobian=True))
-            else:
-                path.append(self.objective.evaluate(x, origin, jacobian=False) or path[-1])
+            state = self.objective.evaluate(x, origin, jacobian=end == ends[-1])
+            cost = self._exact_cost(state) if state else np.inf
+            path.append(state if state and cost <= least else path[-1])
+            least = min(least, cost)
+        if math.isinf(least) or not path[-1].jacobian.size:
+            path[-1] = self.state_at(x if math.isinf(least) else path[-1].x, jacobian=True)
         return Fit(path[-1], np.empty(0), path, True, self.objective.whiten(path[-1].jacobian))
+
+    def _exact_cost(self, state: State) -> float:
+        everything = np.ones(len(self.problem.curve), dtype=bool)
+        return float(
+            cost_of(self.objective.residual(state, self.problem.curve.velocity, everything), self.settings.norm)
+        )
 
     # What is stored.
 

@@ -1,5 +1,6 @@
 """The method `anneal`: simulated annealing of the crust, after Burgos et al. (2014)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,9 @@ from hpcdisp.invert.families.parametric import Member
 from hpcdisp.invert.families.search import TRIAL_COST, TRIAL_POINT, SearchMethod
 from hpcdisp.invert.families.search_settings import Few, Models, SearchSettings
 from hpcdisp.invert.method import Part, Realisations, Record
-from hpcdisp.invert.parameterisations.groups import Group, crustal_groups
+from hpcdisp.invert.parameterisations.default_groups import crustal_groups, sediment_group
+from hpcdisp.invert.parameterisations.groups import Group
+from hpcdisp.invert.resolution import TravelTimes
 from hpcdisp.invert.solvers import direct
 
 
@@ -33,13 +36,21 @@ class Annealing(SearchMethod[AnnealSettings]):
     title = "simulated annealing"
     settings_class = AnnealSettings
 
-    def default_groups(self) -> list[Group]:
-        groups = crustal_groups(self.interfaces_of(self.given_model))
-        if self.problem.site is not None:
+    def usual_groups(self) -> list[Group]:
+        """Return the groups of the paper, and the sediment if the data see it. With no Moho there are none."""
+        model, resolves = self.given_model, self.settings.resolve_crust
+        interfaces = self.interfaces_of(model)
+        if resolves and self.moho is None:
+            return []
+        groups = crustal_groups(interfaces)
+        if not resolves:
             return groups
-        # A crust of two layers has no middle one. Only the cells of a grid must all have the same groups.
-        _, limits = self._parameterise(groups)
-        return [group for group, is_free in zip(groups, limits.low < limits.high, strict=True) if is_free] or groups
+        time = TravelTimes.of(model, interfaces.seafloor).at(interfaces.basement)
+        sediment = sediment_group(model, interfaces)
+        if self.resolution.sees_sediment(time):
+            return [sediment, *groups]
+        # The cells of a grid must all have the same groups.
+        return [replace(sediment, limits=(0, 0)), *groups] if self.problem.site else groups
 
     def searches(self) -> Part:
         return Part("searches", {"search": self.settings.searches}, (TRIAL_POINT, TRIAL_COST), self._search)

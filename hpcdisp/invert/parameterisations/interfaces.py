@@ -69,10 +69,11 @@ class Interfaces:
         """Return how far each row moves when the interface at this depth moves by 1.
 
         The seafloor and the basement carry the crust, and the Moho stretches its crystalline part. Any other interface
-        takes from one of its two layers what it gives to the other. With no Moho, the seafloor carries all the
-        layers down to the depth to which a Moho would stretch the mantle.
+        takes from one of its two layers what it gives to the other. With no Moho, the seafloor carries the solid.
         """
         near, jumps = 10 * SAME_DEPTH, np.append(0, _jumps(model, self.cuts))
+        if abs(depth - self.seafloor) < near and self.moho <= self.seafloor:
+            return carry(model, self.ice, depth)
         top, carried, foot = (
             jumps[jumps < depth - near].max(initial=0),
             depth,
@@ -81,11 +82,17 @@ class Interfaces:
         for interface, above in ((self.moho, self.basement), (self.basement, self.seafloor), (self.seafloor, self.ice)):
             if abs(depth - interface) < near and above < interface:
                 top, carried, foot = above, self.moho, self.pinned
-        if abs(depth - self.seafloor) < near and self.moho <= self.seafloor:
-            is_carried = model.depth <= depth + _STRETCHED
-            carried, foot = model.depth[is_carried][-1], model.depth[~is_carried].min(initial=np.inf)
         foot = max(min(foot, model.depth[-1]), carried + 2 * near)
         return np.asarray(np.interp(model.depth, [top, depth - SAME_DEPTH, carried + SAME_DEPTH, foot], [0, 1, 1, 0]))
+
+
+def carry(model: Model, top: float, depth: float) -> Floats:
+    """Return how far each row moves when an interface moves by 1, stretching all up to `top` and carrying all below.
+
+    Only a layer that ends far down, as in a model of the whole Earth, makes room.
+    """
+    stretched = np.interp(model.depth, [top, depth - SAME_DEPTH], [0, 1])
+    return np.asarray(stretched * (model.depth <= depth + max(_STRETCHED, 2 * depth)))
 
 
 def _jumps(model: Model, cuts: Sequence[float]) -> Floats:

@@ -75,8 +75,7 @@ class Misfit:
     sphere: SamplerSphere | None = None
 
     def __call__(self, points: Floats) -> Floats:
-        residual = self._residuals(self.box.at(points))
-        cost = (residual**2).sum(axis=0) / 2 if self.norm == "l2" else math.sqrt(2) * np.abs(residual).sum(axis=0)
+        cost = cost_of(self._residuals(self.box.at(points)), self.norm)
         return np.where(np.isnan(cost), np.inf, cost)
 
     def _residuals(self, x: Floats) -> Floats:
@@ -118,6 +117,11 @@ class Misfit:
         assert self.linear is not None
         jacobian = self.objective.whiten(self.linear.jacobian)
         return self.objective.residual(self.linear, self.observed) + product(jacobian, self.linear.x), jacobian
+
+
+def cost_of(residual: Floats, norm: str) -> Floats:
+    """Return minus the logarithm of the likelihood, for whitened residuals that run along the first axis."""
+    return np.asarray((residual**2).sum(axis=0) / 2 if norm == "l2" else math.sqrt(2) * np.abs(residual).sum(axis=0))
 
 
 def sphere_for(objective: Objective, reference: Model) -> SamplerSphere | None:
