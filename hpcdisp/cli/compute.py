@@ -38,7 +38,7 @@ _wave_option = click.option("--wave", type=click.Choice(["rayleigh", "love"], ca
 _curve_columns_option = columns_option("--columns", "frequency_hz,velocity_m_s,error_m_s")
 label_options = stacked(
     _wave_option,
-    click.option("--mode", type=values.Parsed("number|crustal", values.mode), help=_LABEL_HELP),
+    click.option("--mode", type=values.Parsed("number|crustal|unknown", values.mode), help=_LABEL_HELP),
     click.option("--kind", type=click.Choice(values.KINDS, case_sensitive=False), help=_LABEL_HELP),
     _curve_columns_option,
 )

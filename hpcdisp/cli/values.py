@@ -70,10 +70,10 @@ def modes(text: str) -> list[int]:
 
 
 def mode(text: str) -> int | str:
-    """Return the number of a mode, or "crustal"."""
-    if not re.fullmatch(r"\+?\d{1,9}|crustal", word := text.strip().lower()):
-        raise ValueError(f"{text!r} is neither a whole number from 0 up nor crustal")
-    return word if word == "crustal" else int(word)
+    """Return the number of a mode, "crustal" or "unknown"."""
+    if not re.fullmatch(r"\+?\d{1,9}|crustal|unknown", word := text.strip().lower()):
+        raise ValueError(f"{text!r} is neither a whole number from 0 up nor crustal or unknown")
+    return word if word.isalpha() else int(word)
 
 
 def named_modes(text: str) -> list[int | str]:

@@ -18,7 +18,8 @@ from hpcdisp.earth.checks import (
     as_floats,
     check_rows,
 )
-from hpcdisp.errors import InputError
+from hpcdisp.earth.wavelength import phase_over_group
+from hpcdisp.errors import InputError, warn
 
 # The position of a name here is its code in the Fortran core.
 WAVES = ("rayleigh", "love")
@@ -31,6 +32,7 @@ UNITS = {"phase": "km/s", "group": "km/s", "ellipticity": "1", "admittance": "m/
 CRUSTAL_MODE = -100
 # This stands for the mode "unknown". Such a datum is compared with the nearest of the first `UNKNOWN_MODES` modes.
 UNKNOWN_MODE, UNKNOWN_MODES = -101, 6
+NAMED_MODES = {"crustal": CRUSTAL_MODE, "unknown": UNKNOWN_MODE}
 # The columns that say which datum a row is.
 LABELS = ("wave", "mode", "kind", "period")
 # The least error of a velocity or an ellipticity. The seafloor's responses are themselves smaller than this.
@@ -56,7 +58,8 @@ class Curve:
         error: The standard deviations of the values, in the same unit.
         wave: "rayleigh" or "love".
         mode: The number of the mode, where 0 is the fundamental, or "crustal" for the wave of the crust under
-            floating ice. The attribute holds -100 for "crustal".
+            floating ice. A velocity's mode may be "unknown": an inversion then compares it with the nearest of the
+            modes 0 to 5. The attribute holds -100 for "crustal" and -101 for "unknown".
         kind: What was measured. The last three are for Rayleigh waves only.
 
             - "phase" or "group": a velocity in km/s.
@@ -111,11 +114,61 @@ class Curve:
                 raise InputError(f"{name} has {column.size} values for {size} periods")
             columns[name] = np.broadcast_to(column, size).copy()
         _check_data(columns)
-        # Compliance belongs to no mode, so "crustal" for a whole set of data leaves it at 0.
+        # Compliance belongs to no mode, so a named one for a whole set of data leaves it at 0.
         columns["mode"] = np.where(columns["kind"] == "compliance", 0, columns["mode"]).astype(np.int64)
         for column in columns.values():
             column.flags.writeable = False
         vars(self).update(columns)
+
+    @staticmethod
+    def from_wavelengths(
+        wavelength: ArrayLike,
+        velocity: ArrayLike,
+        error: ArrayLike,
+        *,
+        wave: ArrayLike = "rayleigh",
+        mode: ArrayLike = 0,
+    ) -> "Curve":
+        """Return the curve of phase velocities that were measured against wavelength, as is usual in MASW.
+
+        Each period is the wavelength over the velocity. An error at a fixed period is c / U times that at a fixed
+        wavelength, where the group velocity U follows from the slope of the curve, so the errors are converted too.
+
+        Args:
+            wavelength: The wavelengths in km.
+            velocity: The phase velocities in km/s.
+            error: Their standard deviations in km/s, at a fixed wavelength.
+            wave: "rayleigh" or "love".
+            mode: The mode, as for a `Curve`. Data of unknown mode have no slope, and keep their errors.
+
+        Returns:
+            The curve. The fit to it is shown against wavelength.
+
+        Raises:
+            InputError: If a value is out of range or the lengths differ.
+
+        Examples:
+            >>> import hpcdisp
+            >>> curve = hpcdisp.Curve.from_wavelengths([0.002, 0.004, 0.008], [0.1, 0.125, 0.16], 0.002)
+            >>> curve.period, curve.error.round(4)
+            (array([0.02 , 0.032, 0.05 ]), array([0.003, 0.003, 0.003]))
+        """
+        lengths = as_floats("wavelength", wavelength)
+        if len(lengths) != len(speeds := as_floats("velocity", velocity)):
+            raise InputError(f"velocity has {len(speeds)} values for {len(lengths)} wavelengths")
+        is_bad = ~(np.isfinite(lengths) & (lengths > 0))
+        check_rows("datum", [(is_bad, "the wavelength is {length:g}, but must be a positive number")], length=lengths)
+        given = Curve(np.ones(len(lengths)), speeds, error, wave=wave, mode=mode)
+        factor = np.ones(len(given))
+        for (_, number, _), rows in branches(given).items():
+            if number != UNKNOWN_MODE:
+                factor[rows] = phase_over_group(lengths[rows], speeds[rows], given.error[rows])
+        if UNKNOWN_MODE in given.mode:
+            warn(
+                "data of unknown mode have no slope, so their errors at a fixed wavelength are taken for those at a"
+                " fixed period, which are mostly larger"
+            )
+        return CurveByWavelength(lengths / speeds, speeds, factor * given.error, wave=given.wave, mode=given.mode)
 
     def __len__(self) -> int:
         return len(self.period)
@@ -124,6 +177,10 @@ class Curve:
     def value(self) -> Floats:
         """The values of the data, whatever their kind. It is the same array as `velocity`."""
         return self.velocity
+
+
+class CurveByWavelength(Curve):
+    """A curve that was given against wavelength. It differs from any other only in how it is shown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +207,13 @@ def join_terms(parts: Sequence[AzimuthalTerms]) -> AzimuthalTerms:
 
 def take_data(curve: Curve, rows: ArrayLike) -> Curve:
     """Return the curve of the data that these indices, or this mask, choose."""
-    return Curve(**{f.name: getattr(curve, f.name)[rows] for f in fields(Curve)})
+    return type(curve)(**{f.name: getattr(curve, f.name)[rows] for f in fields(Curve)})
 
 
 def join_curves(curves: Sequence[Curve]) -> Curve:
     """Return the data of several curves as one curve."""
-    return Curve(**{f.name: np.concatenate([getattr(curve, f.name) for curve in curves]) for f in fields(Curve)})
+    kind = CurveByWavelength if all(isinstance(curve, CurveByWavelength) for curve in curves) else Curve
+    return kind(**{f.name: np.concatenate([getattr(curve, f.name) for curve in curves]) for f in fields(Curve)})
 
 
 def branches(curve: Curve | AzimuthalTerms) -> Branches:
@@ -174,29 +232,30 @@ def is_velocity(kind: ArrayLike) -> Mask:
 
 
 def mode_numbers(mode: ArrayLike) -> Floats:
-    """Return one or more modes as numbers, with `CRUSTAL_MODE` for the word "crustal". Their range is not checked."""
+    """Return one or more modes as numbers, with the `NAMED_MODES` for their words. Their range is not checked."""
     if not (isinstance(mode, np.ndarray) and mode.dtype.kind in "iuf"):
         given = np.array(mode, dtype=object)
-        given[given == "crustal"] = CRUSTAL_MODE
+        for name, number in NAMED_MODES.items():
+            given[given == name] = number
         mode = given.tolist()
     return as_floats("mode", mode)
 
 
 def mode_label(mode: int) -> int | str:
-    """Return a mode as a user writes it: its number, or "crustal"."""
-    return "crustal" if mode == CRUSTAL_MODE else int(mode)
+    """Return a mode as a user writes it: its number, "crustal" or "unknown"."""
+    return next((name for name, number in NAMED_MODES.items() if number == mode), int(mode))
 
 
 def mode_labels(modes: NDArray[np.int64]) -> NDArray[Any]:
-    """Return modes as a table's column, which holds numbers unless one of them is "crustal"."""
-    return np.array([mode_label(mode) for mode in modes], dtype=object) if CRUSTAL_MODE in modes else modes
+    """Return modes as a table's column, which holds numbers unless one of them has a name."""
+    return np.array([mode_label(mode) for mode in modes], dtype=object) if (modes < 0).any() else modes
 
 
 def branch_name(wave: str, mode: int, kind: str) -> str:
     """Return the name of a branch in tables and figures, such as "Love phase, mode 0"."""
     if kind == "compliance":
         return "Compliance"
-    return f"{wave.capitalize()} {kind}, {'crustal mode' if mode == CRUSTAL_MODE else f'mode {mode}'}"
+    return f"{wave.capitalize()} {kind}, {'crustal mode' if mode == CRUSTAL_MODE else f'mode {mode_label(mode)}'}"
 
 
 def check_velocity_branches(curve: Curve, what: str) -> None:
@@ -204,6 +263,7 @@ def check_velocity_branches(curve: Curve, what: str) -> None:
     rules = [
         (~is_velocity(curve.kind), f"{what} can hold only phase and group velocities, not {{kind}}"),
         (curve.mode == CRUSTAL_MODE, f"{what} can hold only numbered modes, not the mode crustal"),
+        (curve.mode == UNKNOWN_MODE, f"{what} can hold only numbered modes, not the mode unknown"),
     ]
     check_rows("datum", rules, kind=curve.kind)
 
@@ -220,8 +280,12 @@ def _check_data(columns: dict[str, NDArray[Any]]) -> None:
         (~np.isin(columns["wave"], WAVES), "unknown wave {wave!r}; choose from rayleigh, love"),
         (~np.isin(kind, KINDS), f"unknown kind {{kind!r}}; choose from {', '.join(KINDS)}"),
         (
-            ~numbered & (mode != CRUSTAL_MODE),
-            f"the mode is {{mode:g}}, but must be a whole number from 0 to {HIGHEST_MODE}, or crustal",
+            ~numbered & ~np.isin(mode, list(NAMED_MODES.values())),
+            f"the mode is {{mode:g}}, but must be a whole number from 0 to {HIGHEST_MODE}, or crustal or unknown",
+        ),
+        (
+            (mode == UNKNOWN_MODE) & ~velocity & (kind != "compliance"),
+            "only a velocity can be of unknown mode; give that of the {kind}",
         ),
         (~velocity & (columns["wave"] == "love"), "a Love wave has no {kind}"),
         ((kind == "compliance") & (mode > 0), "the mode is {mode:g}, but compliance has no overtones"),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdisp.earth.checks import Floats, as_floats
-from hpcdisp.earth.curve import SEAFLOOR_KINDS, Branches, Curve, branches
+from hpcdisp.earth.curve import SEAFLOOR_KINDS, UNKNOWN_MODE, Branches, Curve, branches
 from hpcdisp.earth.model import Model, body_mass, has_buried_fluid, has_own_mass, layer_table
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
@@ -79,6 +79,8 @@ class SamplerSphere:
         periods = as_floats("periods", periods)
         values = np.resize(np.where(np.isin(kind, SEAFLOOR_KINDS), 1e-10, 1.0), len(periods))
         data = Curve(periods, values, values, wave=wave, mode=mode, kind=kind)
+        if UNKNOWN_MODE in data.mode:
+            raise InputError("the mode unknown is for data that are inverted; give the number of a mode")
         self._periods: Floats = data.period
         self._branches: Branches = branches(data)
         self._tolerance: float = float(tolerance)

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import SEAFLOOR_KINDS, Curve, branches, is_velocity
+from hpcdisp.earth.curve import SEAFLOOR_KINDS, UNKNOWN_MODE, Curve, branches, is_velocity
 from hpcdisp.earth.model import EARTHS, Model
 from hpcdisp.errors import InputError, SettingError, suggestion
 from hpcdisp.forward.prediction import predict
@@ -122,7 +122,11 @@ def _trapping(curve: Curve, fit: Fit, earth: str) -> Model:
     outline, x = fit.outline, fit.x.copy()
     first = model = _model(outline, x, earth)
     # The longest period of a branch is the first at which its mode is lost.
-    last = {branch: rows[-1:] for branch, rows in branches(curve).items() if branch[2] != "compliance"}
+    last = {
+        branch: rows[-1:]
+        for branch, rows in branches(curve).items()
+        if branch[2] != "compliance" and branch[1] != UNKNOWN_MODE
+    }
     rows = np.array([rows[0] for rows in last.values()], dtype=int)
     for _ in range(12):
         if not np.isnan(predict(model, curve.period, last).phase[rows]).any():

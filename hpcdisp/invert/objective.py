@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
-from hpcdisp.earth.curve import Branches, Curve, branch_name, branches, take_data
+from hpcdisp.earth.curve import Curve, branch_name, branches, take_data
 from hpcdisp.earth.model import Model, outer_rows
 from hpcdisp.errors import InputError
-from hpcdisp.forward.prediction import predict
+from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.data_errors import Correlation, DataErrors
 from hpcdisp.invert.fit_scale import FitScale, Scale, SmoothScale, nears_a_pole, with_values
@@ -129,8 +129,8 @@ class Objective:
         return DataErrors.of(self.fitted_part().curve, self.correlation)
 
     @cached_property
-    def branches(self) -> Branches:
-        return branches(self.curve)
+    def forward(self) -> CurveSolver:
+        return CurveSolver(self.curve)
 
     @cached_property
     def _phase_error(self) -> Floats:
@@ -145,9 +145,10 @@ class Objective:
         return np.asarray(near.phase * (1 + np.fmin(np.fmax(change, -0.1), 0.1)))
 
     def _evaluate(self, x: Floats, near: State | None, jacobian: bool) -> State:
-        curve, model, guesses = self.curve, self.parameters.model(x), self.guesses(x, near)
-        values, phase, kernels = predict(model, curve.period, self.branches, kernels=jacobian, guesses=guesses)
-        slopes = self.parameters.jacobian(x, kernels) / self.scale.error_at(values)[:, None] if jacobian else kernels
+        model, guesses = self.parameters.model(x), self.guesses(x, near)
+        values, phase, slopes, at_data = self.forward.predict(model, kernels=jacobian, guesses=guesses)
+        if jacobian:
+            slopes = at_data(self.parameters.jacobian(x, slopes)) / self.scale.error_at(values)[:, None]
         return State(x, model, values, slopes, phase)
 
 

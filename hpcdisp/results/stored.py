@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdisp.common.variables import DATUM, SPEED, Variable
-from hpcdisp.earth.curve import CRUSTAL_MODE, KINDS, LABELS, UNITS, AzimuthalTerms, Curve, is_velocity
+from hpcdisp.earth.curve import (
+    CRUSTAL_MODE,
+    KINDS,
+    LABELS,
+    UNITS,
+    UNKNOWN_MODE,
+    AzimuthalTerms,
+    Curve,
+    CurveByWavelength,
+    is_velocity,
+)
 from hpcdisp.earth.model import EARTH_RADIUS, OPTIONAL, Model, RadiusOnly
 from hpcdisp.errors import InputError
 from hpcdisp.invert.ensemble import TERMS, for_kinds, model_arrays
@@ -27,8 +37,9 @@ def store_branches(
     """Store the labels of the data, or with `azimuthal` those of their terms in twice the azimuth."""
     prefix, dims = ("azimuthal_", TERMS[1:]) if azimuthal else ("", DATUM)
     group.write(Variable(f"{prefix}wave", dims, "", "rayleigh or love", "str"), wave)
-    crustal = f", {CRUSTAL_MODE} for the crustal mode" * (CRUSTAL_MODE in np.asarray(mode))
-    group.write(Variable(f"{prefix}mode", dims, "", f"mode number, 0 for the fundamental{crustal}", "i4"), mode)
+    named = f", {CRUSTAL_MODE} for the crustal mode" * (CRUSTAL_MODE in np.asarray(mode))
+    named += f", {UNKNOWN_MODE} if it is unknown" * (UNKNOWN_MODE in np.asarray(mode))
+    group.write(Variable(f"{prefix}mode", dims, "", f"mode number, 0 for the fundamental{named}", "i4"), mode)
     kinds = "phase or group" if is_velocity(kind).all() else f"one of {', '.join(KINDS)}"
     group.write(Variable(f"{prefix}kind", dims, "", kinds, "str"), kind)
     group.write(Variable(f"{prefix}period", dims, "s", "period"), period)
@@ -59,6 +70,8 @@ def store_terms(
 
 def store_curve(group: Group, curve: Curve, terms: AzimuthalTerms | None = None) -> None:
     store_data(group, vars(curve), curve.velocity, curve.error)
+    if isinstance(curve, CurveByWavelength):
+        group.write(Variable("wavelength", DATUM, "km", "wavelength of the datum"), curve.period * curve.velocity)
     if terms is not None:
         store_terms(group, vars(terms), terms.terms, terms.error)
 

@@ -25,7 +25,7 @@ class CurveFile(Settings):
 
     file: str
     wave: Literal["rayleigh", "love"] | None = None
-    mode: Mode | None = None
+    mode: Mode | Literal["unknown"] | None = None
     kind: Kind | None = None
     columns: str | None = None
 

@@ -3,9 +3,10 @@
 from typing import Any
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import CRUSTAL_MODE
+from hpcdisp.earth.curve import NAMED_MODES
+from hpcdisp.errors import warn
 from hpcdisp.formats.curves.stated_data import reciprocal, velocity_error
-from hpcdisp.formats.text.column_units import FREQUENCY, SLOWNESS, SPEED, TIME
+from hpcdisp.formats.text.column_units import FREQUENCY, LENGTH, SLOWNESS, SPEED, TIME
 from hpcdisp.formats.text.headers import Column
 from hpcdisp.formats.text.table import Table
 
@@ -22,6 +23,22 @@ CURVE_COLUMNS = {
     "slowness": Column(("slowness", "slow", "p"), SLOWNESS, needs_unit=True, repeats=True),
     "error": Column((*ERROR_NAMES, "velstd"), SPEED),
     "slowness_error": Column(ERROR_NAMES, SLOWNESS, needs_unit=True, repeats=True),
+}
+_SPEEDS = ("", "c", "v", "vr", "cr", "vel", "velocity", "phasevelocity")
+
+
+def _of_speed(*words: str) -> Column:
+    """Return the column that is headed by one of these words, alone or on either side of a velocity's name."""
+    names = (name for word in words for speed in _SPEEDS for name in (speed + word, word + speed))
+    return Column(tuple(dict.fromkeys(names)), SPEED, repeats=True)
+
+
+# These are read from the table of a curve, each only if it lacks the periods, the velocities or their errors.
+SUBSTITUTES = {
+    "wavelength": Column(("wavelength", "wavelengths", "lambda", "wl"), LENGTH, needs_unit=True, repeats=True),
+    "mean": _of_speed("mean", "avg", "average"),
+    "low": _of_speed("low", "lo", "lower", "lowerbound", "min"),
+    "high": _of_speed("up", "hi", "high", "upper", "upperbound", "max"),
 }
 _ABBREVIATIONS = {"r": "rayleigh", "scholte": "rayleigh", "l": "love", "c": "phase", "u": "group"}
 
@@ -53,11 +70,21 @@ def velocities_of(table: Table, wanted: str, name: str = "velocity") -> tuple[Fl
     return velocity, None
 
 
+def errors_between_bounds(table: Table, velocity: Floats, like: str) -> Floats:
+    """Return half the distance between the lower and the upper bound of each velocity, whose column is `like`."""
+    low, high = table.numbers("low", like=like), table.numbers("high", like=like)
+    if (outside := ~((low <= velocity) & (velocity <= high))).any():
+        cause = f"the velocity does not lie between {table.heading('low')} and {table.heading('high')}"
+        raise table.file.error(table.lines[int(outside.argmax())], cause)
+    warn(f"{table.file.path}: the bounds are taken to lie one standard deviation below and above the velocity")
+    return (high - low) / 2
+
+
 def label_column(table: Table, name: str) -> list[Any]:
     """Return the wave, the mode, the kind or the period of each row."""
-    if name == "mode" and "crustal" in (words := table.words(name)):
+    if name == "mode" and NAMED_MODES.keys() & (words := table.words(name)):
         rows = zip(table.lines, words, strict=True)
-        return [CRUSTAL_MODE if word == "crustal" else table.file.number(line, name, word) for line, word in rows]
+        return [NAMED_MODES.get(word) or table.file.number(line, name, word) for line, word in rows]
     if name in ("mode", "period"):
         return list(table.numbers(name).tolist())
     return [_ABBREVIATIONS.get(word, word) for word in table.words(name)]

@@ -10,11 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcdisp.earth.checks import MOST_DATA
+from hpcdisp.earth.checks import MOST_DATA, Floats
 from hpcdisp.earth.curve import UNITS, VELOCITY_KINDS, Curve, is_velocity, mode_labels
 from hpcdisp.errors import warn
 from hpcdisp.formats.curves import geopsy_curves, matlab, mineos_modes, observables, seis_filo
-from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, label_columns, periods_of, velocities_of
+from hpcdisp.formats.curves.curve_columns import (
+    CURVE_COLUMNS,
+    SUBSTITUTES,
+    errors_between_bounds,
+    label_columns,
+    periods_of,
+    velocities_of,
+)
 from hpcdisp.formats.curves.stated_data import Data, as_curve
 from hpcdisp.formats.curves.surf96 import format_surf96, is_surf96, parse_surf96
 from hpcdisp.formats.text.csv_tables import write_csv
@@ -29,8 +36,9 @@ _WITHOUT_HEADER = {
     2: ("period", "velocity"),
 }
 _WANTED = (
-    "wave, mode, kind, period_s or frequency_hz, velocity_km_s or _m_s or slowness_s_m, and error_km_s; or in place of"
-    " the velocity hv, zh, log10_hv, admittance_m_per_pa or _km_per_gpa, or compliance_per_pa or _per_gpa"
+    "wave, mode, kind, period_s or frequency_hz or wavelength_m, velocity_km_s or _m_s or slowness_s_m, and error_km_s;"
+    " or in place of the velocity hv, zh, log10_hv, admittance_m_per_pa or _km_per_gpa,"
+    " or compliance_per_pa or _per_gpa"
 )
 # This is the header of swprepost's files, whose units are SI.
 _SWPREPOST = re.compile(r"#\s*frequency\W+velocity\W+velstd\W*$", re.IGNORECASE)
@@ -48,6 +56,8 @@ def read_curve(
 
     The format is told from the content. A table has the columns wave, mode, kind, period_s, velocity_km_s and
     error_km_s, or its header says which others it has. A file with no errors gets 1 % of each velocity, with a warning.
+    Phase velocities may be given against wavelength_m or wavelength_km, as for `Curve.from_wavelengths`, and a lower
+    and an upper bound may stand for the error.
 
     A table may also hold ellipticity (headed hv, zh or log10_hv), admittance and compliance, as rows of those kinds or
     as columns of their own. Their errors are 5 % if the file has none.
@@ -59,6 +69,7 @@ def read_curve(
         path: The file, which may be compressed with gzip.
         wave: "rayleigh" or "love".
         mode: The number of the mode. 0 is the fundamental, and "crustal" the wave of the crust under floating ice.
+            "unknown" leaves the modes of the velocities for the inversion to find, even if the file has numbers.
         kind: "phase", "group", "ellipticity", "admittance" or "compliance".
         columns: The names and units of a table's columns in place of its header, such as
             "frequency_hz,velocity_m_s,error_m_s" or "period_s,log10_hv,error". A "-" stands for a column that is not
@@ -134,16 +145,35 @@ def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Da
     file = table.file
     if not table.headings and "wave" in table and is_number(table.rows[0][0]):
         raise file.error(table.lines[0], f"six columns with no header are taken as {_WANTED}; name the `columns`")
-    period = periods_of(table, _WANTED)
+    by_wavelength = "wavelength" in table and not ("period" in table or "frequency" in table)
+    axis = table.numbers("wavelength") if by_wavelength else periods_of(table, _WANTED)
+    table = _with_mean_as_velocity(table)
     if observables.is_needed(table, kind):
-        return observables.parse(table, period, kind, named=bool(columns))
+        parts = observables.parse(table, axis, kind, named=bool(columns))
+    else:
+        parts = _parse_velocities(table, axis, kind, named=bool(columns))
+    return [replace(part, by_wavelength=by_wavelength) for part in parts]
+
+
+def _with_mean_as_velocity(table: Table) -> Table:
+    """Return the table with a column such as c_mean as its velocity, if it has no other values."""
+    others = ("velocity", "slowness", "value", *observables.FORM_NAMES)
+    if "mean" not in table or any(name in table for name in others):
+        return table
+    return replace(
+        table, positions={"velocity" if name == "mean" else name: at for name, at in table.positions.items()}
+    )
+
+
+def _parse_velocities(table: Table, period: Floats, kind: str | None, *, named: bool) -> list[Data]:
+    file = table.file
     observables.warn_of_unread(table)
     if table.headings:
         # The rest is a dispersion curve, which has fewer known columns and only one of errors.
-        header = Header.of(table.header_line, table.headings, CURVE_COLUMNS)
+        header = Header.of(table.header_line, table.headings, CURVE_COLUMNS | SUBSTITUTES)
         if header.twice:
             raise file.error(table.header_line, f"two columns give the {header.twice}")
-        table = replace(table, positions=header.positions, divisors=header.divisors)
+        table = _with_mean_as_velocity(replace(table, positions=header.positions, divisors=header.divisors))
     # Columns named for their kind, as `hpcdisp forward` prints them, may stand for the velocity.
     kinds = [] if "velocity" in table else [name for name in VELOCITY_KINDS if name in table]
     if "velocity" in table and "group" in table and "kind" not in table:
@@ -161,7 +191,11 @@ def _parse_table(table: Table, columns: str | None, kind: str | None) -> list[Da
         )
         for name in kinds or ["velocity"]
     ]
-    if parts[0].error is None and len(table.headings) > len(table.positions) and not columns:
+    if parts[0].error is None and len(parts) == 1 and "low" in table and "high" in table:
+        source = next(name for name in (*kinds, "velocity", "low") if name in table)
+        return [replace(parts[0], error=errors_between_bounds(table, parts[0].velocity, source))]
+    read = table.positions.keys() - {"mean", "low", "high"}
+    if parts[0].error is None and len(table.headings) > len(read) and not named:
         # A column that was not recognised may be the errors, which must not give way to a default.
         table.require(["error"], _WANTED)
     return parts

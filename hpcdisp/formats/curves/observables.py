@@ -14,7 +14,7 @@ import numpy as np
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import KINDS, SEAFLOOR_KINDS, VELOCITY_KINDS
 from hpcdisp.errors import warn
-from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, ERROR_NAMES, label_column, label_columns
+from hpcdisp.formats.curves.curve_columns import CURVE_COLUMNS, ERROR_NAMES, SUBSTITUTES, label_column, label_columns
 from hpcdisp.formats.curves.stated_data import Data, reciprocal
 from hpcdisp.formats.text.column_units import ADMITTANCE, COMPLIANCE, SPEED, Units
 from hpcdisp.formats.text.decoding import is_number
@@ -64,6 +64,7 @@ _FORMS = {
         "compliance", Column(("compliance", "normalisedcompliance", "normalizedcompliance"), COMPLIANCE)
     ),
 }
+FORM_NAMES = tuple(_FORMS)
 _RATIOS = [name for name, form in _FORMS.items() if form.kind not in VELOCITY_KINDS]
 # The columns that hold values of whatever kind the row or the user says.
 _UNNAMED = {"value": Column(("value",)), "velocity": CURVE_COLUMNS["velocity"]}
@@ -81,6 +82,7 @@ def _error_column(column: Column) -> Column:
 
 COLUMNS = {
     **CURVE_COLUMNS,
+    **SUBSTITUTES,
     "error": Column(CURVE_COLUMNS["error"].names, _ALL_UNITS, repeats=True),
     "unit": Column(("unit", "units")),
     **_UNNAMED,
@@ -198,8 +200,9 @@ def _error_columns(table: Table, sources: list[str]) -> dict[str, int]:
 
 def _refuse_unknown_numbers(table: Table, errors: dict[str, int]) -> None:
     """Refuse a column of numbers that was not recognised, since it may be errors that would give way to a default."""
+    read = [index for name, index in table.positions.items() if name == "wavelength" or name not in SUBSTITUTES]
     for index, (heading, field) in enumerate(zip(table.headings, table.rows[0], strict=False)):
-        if index not in (*table.positions.values(), *errors.values()) and (is_number(field) or not field):
+        if index not in (*read, *errors.values()) and (is_number(field) or not field):
             cause = f"the column {heading} is not known, and may be the errors that are lacking; name the `columns`"
             raise table.file.error(table.header_line, cause)
 

@@ -1,16 +1,18 @@
 """Dispersion data as a file states them, and the curve that they make once the rest is filled in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, check_rows
 from hpcdisp.earth.curve import (
     CRUSTAL_MODE,
     KINDS,
+    NAMED_MODES,
+    UNKNOWN_MODE,
     VELOCITY_KINDS,
     Curve,
     is_velocity,
@@ -43,17 +45,23 @@ class Data:
     labels: Mapping[str, Any] = field(default_factory=dict)
     # Whether they come from a plain table, whose columns may not be what they are taken for.
     guessed: bool = False
+    # Whether `period` holds wavelengths in km, at which the errors are given.
+    by_wavelength: bool = False
 
 
 def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, choose: bool = False) -> Curve:
     """Return the curve of a file's data, with the wave, mode, kind and errors that the file lacks filled in.
 
     A label that is `given` stands in where the file has none. Where the file has one the two must agree, unless
-    `choose` is set, which keeps only the data that agree.
+    `choose` is set, which keeps only the data that agree. The mode "unknown" otherwise replaces that of every
+    velocity.
     """
     given = {name: value for name, value in given.items() if value is not None}
-    if given.get("mode") == "crustal":
-        given["mode"] = CRUSTAL_MODE
+    if isinstance(mode := given.get("mode"), str):
+        given["mode"] = NAMED_MODES.get(mode, mode)
+    if mode == "unknown" and not choose:
+        del given["mode"]
+        parts = [_of_unknown_mode(part, given) for part in parts]
     curves = [_part_as_curve(path, part, given) for part in parts]
     curve = join_curves(curves)
     for name, value in given.items():
@@ -78,6 +86,13 @@ def as_curve(path: Path, parts: Sequence[Data], given: Mapping[str, Any], *, cho
     return curve
 
 
+def _of_unknown_mode(part: Data, given: Mapping[str, Any]) -> Data:
+    labels = {**_USUAL, **given, **part.labels}
+    return replace(
+        part, labels={**part.labels, "mode": np.where(is_velocity(labels["kind"]), UNKNOWN_MODE, labels["mode"])}
+    )
+
+
 def _part_as_curve(path: Path, part: Data, given: Mapping[str, Any]) -> Curve:
     labels = {**_USUAL, **given, **part.labels}
     velocities = bool(is_velocity(labels["kind"]).all())
@@ -87,10 +102,22 @@ def _part_as_curve(path: Path, part: Data, given: Mapping[str, Any]) -> Curve:
         (DEFAULT_ERROR if velocities else _DEFAULT_RATIO_ERROR) * part.velocity if part.error is None else part.error
     )
     with in_file(path, part.lines):
-        curve = Curve(part.period, part.velocity, error, **labels)
+        curve = (
+            _by_wavelength(part, error, labels)
+            if part.by_wavelength
+            else Curve(part.period, part.velocity, error, **labels)
+        )
         if part.guessed and velocities:
             check_velocities(curve)
     return curve
+
+
+def _by_wavelength(part: Data, error: Floats, labels: Mapping[str, Any]) -> Curve:
+    kind = np.broadcast_to(labels["kind"], len(error))
+    cause = "only a phase velocity turns a wavelength into a period, so data of the kind {kind} need their periods"
+    check_rows("datum", [(kind != "phase", cause)], kind=kind)
+    curve = Curve.from_wavelengths(part.period, part.velocity, error, wave=labels["wave"], mode=labels["mode"])
+    return replace(curve, error=error) if part.error is None else curve
 
 
 def warn_of_no_errors(path: Path, unread: Sequence[str] = ()) -> None:

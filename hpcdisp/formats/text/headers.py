@@ -17,13 +17,14 @@ from hpcdisp.formats.text.fields import (
 )
 
 _BRACKETS = re.compile(r"(?<! ) *+[(\[]([^)\]]{0,30})[)\]]")
-# Superscripts, and the two characters for the prefix micro.
-_LOOKALIKES = str.maketrans("³¹\u00b5\u03bc", "31uu")
+# Superscripts, and the two characters for the prefix micro, and the letter for a wavelength.
+_LOOKALIKES = {**str.maketrans("³¹\u00b5\u03bc", "31uu"), ord("λ"): "lambda"}
 # These quantities mark a header even where no reader takes them, or takes them only with a unit.
-_MARKS_HEADER = re.compile(r"f$|f?hz$|freq|slowness")
+_MARKS_HEADER = re.compile(r"f$|f?hz$|freq|slowness|wavelength|lambda")
 # These names of columns are as likely to be words of a title.
 _PROSE = {"wave", "mode", "kind", "phase", "group", "velocity", "slow", "p", "top", "depth", "vs", "station", "site"}
 _PROSE |= {"value", "unit", "units", "ellipticity", "admittance", "compliance"}
+_PROSE |= {"wavelength", "wavelengths", "mean", "average", "low", "lower", "min", "up", "upper", "high", "max"}
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 from hpcdisp.common.randomness import Stream, random_numbers
 from hpcdisp.common.variables import SPEED, Variable
 from hpcdisp.earth.checks import Floats, Mask
-from hpcdisp.earth.curve import WAVES, Curve, branches
+from hpcdisp.earth.curve import WAVES, Curve
 from hpcdisp.earth.model import Model, seafloor
 from hpcdisp.errors import InputError
-from hpcdisp.forward.prediction import predict
+from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.appraisal.calibration import MOST_DRAWS, Calibration
 from hpcdisp.invert.appraisal.coverage import counted_depths, score_method, speed_of, vs_below_seafloor
 from hpcdisp.invert.appraisal.perturbed_truths import FAMILIES, UNDERSTATEMENT, Family, Perturbation
@@ -137,7 +137,7 @@ class OutsideCalibration(Calibration):
         for _ in range(MOST_DRAWS):
             with suppress(InputError):
                 true = self._perturbation.draw(family, random)
-                return true, with_values(curve, predict(true, curve.period, branches(curve)).velocity)
+                return true, with_values(curve, CurveSolver(curve).predict(true).values)
         raise InputError(
             f"none of {MOST_DRAWS} models of the family {family} is physical and traps all the data's modes"
         )

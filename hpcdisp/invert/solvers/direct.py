@@ -10,11 +10,10 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.curve import is_velocity
-from hpcdisp.earth.model import Model, outer_rows
+from hpcdisp.earth.model import Model, outer_layers, outer_rows
 from hpcdisp.errors import InputError
 from hpcdisp.forward import layered
 from hpcdisp.forward.many import predict_tables
-from hpcdisp.forward.prediction import predict
 from hpcdisp.forward.sampler_sphere import TOLERANCE, SamplerSphere
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.objective import Objective, State
@@ -91,20 +90,21 @@ class Misfit:
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the values [datum, model], and each model's cut-off velocity, which is NaN if it is not physical."""
         objective = self._fitted
-        periods, parameters, start = objective.curve.period, objective.parameters, objective.parameters.basis.model
+        forward, parameters, start = objective.forward, objective.parameters, objective.parameters.basis.model
         if layered.takes(start, start.earth):
             tables = parameters.tables(x)
-            values, layers = predict_tables(tables, start, periods, objective.branches)
+            layers = outer_layers(tables, start.earth, start.radius)
+            values = forward.values(lambda *data: predict_tables(tables, start, *data)[0])
             return values, np.where(layers > 0, tables[2, layers - 1, np.arange(len(layers))], np.nan)
-        values, cut_off = np.full((len(periods), x.shape[1]), np.nan), np.full(x.shape[1], np.nan)
+        values, cut_off = np.full((len(objective.curve), x.shape[1]), np.nan), np.full(x.shape[1], np.nan)
         for number, columns in enumerate(parameters.columns(x).transpose(2, 0, 1)):
             with suppress(InputError):
                 model = parameters.model_of(columns)
                 if self.sphere:
-                    values[:, number] = self.sphere(model)
+                    values[:, [number]] = forward.nearest(self.sphere(model)[:, None])
                 else:
                     guesses = objective.guesses(x[:, number], objective.origin)
-                    values[:, number] = predict(model, periods, objective.branches, guesses=guesses).velocity
+                    values[:, number] = forward.predict(model, guesses=guesses).values
                 cut_off[number] = model.vs[outer_rows(model) - 1]
         return values, cut_off
 
@@ -126,8 +126,9 @@ def cost_of(residual: Floats, norm: str) -> Floats:
 
 def sphere_for(objective: Objective, reference: Model) -> SamplerSphere | None:
     """Return a corrected sphere whose error is a small share of the fitted data's, or None if there can be none."""
-    curve = objective.fitted_part().curve
-    if not (velocity := is_velocity(curve.kind)).any():
+    forward = objective.fitted_part().forward
+    curve = forward.candidates
+    if forward.interpolates or not (velocity := is_velocity(curve.kind)).any():
         return None
     tolerance = min(TOLERANCE, _SHARE_OF_ERROR * float((curve.error / curve.value)[velocity].min()))
     if tolerance < TOLERANCE / 4:

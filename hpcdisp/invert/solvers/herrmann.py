@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hpcdisp.earth.checks import FASTEST, SLOWEST, Floats, check_kernel_size
-from hpcdisp.earth.curve import CRUSTAL_MODE, Curve, branches, is_velocity
+from hpcdisp.earth.curve import Curve, branches, is_velocity
 from hpcdisp.earth.model import Model, is_dispersive, layer_table
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.errors import InputError, warn
 from hpcdisp.forward import core, layered
+from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.forward.prediction import is_layered, predict
 from hpcdisp.invert.data_errors import DataErrors
@@ -77,10 +78,14 @@ class DampedProblem:
         check_kernel_size(len(self.layers.start), len(self.curve))
 
     @cached_property
+    def forward(self) -> CurveSolver:
+        return CurveSolver(self.curve)
+
+    @cached_property
     def suits_core(self) -> bool:
-        """Whether the data are what the Fortran core takes: velocities of numbered modes, with independent errors."""
-        plain = is_velocity(self.curve.kind) & (self.curve.mode != CRUSTAL_MODE)
-        return bool(plain.all()) and self.errors.are_independent
+        """Whether the Fortran core takes the data: velocities of numbered modes, independent and not very many."""
+        plain = is_velocity(self.curve.kind) & (self.curve.mode >= 0)
+        return bool(plain.all()) and self.errors.are_independent and not self.forward.interpolates
 
     def core_arguments(self, observed: Floats) -> tuple[Any, ...]:
         """Return the problem as the Fortran core takes it, with these velocities in place of the curve's."""
@@ -200,12 +205,12 @@ def solve(
     problem: DampedProblem, observed: Floats, damping: float, iterations: int, *, appraise: bool = False
 ) -> Solution:
     """Fit these values. The resolution and the errors are found only if the solution is to be appraised."""
-    curve, layers, errors = problem.curve, problem.layers, problem.errors
+    forward, layers, errors = problem.forward, problem.layers, problem.errors
     if is_layered(layers.start) and problem.suits_core:
         appraised = int(layers.free.sum()) if appraise else 0
         arrays = core.routines().invert_damped(*problem.core_arguments(observed), damping, iterations, appraised)
     else:
-        arrays = herrmann_general.invert(curve, layers, errors, observed, damping, iterations, appraise)
+        arrays = herrmann_general.invert(forward, layers, errors, observed, damping, iterations, appraise)
     solution = Solution(*arrays)
     if solution.missing[0] == len(observed):
         raise traps_nothing(problem.layers.start)

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import Curve, branches
 from hpcdisp.earth.model import core_table, velocities
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE
 from hpcdisp.errors import InputError
-from hpcdisp.forward.prediction import predict
+from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.algebra import cholesky, norms, product
 from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.fit_scale import FitScale, Scale, SmoothScale, nears_a_pole
@@ -25,15 +24,21 @@ _MOST_HALVINGS = 12
 
 
 def invert(
-    curve: Curve, layers: Layers, errors: DataErrors, observed: Floats, damping: float, iterations: int, appraise: bool
+    forward: CurveSolver,
+    layers: Layers,
+    errors: DataErrors,
+    observed: Floats,
+    damping: float,
+    iterations: int,
+    appraise: bool,
 ) -> tuple[Any, ...]:
     """Return the fields of a `Solution`. Near a pole of H/V, the first half of the steps are on the smooth scale."""
 
     def whitened_residual(state: State) -> Floats:
         return errors.whiten(state.residual(observed, scale, counted))
 
-    exact = FitScale.of(curve)
-    state = _evaluate(curve, exact, layers, layers.start.vs[layers.free], None)
+    exact = FitScale.of(curve := forward.curve)
+    state = _evaluate(forward, exact, layers, layers.start.vs[layers.free], None)
     counted, states, steps = state.trapped, [state], np.zeros(iterations + 1)
     stages: list[tuple[Scale, int]] = [(exact, iterations)]
     if nears_a_pole(curve, state.predicted):
@@ -42,13 +47,15 @@ def invert(
     gain = np.zeros((len(state.x), len(curve)))
     for scale, last in stages:
         if len(stages) > 1:
-            state = _evaluate(curve, scale, layers, state.x, state.phase)
+            state = _evaluate(forward, scale, layers, state.x, state.phase)
         for iteration in range(len(states), 1 + last * counted.any()):
             jacobian, residual = errors.whiten(state.jacobian), whitened_residual(state)
             inverse = _inverse(jacobian, layers, damping)
             for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
                 try:
-                    trial = _evaluate(curve, scale, layers, state.x + length * product(inverse, residual), state.phase)
+                    trial = _evaluate(
+                        forward, scale, layers, state.x + length * product(inverse, residual), state.phase
+                    )
                 except InputError:
                     continue
                 if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
@@ -70,18 +77,18 @@ def invert(
     return core_table(state.model), state.predicted, misfit, steps, missing, resolution, norms(np.stack(gains, axis=1))
 
 
-def _evaluate(curve: Curve, scale: Scale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
+def _evaluate(forward: CurveSolver, scale: Scale, layers: Layers, x: Floats, guesses: Floats | None) -> State:
     start, free = layers.start, layers.free
     vp, vs = start.vp.copy(), start.vs.copy()
     vp[free], vs[free] = start.vp[free] / start.vs[free] * x, x
     within = vp.clip(*BROCHER_RANGE)
     model = layers.model(vp, vs, np.where(layers.density_follows, polyval(within, BROCHER_DENSITY), start.rho))
-    prediction = predict(model, curve.period, branches(curve), kernels=True, guesses=guesses)
+    prediction = forward.predict(model, kernels=True, guesses=guesses)
     by_log = velocities(model) * [[1], [1], [1], [1], [0], [0]]
     by_log[5] = vp * polyval(within, polyder(BROCHER_DENSITY)) * (layers.density_follows & (vp == within))
-    error = scale.error_at(prediction.velocity)
-    jacobian = (prediction.kernels[1:] * by_log[:, None]).sum(axis=0)[:, free] / x / error[:, None]
-    return State(x, model, prediction.velocity, jacobian, prediction.phase)
+    error = scale.error_at(prediction.values)
+    jacobian = prediction.at_data((prediction.kernels[1:] * by_log[:, None]).sum(axis=0)[:, free] / x) / error[:, None]
+    return State(x, model, prediction.values, jacobian, prediction.phase)
 
 
 def _inverse(jacobian: Floats, layers: Layers, damping: float) -> Floats:

@@ -16,7 +16,8 @@ from hpcdisp.report import style
 from hpcdisp.report.inversion.profile_figures import mark_interfaces
 from hpcdisp.report.plates import Plate, ReportedStage
 from hpcdisp.report.style import MISFIT_LABEL, depth_axis, layer_edges, new_figure, plain_log_ticks, staircase
-from hpcdisp.results.stored import load_curve, load_model
+from hpcdisp.results.inversion.assigned_modes import load_assigned_curve
+from hpcdisp.results.stored import load_model
 from hpcdisp.runtime.store import Group
 
 _KERNEL_PERIODS, _KERNEL_BRANCHES = 5, 6
@@ -31,7 +32,7 @@ _SYMBOLS = {
 
 def kernels_plate(group: Group) -> Plate:
     """Return the plate of the final model's sensitivity kernels, at a few periods of each branch."""
-    curve, trapped = load_curve(group), ~np.isnan(group["predicted"])
+    curve, trapped = load_assigned_curve(group), ~np.isnan(group["predicted"])
     periods = [(branch, np.unique(curve.period[rows[trapped[rows]]])) for branch, rows in branches(curve).items()]
     periods = [(branch, values) for branch, values in periods if len(values)]
     caption = (

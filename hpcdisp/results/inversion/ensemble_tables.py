@@ -87,10 +87,12 @@ def _profile(ensemble: Ensemble, std: dict[str, str]) -> Columns:
 
 
 def _fit(ensemble: Ensemble) -> Columns:
-    columns = _take(ensemble, _LABELS) | {"mode": mode_labels(ensemble["mode"])}
+    columns = _take(ensemble, _LABELS) | {"mode": mode_labels(ensemble.get("assigned_mode", ensemble["mode"]))}
     names = [name for name in ("observed", "error", "predicted") if name in ensemble]
     columns |= value_columns(columns["kind"], {(f"{name}_km_s", name): ensemble[name] for name in names})
-    return columns | _take(ensemble, {"noise_scale": "noise_scale"})
+    if "assigned_mode" in ensemble:
+        columns |= {"given_mode": mode_labels(ensemble["mode"]), "mode_is_doubtful": ensemble["mode_is_doubtful"]}
+    return columns | _take(ensemble, {"noise_scale": "noise_scale", "wavelength_km": "wavelength"})
 
 
 def _iterations(ensemble: Ensemble) -> Columns:

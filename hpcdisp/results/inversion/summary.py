@@ -13,7 +13,7 @@ from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.invert import diagnostics
 from hpcdisp.invert.diagnostics import PLAUSIBLE_VS
 from hpcdisp.invert.objective import describe_missing
-from hpcdisp.results.inversion import misfit_remarks
+from hpcdisp.results.inversion import assigned_modes, misfit_remarks
 from hpcdisp.results.inversion.ensembles import cell_blocks, load_ensemble, method_of
 from hpcdisp.results.stored import load_curve, load_start
 from hpcdisp.runtime.records import count_failures
@@ -35,7 +35,7 @@ def summarise_curve(group: Group) -> list[str]:
             lines.append(f"by kind of data: {', '.join(f'{kind} {misfit:.2f}' for kind, misfit in misfits.items())}")
         if "gc" in ensemble:
             lines.append(f"normalised RMS misfit of the azimuthal terms: {diagnostics.azimuthal_misfit(ensemble):.2f}")
-        lines += method_of(group).summary(ensemble)
+        lines += assigned_modes.summary(group) + method_of(group).summary(ensemble)
     if "member_vs" in ensemble:
         lines.append(f"{group['members_used']} realisations in the statistics, {group['members_lacking']} lacking")
         if group["members_used"] > 1:
@@ -60,7 +60,7 @@ def remarks_on_fit(group: Group) -> list[str]:
     ensemble = load_ensemble(group)
     curve = load_curve(group)
     remarks = [describe_missing(curve, ensemble["predicted"]), buried_fluid_remark(load_start(group), branches(curve))]
-    remarks += misfit_remarks.of_curve(group)
+    remarks += [*misfit_remarks.of_curve(group), *assigned_modes.remarks(group)]
     if diagnostics.has_not_mixed(ensemble):
         remarks.append(
             f"the walks disagree (R-hat = {group['rhat']:.2f}), so the posterior is not to be trusted;"

@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any, Literal
 
 from hpcdisp.common.settings import Finite
-from hpcdisp.earth.curve import AzimuthalTerms, Curve, join_curves, join_terms
+from hpcdisp.earth.curve import UNKNOWN_MODE, AzimuthalTerms, Curve, join_curves, join_terms
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError, SettingError, about_setting, warn
 from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
@@ -13,6 +13,7 @@ from hpcdisp.invert.curve_start import check_water, start_from_curve
 from hpcdisp.invert.method import Method, MethodSettings, Randomness
 from hpcdisp.invert.problem import Problem
 from hpcdisp.results import stored
+from hpcdisp.results.inversion.assigned_modes import store_modes
 from hpcdisp.results.inversion.ensembles import load_ensemble
 from hpcdisp.results.inversion.statistics import summarise_members
 from hpcdisp.runtime.store import Group
@@ -80,6 +81,8 @@ class Invert(MethodStage[InvertSettings]):
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
         stored.store_curve(group, self._curve(group, earlier), self._azimuthal_terms(group))
         stored.store_model(group, self._start(group, earlier), "the starting model", "initial_")
+        if self.method_settings.error_correlation and UNKNOWN_MODE in group["mode"]:
+            warn("data of unknown mode belong to no branch, so their errors are taken as independent")
         method = self.method(group)
         try:
             method.check()
@@ -106,6 +109,7 @@ class Invert(MethodStage[InvertSettings]):
 
     def combine(self, group: Group) -> None:
         summarise_members(group)
+        store_modes(group)
         stored.store_arrays(group, self.method(group).derived(load_ensemble(group)))
 
     def _curve(self, group: Group, earlier: Sequence[Group]) -> Curve:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from hpcdisp.earth.curve import Curve, is_velocity
+from hpcdisp.earth.curve import UNKNOWN_MODE, Curve, is_velocity
 from hpcdisp.errors import InputError, SettingError, warn
 from hpcdisp.measure.merging import merge_curves
 from hpcdisp.results.measuring.stored_merges import PART_VARIABLES, load_parts, store_parts
@@ -45,6 +45,9 @@ class Merge(Stage[MergeSettings]):
                     raise InputError("the result holds no curve", path=path)
                 self._curves[entry.file] = load_curve(with_curve[-1])
                 self._synthetic |= with_curve[-1].attribute("synthetic", 0)
+        for name, curve in self._curves.items():
+            if UNKNOWN_MODE in curve.mode:
+                raise InputError("data of unknown mode cannot be merged; give all the files to `invert`", path=name)
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
         known = {stage.name: stage for stage in earlier}
