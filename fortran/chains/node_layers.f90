@@ -76,7 +76,8 @@ contains
       end do
    end subroutine cut_into_slabs
 
-   !> Give the rows(column, depth) of the model at rising depths in km below its seafloor.
+   !> Give the rows(column, depth) of the model at rising depths in km below its seafloor. Above the seafloor, depths
+   !> stretch with the water and the ice.
    pure subroutine profile_at(prior, sample, depths, rows)
       type(prior_t), intent(in) :: prior
       type(sample_t), intent(in) :: sample
@@ -87,6 +88,7 @@ contains
       integer :: above(fields), c, i
 
       thickness = cell_thicknesses(prior, sample)
+      thickness(:prior%seafloor) = prior%thickness(:prior%seafloor)
       cell_top = -sum(thickness(:prior%seafloor))
       above = 0
       c = 1

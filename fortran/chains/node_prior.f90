@@ -22,7 +22,7 @@ module hpcdisp_node_prior
    type, public :: prior_t
       !> The positions between which nodes lie, and that of the seafloor.
       integer :: top, bottom, seafloor
-      !> The columns of the layers' table, and 1 if Vs may only increase with depth.
+      !> The columns of the layers' table, and the position below which Vs may only increase with depth.
       integer :: columns, increasing
       real(dp) :: reference_period, radius, least_ratio
       !> The least and the greatest ln Vs of a node.
@@ -124,9 +124,10 @@ contains
             end do
          end associate
       end do
-      associate (vs => sample%field(of_vs)%value(:sample%field(of_vs)%count))
-         if (any(vs < prior%limits(1) .or. vs > prior%limits(2))) return
-         if (prior%increasing /= 0 .and. any(vs(2:) < vs(:size(vs) - 1))) return
+      associate (vs => sample%field(of_vs)%value, position => sample%field(of_vs)%position, &
+                 n => sample%field(of_vs)%count)
+         if (any(vs(:n) < prior%limits(1) .or. vs(:n) > prior%limits(2))) return
+         if (any(vs(2:n) < vs(:n - 1) .and. position(:n - 1) >= prior%increasing)) return
       end associate
       is_allowed = all(cell_thicknesses(prior, sample) >= prior%thickness/1.0e4_dp)
    end function is_allowed

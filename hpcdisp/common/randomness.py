@@ -20,6 +20,8 @@ class Stream(IntEnum):
     RESAMPLE = 9
     CHECKERBOARD = 10
     CLUSTERS = 11
+    LADDER = 12
+    PRIOR = 13
 
 
 def random_numbers(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

@@ -15,6 +15,7 @@ METHODS = {
     "na": "hpcdisp.invert.methods.na.NeighbourhoodAlgorithm",
     "anneal": "hpcdisp.invert.methods.anneal.Annealing",
     "gridsearch": "hpcdisp.invert.methods.gridsearch.GridSearch",
+    "mcmc": "hpcdisp.invert.methods.mcmc.TransdimensionalMcmc",
 }
 
 

@@ -1,0 +1,175 @@
+"""What the sampler's prior has in each cell: the median and the spread of the nodes, and what follows from Vs.
+
+fortran/chains/node_prior.f90 and node_layers.f90 turn these and a sample's nodes into a model.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Integers, Mask
+from hpcdisp.earth.knots import sample
+from hpcdisp.earth.model import Model, is_earth, losses, velocities
+from hpcdisp.earth.scaling import usual_density, usual_vp
+from hpcdisp.invert.chains.compiled import exp, log
+from hpcdisp.invert.chains.settings import McmcSettings
+from hpcdisp.invert.chains.units import TRANSITION_ZONE, Stack
+from hpcdisp.invert.problem import Problem
+
+# These agree with fortran/chains/node_prior.f90.
+FLUID, FIXED, FREE, LAWFUL = range(4)
+VS_MEAN, VS_STD, _, RATIO_STD, _, XI_STD, BASE_VS, BASE_RATIO, BASE_RHO, BASE_XI = range(10)
+
+# The deviation of Vs against Vs in km/s. Slow ground varies far more from place to place than fast rock does.
+_VS_DEVIATION = ((1.0, 2.0, 3.0, 3.6, 4.2), (0.45, 0.33, 0.2, 0.13, 0.11))
+_MANTLE_DEVIATION, _ICE_DEVIATION, _FIRN_DEVIATION, _SLOWEST_ICE = 0.065, 0.04, 0.25, 1.6
+# The deviation of Vp/Vs above its floor, against Vs. Soil on land may be dry or full of water, if no model says which.
+_RATIO_DEVIATION = ((0.5, 2.0, 3.0), (0.35, 0.3, 0.2))
+_MANTLE_RATIO_DEVIATION, _SOIL_RATIO_DEVIATION = 0.12, ((0.5, 1.5), (1.0, 0.0))
+# The Vs in km/s of sediment that the starting model lacks, on land and under water.
+_ADDED_VS = (1.6, 0.5)
+# Below this depth in km, and below the deepest node, the Earth's mantle is that of the starting model.
+_LOWER_MANTLE = 650.0
+# The laws are tabulated at these ln Vs. Above the last two speeds in km/s, Vp/Vs and the density no longer change.
+_LAW_AT, _SOFTEST_ROCK, _DENSEST_CRUST = np.linspace(-5, 2.5, 76), 3.0, 4.1
+# The places within a cell at which the starting model is sampled.
+_SHARES = (np.arange(8) + 0.5) / 8
+
+
+@dataclass(frozen=True, eq=False)
+class CellValues:
+    """The arrays are [quantity, cell], but for `laws`, which is [(ln Vs, ln of Vp/Vs above its floor, ln density), ...]."""
+
+    nature: Integers
+    at_top: Floats
+    rise: Floats
+    laws: Floats
+    # The floor of Vp/Vs.
+    least_ratio: float
+
+    @classmethod
+    def of(cls, problem: Problem, settings: McmcSettings, stack: Stack, frees_anisotropy: bool) -> "CellValues":
+        start, feet = problem.start, np.append(stack.tops[1:], stack.tops[-1])
+        depths = stack.tops[:, None] + (feet - stack.tops)[:, None] * _SHARES
+        units = [stack.unit_at(middle) for middle in depths.mean(axis=1)]
+        names, added = np.array([unit.name for unit in units]), np.array([unit.is_added for unit in units])
+        nature = _natures(start, settings, stack, names, depths.mean(axis=1))
+        solid, free = nature != FLUID, nature >= FREE
+
+        columns = sample(start, np.vstack([velocities(start), losses(start)]), depths.ravel()).reshape(8, *depths.shape)
+        vpv, vph, vsv, vsh, eta, rho = columns[:6]
+        vsv, vsh = np.where(vsv > 0, [vsv, vsh], 1)
+        vs, xi, phi = np.sqrt((2 * vsv**2 + vsh**2) / 3), (vsh / vsv) ** 2, vph / vpv
+        vs[added] = _ADDED_VS[stack.seafloor > 0]
+        vpv[added] = usual_vp(vs[added])
+        rho[added], xi[added], phi[added], eta[added] = usual_density(vpv[added]), 1, 1, 1
+        ratio = np.where(free[:, None] & (settings.vp_vs is not None), settings.vp_vs or 0, vpv / vs)
+        least = min(math.sqrt(2), (2 / math.sqrt(3) + ratio[solid].min()) / 2)
+
+        laws = _laws(settings, least)
+        by_law = np.array([np.interp(log(vs), laws[0], law) for law in laws[1:]]) * (nature == LAWFUL)[:, None]
+        excess = log(np.where(solid[:, None], np.maximum(ratio - least, 1e-3), vpv)) - by_law[0]
+        mean, trend = _mean_and_trend(start, settings, stack, names, depths, log(vs))
+        median = exp(mean)
+        values = [
+            mean,
+            _vs_deviation(settings, names, depths, median),
+            0 * mean,
+            _ratio_deviation(problem, settings, stack, names, median, ratio / np.maximum(ratio - least, 1e-3)),
+            0 * mean,
+            0 * mean + settings.anisotropy_deviation,
+            np.where(free[:, None], trend, log(vs)),
+            excess,
+            log(rho) - by_law[1],
+            log(xi) * ~(free & frees_anisotropy)[:, None],
+            phi,
+            eta,
+            *columns[6:],
+        ]
+        at_top, rise = _lines(np.array(values))
+        # Only the trend has a gradient that the solver is given. A spread or a loss must not pass through 0.
+        level = [VS_STD, RATIO_STD, BASE_RATIO, BASE_RHO, BASE_XI, -4, -3, -2, -1]
+        at_top[level] += rise[level] / 2
+        rise[level] = 0
+        return cls(nature, at_top, rise, laws, least)
+
+    def middles(self, quantity: int) -> Floats:
+        """Return a quantity at the middle of each cell."""
+        return np.asarray(self.at_top[quantity] + self.rise[quantity] / 2)
+
+
+def _natures(start: Model, settings: McmcSettings, stack: Stack, names: np.ndarray, middles: Floats) -> Integers:
+    nature = np.where(np.isin(names, ("ice", "mantle")), FREE, LAWFUL)
+    for top, foot in settings.fixed:
+        nature[(middles > top - 1e-9 * (middles == middles[-1])) & (middles < foot)] = FIXED
+    if is_earth(start):
+        nature[(names == "mantle") & (stack.tops >= max(stack.bottom, _LOWER_MANTLE))] = FIXED
+    return np.where(np.isin(names, ("water", "fluid")), FLUID, nature)
+
+
+def _laws(settings: McmcSettings, least: float) -> Floats:
+    soft, dense = (np.minimum(exp(_LAW_AT), limit) for limit in (_SOFTEST_ROCK, _DENSEST_CRUST))
+    ratio = log(usual_vp(soft) / soft - least) * (settings.vp_vs is None)
+    return np.array([_LAW_AT, ratio, log(usual_density(usual_vp(dense))) * (settings.density == "brocher")])
+
+
+def _mean_and_trend(
+    start: Model, settings: McmcSettings, stack: Stack, names: np.ndarray, depths: Floats, log_vs: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mean of the nodes' ln Vs, and what is added to them where the model has the start's shape.
+
+    The mantle's mean never decreases with depth, so that no lid or slow zone of the start is handed to the result.
+    """
+    mean = log_vs.copy()
+    mean[names == "mantle"] = _never_falling(log_vs[names == "mantle"].ravel()).reshape(-1, len(_SHARES))
+    if settings.prior_vs is not None:
+        mean = log(_at_depths(settings.prior_vs, depths))
+    shaped: Mask = stack.tops >= stack.bottom - 1e-9
+    if is_earth(start):
+        shaped |= (names == "mantle") & (depths.mean(axis=1) > TRANSITION_ZONE)
+    shaped[: np.flatnonzero(names != names[-1]).max(initial=-1) + 2] = False
+    last = np.argmax(shaped) - 1 if shaped.any() else -1
+    trend = np.where(shaped[:, None], log_vs - log_vs[last, -1], 0)
+    mean[shaped] = mean[last, -1]
+    return mean, np.maximum.accumulate(trend.ravel()).reshape(trend.shape) if settings.increasing else trend
+
+
+def _never_falling(values: Floats) -> Floats:
+    """Return the least-squares fit that never decreases."""
+    from scipy.optimize import isotonic_regression
+
+    return np.asarray(isotonic_regression(values).x) if len(values) else values
+
+
+def _at_depths(given: float | list[list[float]], depths: Floats) -> Floats:
+    return np.asarray(np.interp(depths, *np.transpose(given if isinstance(given, list) else [[0, given]])))
+
+
+def _vs_deviation(settings: McmcSettings, names: np.ndarray, depths: Floats, vs: Floats) -> Floats:
+    if settings.vs_deviation is not None:
+        return _at_depths(settings.vs_deviation, depths)
+    deviation = np.interp(vs, *_VS_DEVIATION)
+    deviation[names == "mantle"] = _MANTLE_DEVIATION
+    deviation[names == "ice"] = np.where(vs[names == "ice"] > _SLOWEST_ICE, _ICE_DEVIATION, _FIRN_DEVIATION)
+    return np.asarray(deviation)
+
+
+def _ratio_deviation(
+    problem: Problem, settings: McmcSettings, stack: Stack, names: np.ndarray, vs: Floats, leverage: Floats
+) -> Floats:
+    """Return the deviation of Vp/Vs above its floor. `leverage` is Vp/Vs over that part of it."""
+    if settings.vp_vs_deviation:
+        return np.asarray(np.minimum(settings.vp_vs_deviation * leverage, 1.5))
+    deviation = np.interp(vs, *_RATIO_DEVIATION)
+    if problem.start_is_from_curve and not stack.seafloor:
+        deviation = np.maximum(deviation, np.interp(vs, *_SOIL_RATIO_DEVIATION))
+    deviation[np.isin(names, ("ice", "mantle"))] = _MANTLE_RATIO_DEVIATION
+    return np.asarray(deviation)
+
+
+def _lines(values: Floats) -> tuple[Floats, Floats]:
+    """Return the value at a cell's top and the rise to its foot, of the line that fits [quantity, cell, share] best."""
+    centred, offsets = _SHARES - 0.5, values - values[..., :1]
+    rise = (offsets * centred).sum(axis=-1) / (centred**2).sum()
+    return values[..., 0] + offsets.mean(axis=-1) - rise / 2, rise

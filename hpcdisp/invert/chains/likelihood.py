@@ -1,0 +1,195 @@
+"""The likelihood of the sampler, in which the size and the correlation of each data set's errors are unknown.
+
+The covariance of a data set is the square of its scale times the stated variances, with the correlation of
+`DataErrors` at one of a few lengths. fortran/chains/likelihood.f90 evaluates what is prepared here.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats, Integers
+from hpcdisp.earth.curve import UNKNOWN_MODE, Curve, branch_name, branches, take_data
+from hpcdisp.earth.model import Model, surface_gravity
+from hpcdisp.invert.algebra import cholesky, product
+from hpcdisp.invert.chains.compiled import FORBIDDEN, packed
+from hpcdisp.invert.chains.data_rows import BranchRows
+from hpcdisp.invert.chains.settings import McmcSettings
+from hpcdisp.invert.chains.units import Stack
+from hpcdisp.invert.data_errors import Correlation, DataErrors
+from hpcdisp.invert.problem import Problem
+
+# The lengths of correlation in octaves that are tried, and their prior probabilities.
+OCTAVES, _OCTAVE_ODDS = (0.0, 0.25, 0.5, 1.0, 2.0), (0.6, 0.1, 0.1, 0.1, 0.1)
+# A branch with fewer data than this shares its noise with another of its wave and kind.
+_FEWEST_DATA = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Whitened:
+    """A branch at one length of correlation: the lower Cholesky factor of its rows' precision, or its diagonal."""
+
+    errors: DataErrors
+    root: Floats
+    # The least-squares rows are this matrix [row, datum] times the whitened data. It is None if the rows are the data.
+    projection: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The data sets of one curve, each of which is one or more branches."""
+
+    curve: Curve
+    stack: Stack
+    settings: McmcSettings
+    sets: list[list[BranchRows]]
+    levels: list[Correlation]
+    # These are [branch][level].
+    whitened: list[list[_Whitened]]
+    # A model like those of the posterior, and what the exact solver adds to the sampler's on the scale of the fit.
+    near: Model
+    offset: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, settings: McmcSettings, stack: Stack) -> "Likelihood":
+        curve, levels = problem.curve, [problem.correlation]
+        if settings.noise_correlation and not problem.correlation.octaves:
+            levels = [Correlation(octaves, settings.error_correlated_share) for octaves in OCTAVES]
+        sets = _data_sets([BranchRows.of(curve, branch, data) for branch, data in branches(curve).items()])
+        whitened = [[_whitened(curve, rows, level) for level in levels] for parts in sets for rows in parts]
+        return cls(curve, stack, settings, sets, levels, whitened, problem.start, np.zeros(len(curve)))
+
+    @cached_property
+    def branches(self) -> list[BranchRows]:
+        return [rows for parts in self.sets for rows in parts]
+
+    @cached_property
+    def row_ends(self) -> Integers:
+        return np.cumsum([len(rows.period) for rows in self.branches])
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each data set."""
+        names = [branch_name(parts[0].wave, parts[0].mode, parts[0].kind) for parts in self.sets]
+        return [name if len(parts) == 1 else name.partition(",")[0] for name, parts in zip(names, self.sets, strict=True)]
+
+    @cached_property
+    def set_of_datum(self) -> Integers:
+        numbers = np.empty(len(self.curve), dtype=int)
+        for number, parts in enumerate(self.sets):
+            numbers[np.concatenate([rows.data for rows in parts])] = number
+        return numbers
+
+    def first_noise(self) -> Floats:
+        """Return the scale and the level of each set for a chain that starts, which trusts the data least."""
+        return np.tile([self.settings.noise_scale[1], 1.0], len(self.sets))
+
+    def predicted(self, values: Floats) -> Floats:
+        """Return the data [state, datum] in their own units, from the values of the rows [state, row]."""
+        predicted = np.empty((len(values), len(self.curve)))
+        for rows, part in zip(self.branches, np.split(values, self.row_ends[:-1], axis=1), strict=True):
+            predicted[:, rows.data] = rows.plain(rows.interpolated(part) + self.offset[rows.data])
+        return predicted
+
+    def fitted(self, predicted: Floats) -> Floats:
+        """Return data [..., datum] on the scale on which they are fitted."""
+        fitted = np.empty(predicted.shape)
+        for rows in self.branches:
+            fitted[..., rows.data] = rows.fitted(predicted[..., rows.data])
+        return fitted
+
+    @cached_property
+    def error(self) -> Floats:
+        """The stated errors on that scale."""
+        error = np.empty(len(self.curve))
+        for rows in self.branches:
+            error[rows.data] = _error(self.curve, rows)
+        return error
+
+    def corrected(self, near: Model, change: Floats) -> "Likelihood":
+        """Return the same with this much more added to the sampler's predictions."""
+        return replace(self, near=near, offset=self.offset + change)
+
+    @cached_property
+    def packed(self) -> Floats:
+        """The data as fortran/chains/likelihood.f90 reads them."""
+        runs, guides = zip(*(rows.run(self.curve, self.near, self.stack) for rows in self.branches), strict=True)
+        fits = [[self._fit(rows, part) for part in parts] for rows, parts in zip(self.branches, self.whitened, strict=True)]
+        shape = (len(self.sets), len(self.levels))
+        start, dense, remainder, determinant, odds = (np.zeros(shape) for _ in range(5))
+        sets, weights, first = [], list[Floats](), 0
+        for number, parts in enumerate(self.sets):
+            members = range(first, first := first + len(parts))
+            last_row, count = self.row_ends[members[-1]], sum(len(rows.data) for rows in parts)
+            sets.append([last_row - sum(len(rows.period) for rows in parts) + 1, last_row, count])
+            is_alone = count < _FEWEST_DATA or parts[0].mode == UNKNOWN_MODE
+            for level in range(len(self.levels)):
+                at, found = (number, level), [self.whitened[member][level] for member in members]
+                start[at], dense[at] = sum(map(len, weights)), any(part.root.ndim == 2 for part in found)
+                weights.append(_upper_rows([part.root for part in found], bool(dense[at])))
+                remainder[at] = sum(fits[member][level][1] for member in members)
+                determinant[at] = sum(part.errors.log_determinant for part in found)
+                odds[at] = FORBIDDEN if level and is_alone else math.log(_OCTAVE_ODDS[level])
+        return packed(
+            surface_gravity(self.near) if "compliance" in self.curve.kind else 0,
+            self.settings.noise_scale,
+            np.column_stack([runs, self.row_ends]),
+            sets,
+            np.concatenate([rows.period for rows in self.branches]),
+            np.concatenate([np.resize(rows.half_point / rows.unit, len(rows.period)) for rows in self.branches]),
+            np.concatenate(guides),
+            np.concatenate(weights),
+            *(start, dense, remainder, determinant, odds),
+            [np.concatenate([fit[level][0] for fit in fits]) for level in range(len(self.levels))],
+        )
+
+    def _fit(self, rows: BranchRows, whitened: _Whitened) -> tuple[Floats, float]:
+        """Return the values of a branch's rows that fit its data best, and the sum of the squares that is left."""
+        observed, error = rows.fitted(self.curve.value[rows.data]) - self.offset[rows.data], self.error[rows.data]
+        if whitened.projection is None:
+            return observed, 0.0
+        target = np.zeros(len(rows.period))
+        # The second pass takes out what rounding has left.
+        for _ in range(2):
+            target += product(whitened.projection, whitened.errors.whiten((observed - rows.interpolated(target)) / error))
+        return target, float((whitened.errors.whiten((observed - rows.interpolated(target)) / error) ** 2).sum())
+
+
+def _data_sets(found: list[BranchRows]) -> list[list[BranchRows]]:
+    sets: list[list[BranchRows]] = []
+    for rows in sorted(found, key=lambda rows: -len(rows.data)):
+        alike = [parts for parts in sets if (parts[0].wave, parts[0].kind) == (rows.wave, rows.kind)]
+        if alike and len(rows.data) < _FEWEST_DATA:
+            alike[0].append(rows)
+        else:
+            sets.append([rows])
+    return sorted(sets, key=lambda parts: found.index(parts[0]))
+
+
+def _error(curve: Curve, rows: BranchRows) -> Floats:
+    return rows.fitted_error(curve.value[rows.data], curve.error[rows.data])
+
+
+def _whitened(curve: Curve, rows: BranchRows, level: Correlation) -> _Whitened:
+    """The errors of data whose mode is unknown are independent, since neighbours may be of different modes."""
+    errors = DataErrors.of(take_data(curve, rows.data), Correlation() if rows.mode == UNKNOWN_MODE else level)
+    error, is_plain = _error(curve, rows), len(rows.period) == len(rows.data)
+    if is_plain and errors.are_independent:
+        return _Whitened(errors, 1 / error, None)
+    design = errors.whiten(rows.design() / error[:, None])
+    root, inverse = cholesky(product(design.T, design))
+    projection = None if is_plain else product(inverse.T, product(inverse, design.T))
+    return _Whitened(errors, root if np.tril(root, -1).any() else root.diagonal().copy(), projection)
+
+
+def _upper_rows(roots: list[Floats], dense: bool) -> Floats:
+    """Return the upper triangle of a set's R row by row, or its diagonal, from the lower factors of its branches."""
+    if not dense:
+        return np.concatenate(roots)
+    ends = np.cumsum([len(root) for root in roots])
+    upper = np.zeros((ends[-1], ends[-1]))
+    for root, end in zip(roots, ends, strict=True):
+        upper[end - len(root) : end, end - len(root) : end] = root.T if root.ndim == 2 else np.diag(root)
+    return upper[np.triu_indices(len(upper))]

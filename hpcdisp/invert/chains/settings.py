@@ -1,0 +1,101 @@
+"""The settings of the method `mcmc`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpcdisp.common.settings import RISING, TWO, Positive
+from hpcdisp.errors import SettingError
+from hpcdisp.invert.method import MethodSettings, Realisations
+
+MOST_NODES = 50
+
+Deviation = Annotated[float, Field(ge=0, le=3)]
+PositiveDeviation = Annotated[float, Field(ge=1e-4, le=1)]
+# Pairs of a depth in km and a value, between which the value varies linearly.
+Pairs = Annotated[list[Annotated[list[Annotated[float, Field(ge=0, allow_inf_nan=False)]], TWO]], Field(min_length=1)]
+
+
+class McmcSettings(MethodSettings):
+    """Depths are in km. A deviation is the prior standard deviation of a logarithm, so 0.05 is about 5 %."""
+
+    method: Literal["mcmc"] = "mcmc"
+    realisations: Realisations = 1000
+    ensemble: Literal["posterior"] = "posterior"
+
+    # The depth down to which nodes may lie. The default is 0.6 times the longest wavelength.
+    bottom: Annotated[Positive, Field(le=6000)] | None = None
+    # The fewest and the most nodes of Vs, besides those at the seafloor, the basement and the Moho.
+    node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO] = [0, 24]
+    # Whether Vs may run linearly from one node to the next. Otherwise all layers are uniform.
+    gradients: bool = True
+    # The median of Vs in km/s, its deviation, and limits that it may not pass. The defaults come from the start.
+    prior_vs: Positive | Pairs | None = None
+    vs_deviation: PositiveDeviation | Pairs | None = None
+    vs_range: Annotated[list[Positive], TWO, RISING] | None = None
+    # By default the radial anisotropy is free if there are both Love and Rayleigh waves.
+    anisotropy: bool | None = None
+    anisotropy_deviation: Annotated[float, Field(ge=1e-4, le=0.2)] = 0.08
+    # One Vp/Vs for all the rock. By default it is that of the start, and rises as sediment gets slower.
+    vp_vs: Annotated[float, Field(ge=1.2, le=100)] | None = None
+    vp_vs_deviation: Annotated[float, Field(ge=0, le=1)] | None = None
+    density: Literal["brocher", "fixed"] = "brocher"
+    # Whether a crust has sediment of unknown thickness on top, even if the start has none.
+    sediment: bool = True
+    # These are of the thicknesses of the water, any ice, the sediment and the crystalline crust. 0 fixes one.
+    seafloor_deviation: Annotated[float, Field(ge=0, le=1)] = 0.02
+    ice_deviation: Annotated[float, Field(ge=0, le=1)] = 0.05
+    sediment_deviation: Deviation | None = None
+    moho_deviation: Annotated[float, Field(ge=0, le=1)] | None = None
+
+    # The range of the factor on each data set's errors. Two equal values fix it.
+    noise_scale: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e4)]], TWO] = [1.0, 30.0]
+    # Whether the correlation of the errors is unknown. It is not if `error_correlation` is given.
+    noise_correlation: bool = True
+    # Without the likelihood, the chains sample the prior.
+    likelihood: bool = True
+
+    # The independent ladders, each of which is a task, and the chains of each.
+    ladders: Annotated[int, Field(ge=2, le=10_000)] = 4
+    temperatures: Annotated[int, Field(ge=1, le=64)] = 3
+    # The steps that each chain takes in a round, after which it is saved, and the most rounds.
+    steps: Annotated[int, Field(ge=700, le=10**9)] = 7000
+    rounds: Annotated[int, Field(ge=2, le=1000)] = 60
+    # The run ends once every R-hat is at most the first, and every effective sample size at least the second.
+    target_rhat: Annotated[float, Field(gt=1, le=2)] = 1.01
+    target_ess: Annotated[int, Field(ge=10, le=1_000_000)] = 400
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for key in ("node_range", "noise_scale"):
+            low, high = getattr(self, key)
+            if low > high:
+                raise SettingError(key, f"{key} runs from {low:g} to {high:g}, but must not fall")
+        for key, most in (("prior_vs", 20), ("vs_deviation", 1)):
+            given = getattr(self, key)
+            pairs = given if isinstance(given, list) else [[0, given or most]]
+            if any(deeper[0] < upper[0] for upper, deeper in zip(pairs, pairs[1:], strict=False)):
+                raise SettingError(key, f"the depths of {key} must not decrease")
+            if wrong := [value for _, value in pairs if not 1e-4 <= value <= most]:
+                unit = "a velocity in km/s" if key == "prior_vs" else "a share, such as 0.1 for 10 %"
+                raise SettingError(key, f"{key} has the value {wrong[0]:g}, but must be {unit}")
+        return self
+
+    def ensemble_kinds(self) -> tuple[str, ...]:
+        return ("posterior",)
+
+    def describe(self) -> str:
+        return f"({self.ladders} ladders of {self.temperatures} temperatures)"
+
+    def attributes(self) -> dict[str, str]:
+        return super().attributes() | {"speed": "voigt"}
+
+
+class McmcCellSettings(McmcSettings):
+    """A grid has many cells, so each gets a shorter run and fewer members."""
+
+    realisations: Realisations = 200
+    steps: Annotated[int, Field(ge=700, le=10**9)] = 2800
+    rounds: Annotated[int, Field(ge=2, le=1000)] = 20
+    target_rhat: Annotated[float, Field(gt=1, le=2)] = 1.05
+    target_ess: Annotated[int, Field(ge=10, le=1_000_000)] = 100
