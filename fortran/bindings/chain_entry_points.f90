@@ -19,11 +19,11 @@ module hpcdisp_chain_entry_points
 
 contains
 
-   subroutine call_run_ladder(np, prior, nd, data, rungs, betas, length, states, slack, seed, thinning, greedy, gain, n, &
-                              draws, counts) bind(c, name="hpcdisp_call_run_ladder")
-      integer(c_int), intent(in), value :: np, nd, rungs, length, thinning, greedy, n
+   subroutine call_run_ladder(np, prior, nd, data, rungs, betas, length, states, nt, tuning, seed, thinning, greedy, &
+                              gain, n, draws, counts) bind(c, name="hpcdisp_call_run_ladder")
+      integer(c_int), intent(in), value :: np, nd, rungs, length, nt, thinning, greedy, n
       real(dp), intent(in) :: prior(np), data(nd), betas(rungs)
-      real(dp), intent(inout) :: states(length, rungs), slack(rungs)
+      real(dp), intent(inout) :: states(length, rungs), tuning(nt)
       integer(c_long_long), intent(in) :: seed(4)
       real(dp), intent(in), value :: gain
       real(dp), intent(out) :: draws(length, n), counts(tallies, rungs)
@@ -31,7 +31,7 @@ contains
 
       stream%state = seed
       call run_ladder(read_prior(prior), read_data(data), betas, schedule_t(thinning, greedy, gain), stream, states, &
-                      slack, draws, counts)
+                      tuning, draws, counts)
    end subroutine call_run_ladder
 
    !> Give the values of the data's rows for each state, with NaN where a mode is not trapped.

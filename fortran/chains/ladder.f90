@@ -6,6 +6,7 @@ module hpcdisp_ladder
    use hpcdisp_node_prior, only: prior_t, sample_size, read_sample, write_sample
    use hpcdisp_random_stream, only: stream_t, log_uniform, passes
    use hpcdisp_sample_forward, only: new_solution, solve_sample
+   use hpcdisp_tether, only: sensitivities
    implicit none (type, external)
    private
 
@@ -13,7 +14,7 @@ module hpcdisp_ladder
    !> swaps with the next rung.
    integer, parameter, public :: of_solved = 1, of_accepted = 2, of_swaps = 3, tallies = 3
    !> The slack of a rung's tether is tuned within these limits, until this share of the solved steps is accepted.
-   real(dp), parameter :: least_slack = 1.0e-4_dp, most_slack = 1, wanted_acceptance = 0.45_dp
+   real(dp), parameter :: least_slack = 1.0e-3_dp, most_slack = 10, wanted_acceptance = 0.45_dp
 
    !> How long a ladder runs, and in which way.
    type, public :: schedule_t
@@ -31,13 +32,15 @@ contains
 
    !> Advance the states(:, rung), and keep the draws of the first rung. A state is a stored sample, then the scale and
    !> the level of each data set's noise, and last its log-likelihood.
-   subroutine run_ladder(prior, data, betas, schedule, stream, states, slack, draws, counts)
+   subroutine run_ladder(prior, data, betas, schedule, stream, states, tuning, draws, counts)
       type(prior_t), intent(in) :: prior
       type(data_t), intent(in) :: data
       real(dp), intent(in) :: betas(:)
       type(schedule_t), intent(in) :: schedule
       type(stream_t), intent(inout) :: stream
-      real(dp), intent(inout) :: states(:, :), slack(:)
+      real(dp), intent(inout) :: states(:, :)
+      !> The slack of each rung's tether, and then the mean sensitivities of the first rung.
+      real(dp), intent(inout) :: tuning(:)
       real(dp), intent(out) :: draws(:, :), counts(:, :)
       type(chain_t) :: chains(size(betas))
       type(scratch_t) :: scratch
@@ -53,14 +56,19 @@ contains
       counts = 0
       do sweep = 1, schedule%thinning*size(draws, 2)
          do r = 1, size(betas)
-            associate (chain => chains(on(r)))
+            associate (chain => chains(on(r)), slack => tuning(r), sensitivity => tuning(size(betas) + 1:))
                call noise_steps(data, betas(r), stream, chain)
                call blind_step(prior, data, betas(r), stream, chain, scratch)
                factor = log_uniform(stream, 0.4_dp, 2.5_dp)
-               call guided_steps(prior, data, betas(r), factor*slack(r), sweep <= schedule%greedy, stream, chain, &
-                                 scratch, solved, accepted)
+               call guided_steps(prior, data, betas(r), factor*slack, sensitivity, sweep <= schedule%greedy, stream, &
+                                 chain, scratch, solved, accepted)
+               slack = min(max(slack*exp(schedule%gain*(accepted - wanted_acceptance*solved)), least_slack), most_slack)
+               if (r == 1 .and. betas(r) > 0 .and. mod(sweep, 4) == 1) then
+                  sensitivity = sensitivity + min(4*schedule%gain, 1.0_dp) &
+                                *(min(sensitivities(prior, data, chain%solution, chain%noise), 10*(1 + sensitivity)) &
+                                  - sensitivity)
+               end if
             end associate
-            slack(r) = min(max(slack(r)*exp(schedule%gain*(accepted - wanted_acceptance*solved)), least_slack), most_slack)
             counts(of_solved:of_accepted, r) = counts(of_solved:of_accepted, r) + [solved, accepted]
          end do
          ! Even and odd pairs take turns, which carries a sample along the ladder fastest (Syed et al. 2022).

@@ -11,8 +11,9 @@ module hpcdisp_likelihood
 
    !> The entries of a run of rows that are solved together. If there are several modes, each row takes the one that is
    !> nearest to its guide, by its value or else by its phase velocity. The model begins with the cell `first_cell`.
+   !> `run_scans` is 1 if backward waves are looked for.
    integer, parameter, public :: run_wave = 1, lowest_mode = 2, highest_mode = 3, run_kind = 4, by_phase = 5, &
-                                 first_cell = 6, last_row = 7
+                                 first_cell = 6, run_scans = 7, last_row = 8
    !> The entries of a data set.
    integer, parameter, public :: set_first = 1, set_last = 2, set_data = 3
    !> What a model loses of its log-likelihood for each row whose mode it does not trap.
@@ -25,6 +26,8 @@ module hpcdisp_likelihood
       integer, allocatable :: runs(:, :), sets(:, :)
       !> A ratio r is fitted as r/(r + half_point).
       real(dp), allocatable :: period(:), half_point(:), guide(:)
+      !> The reciprocal of about the error that the data leave to each row.
+      real(dp), allocatable :: precision(:)
       !> Each R begins after weights(start(level, set)), row by row. It is its diagonal alone where `dense` is 0.
       real(dp), allocatable :: weights(:)
       integer, allocatable :: start(:, :), dense(:, :)
@@ -57,6 +60,7 @@ contains
       call take(packed, at, data%period)
       call take(packed, at, data%half_point)
       call take(packed, at, data%guide)
+      call take(packed, at, data%precision)
       call take(packed, at, data%weights)
       call take(packed, at, data%start)
       call take(packed, at, data%dense)

@@ -9,7 +9,7 @@ module hpcdisp_node_layers
    private
 
    !> A gradient is cut into layers across which ln Vs changes by at most this, but into no more than so many a cell.
-   real(dp), parameter :: largest_change = 0.07_dp
+   real(dp), parameter :: largest_change = 0.1_dp
    integer, parameter :: most_cuts = 4
 
    !> One uniform layer, or a point of the profile.

@@ -4,7 +4,7 @@ module hpcdisp_row_values
    use hpcdisp_dispersion, only: branch_t, hint_t, dispersion
    use hpcdisp_infragravity, only: infragravity_speed
    use hpcdisp_layered_model, only: model_t, by_thickness, by_vs
-   use hpcdisp_likelihood, only: data_t, run_wave, lowest_mode, highest_mode, run_kind, by_phase
+   use hpcdisp_likelihood, only: data_t, run_wave, lowest_mode, highest_mode, run_kind, by_phase, run_scans
    use hpcdisp_observables, only: group, load_response
    implicit none (type, external)
    private
@@ -32,8 +32,8 @@ contains
                  half_point => data%half_point(first:first + size(values) - 1))
          if (run(run_kind) == load_response) hints%c = infragravity_speed(periods, water, data%gravity)
          if (run(lowest_mode) == run(highest_mode)) then
-            call dispersion(model, branch_t(run(run_wave), run(lowest_mode), run(run_kind)), periods, values, kernels, &
-                            hints)
+            call dispersion(model, branch_t(run(run_wave), run(lowest_mode), run(run_kind), run(run_scans) /= 0), &
+                            periods, values, kernels, hints)
          else
             call solve_nearest(model, run, periods, data%guide(first:first + size(values) - 1), values, kernels)
          end if
@@ -68,6 +68,7 @@ contains
       real(dp), intent(in) :: periods(:), guide(:)
       real(dp), intent(out) :: values(:)
       real(dp), intent(out), optional, contiguous :: kernels(:, :, :)
+      type(branch_t) :: branch
       type(hint_t) :: hints(size(periods)), nearest(size(periods))
       real(dp) :: found(size(periods)), distance(size(periods)), compared
       real(dp), allocatable :: part(:, :, :)
@@ -75,6 +76,7 @@ contains
       logical :: open(size(periods))
       integer :: chosen(size(periods)), mode, i, k, n
 
+      branch = branch_t(run(run_wave), 0, run(run_kind), run(run_scans) /= 0)
       values = nan
       distance = huge(distance)
       chosen = -1
@@ -84,7 +86,8 @@ contains
          n = size(rows)
          if (n == 0) exit
          hints = hint_t()
-         call dispersion(model, branch_t(run(run_wave), mode, run(run_kind)), periods(rows), found(:n), hints=hints(:n))
+         branch%mode = mode
+         call dispersion(model, branch, periods(rows), found(:n), hints=hints(:n))
          do k = 1, n
             i = rows(k)
             compared = merge(hints(k)%c, abs(found(k)), run(by_phase) /= 0)
@@ -104,7 +107,8 @@ contains
          if (n == 0) cycle
          hints(:n) = nearest(rows)
          allocate (part(n, size(kernels, 2), size(kernels, 3)))
-         call dispersion(model, branch_t(run(run_wave), mode, run(run_kind)), periods(rows), found(:n), part, hints(:n))
+         branch%mode = mode
+         call dispersion(model, branch, periods(rows), found(:n), part, hints(:n))
          kernels(rows, :, :) = part
          deallocate (part)
       end do

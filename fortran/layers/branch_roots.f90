@@ -23,13 +23,15 @@ contains
 
    !> Find the roots at distinct, falling frequencies. u and slope are as in find_roots. A block of periods with no
    !> guesses gets them from the block before it.
-   pure subroutine solve_roots(stack, mode, omega, u, slope, sweeps)
+   pure subroutine solve_roots(stack, mode, omega, u, slope, sweeps, scans)
       type(stack_t), intent(inout) :: stack
       integer, intent(in) :: mode
       real(dp), intent(in), contiguous :: omega(:)
       real(dp), intent(inout), contiguous :: u(:), slope(:)
       !> How often the stack was swept, each time for a block of periods.
       integer, intent(out) :: sweeps
+      !> False leaves out the search for backward waves.
+      logical, intent(in), optional :: scans
       real(dp), dimension(lanes) :: block_omega, block_u, block_slope
       integer :: first, last, members(lanes)
 
@@ -49,6 +51,9 @@ contains
          u(first:last) = block_u(:last - first + 1)
          slope(first:last) = block_slope(:last - first + 1)
       end do
+      if (present(scans)) then
+         if (.not. scans) return
+      end if
       call allow_for_backward_waves(stack, mode, omega, u, sweeps)
    end subroutine solve_roots
 

@@ -13,6 +13,8 @@ module hpcdisp_dispersion
    !> The wave, the mode, and the kind of observable as in hpcdisp_observables.
    type, public :: branch_t
       integer :: wave, mode, kind
+      !> Whether slower roots of negative group velocity are looked for, which can take longer than all the rest.
+      logical :: scans = .true.
    end type branch_t
 
    !> What one solution leaves to speed up the next, for a similar model at the same period. NaN means unknown.
@@ -109,7 +111,7 @@ contains
       end if
 
       if (branch%kind /= load_response .and. .not. stack%too_lossy) then
-         call solve_roots(stack, branch%mode, omega, u, slope, sweeps)
+         call solve_roots(stack, branch%mode, omega, u, slope, sweeps, branch%scans)
       end if
       sorted = velocity_of(b, u)
       if (model%radius > 0) sorted = sorted/sqrt(1 + curvature_term(model%radius, branch%wave, omega, sorted))

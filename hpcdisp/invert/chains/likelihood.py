@@ -5,7 +5,7 @@ The covariance of a data set is the square of its scale times the stated varianc
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,8 @@ class Likelihood:
     # A model like those of the posterior, and what the exact solver adds to the sampler's on the scale of the fit.
     near: Model
     offset: Floats
+    # Whether the solver looks for backward waves, which few models have and which can take most of its time.
+    scans: bool = False
 
     @classmethod
     def of(cls, problem: Problem, settings: McmcSettings, stack: Stack) -> "Likelihood":
@@ -108,10 +110,6 @@ class Likelihood:
             error[rows.data] = _error(self.curve, rows)
         return error
 
-    def corrected(self, near: Model, change: Floats) -> "Likelihood":
-        """Return the same with this much more added to the sampler's predictions."""
-        return replace(self, near=near, offset=self.offset + change)
-
     @cached_property
     def packed(self) -> Floats:
         """The data as fortran/chains/likelihood.f90 reads them."""
@@ -135,11 +133,12 @@ class Likelihood:
         return packed(
             surface_gravity(self.near) if "compliance" in self.curve.kind else 0,
             self.settings.noise_scale,
-            np.column_stack([runs, self.row_ends]),
+            np.column_stack([runs, [self.scans] * len(runs), self.row_ends]),
             sets,
             np.concatenate([rows.period for rows in self.branches]),
             np.concatenate([np.resize(rows.half_point / rows.unit, len(rows.period)) for rows in self.branches]),
             np.concatenate(guides),
+            np.concatenate([np.sqrt(_diagonal(parts[0].root)) for parts in self.whitened]),
             np.concatenate(weights),
             *(start, dense, remainder, determinant, odds),
             [np.concatenate([fit[level][0] for fit in fits]) for level in range(len(self.levels))],
@@ -182,6 +181,11 @@ def _whitened(curve: Curve, rows: BranchRows, level: Correlation) -> _Whitened:
     root, inverse = cholesky(product(design.T, design))
     projection = None if is_plain else product(inverse.T, product(inverse, design.T))
     return _Whitened(errors, root if np.tril(root, -1).any() else root.diagonal().copy(), projection)
+
+
+def _diagonal(root: Floats) -> Floats:
+    """Return the diagonal of the precision matrix that has this root."""
+    return np.asarray((root**2).reshape(len(root), -1).sum(axis=1))
 
 
 def _upper_rows(roots: list[Floats], dense: bool) -> Floats:

@@ -92,7 +92,8 @@ class NodePrior:
     def count_probabilities(self) -> list[Floats]:
         """For each field, the probability of each number of free nodes from 0 on. It is empty if the field is fixed."""
         fewest, most = self.settings.node_range
-        odds = [np.arange(most + 1) >= fewest, np.empty(0), np.empty(0)]
+        poisson = np.array([self.settings.expected_nodes**count / math.factorial(count) for count in range(most + 1)])
+        odds = [poisson * (np.arange(most + 1) >= fewest), np.empty(0), np.empty(0)]
         for field, (count, factor), is_free in (
             (RATIO, _RATIO_NODES, self.settings.vp_vs_deviation != 0),
             (XI, _XI_NODES, self.frees_anisotropy),

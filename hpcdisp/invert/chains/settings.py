@@ -25,8 +25,10 @@ class McmcSettings(MethodSettings):
 
     # The depth down to which nodes may lie. The default is 0.6 times the longest wavelength.
     bottom: Annotated[Positive, Field(le=6000)] | None = None
-    # The fewest and the most nodes of Vs, besides those at the seafloor, the basement and the Moho.
-    node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO] = [0, 24]
+    # The number of nodes of Vs, besides those at the seafloor, the basement and the Moho, has a Poisson distribution
+    # of this mean, which is cut to this range.
+    expected_nodes: Annotated[float, Field(ge=0.1, le=MOST_NODES)] = 10.0
+    node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO] = [0, 30]
     # Whether Vs may run linearly from one node to the next. Otherwise all layers are uniform.
     gradients: bool = True
     # The median of Vs in km/s, its deviation, and limits that it may not pass. The defaults come from the start.

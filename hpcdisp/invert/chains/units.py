@@ -23,7 +23,7 @@ UnitName = Literal["water", "ice", "fluid", "sediment", "crust", "mantle", "grou
 # Nodes lie down to this share of the longest wavelength, and the model continues for this many wavelengths more.
 _BOTTOM, _BELOW = 0.6, 1.2
 # The height of a cell in the logarithm of depth, above the bottom and below it, and the limits on their number above.
-_STEP, _DEEP_STEP, _FEWEST, _MOST = 0.22, 0.3, 12, 36
+_STEP, _DEEP_STEP, _FEWEST, _MOST = 0.27, 0.35, 12, 36
 # Below this depth in km the mantle of the Earth has the shape of the starting model's.
 TRANSITION_ZONE = 380.0
 # What is slower than this, in km/s, is sediment. A crust that has none gets this thickness of it in km.
