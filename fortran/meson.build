@@ -91,6 +91,7 @@ sources = real_twins + fewer_fields + [
   'sampling/graded_layers.f90',
   'chains/chain_steps.f90',
   'chains/conditional.f90',
+  'chains/interface_moves.f90',
   'chains/ladder.f90',
   'chains/likelihood.f90',
   'chains/node_layers.f90',

@@ -2,6 +2,7 @@
 module hpcdisp_chain_steps
    use hpcdisp_conditional, only: conditional_t, find_conditional, draw_values, log_proposal
    use hpcdisp_constants, only: dp
+   use hpcdisp_interface_moves, only: exchange_interface
    use hpcdisp_likelihood, only: data_t, noise_t, set_data, log_likelihood, set_log_likelihood, sum_of_squares
    use hpcdisp_node_moves, only: change_nodes, change_value, forbidden
    use hpcdisp_node_prior, only: prior_t, is_allowed, log_density
@@ -106,22 +107,25 @@ contains
       type(chain_t), intent(inout) :: chain
       type(scratch_t), intent(inout) :: scratch
       type(sample_t) :: trial
-      real(dp) :: of_nodes, of_values, fit
+      real(dp) :: of_nodes, of_values, fit, choice
 
       trial = chain%sample
       of_nodes = 0
       of_values = 0
-      if (uniform(stream) < 0.5_dp) then
+      choice = uniform(stream)
+      if (choice < 0.3_dp) then
          call change_nodes(prior, stream, trial, of_nodes, of_values)
+      else if (choice < 0.7_dp .and. size(prior%shift_std) > 0) then
+         call exchange_interface(prior, stream, trial, of_nodes)
       else
          call change_value(prior, stream, trial)
       end if
       if (of_nodes < forbidden/2) return
       if (.not. is_allowed(prior, trial)) return
+      ! The prior has the first word, since that costs nothing.
+      if (.not. passes(stream, of_nodes + of_values)) return
       fit = trial_fit(prior, data, beta, chain, trial, .false., scratch%solution)
-      if (passes(stream, beta*(fit - chain%log_likelihood) + of_nodes + of_values)) then
-         call accept(trial, fit, scratch%solution, chain)
-      end if
+      if (passes(stream, beta*(fit - chain%log_likelihood))) call accept(trial, fit, scratch%solution, chain)
    end subroutine blind_step
 
    !> Try another scale, and often another correlation, for the noise of each data set. The prior density of a scale

@@ -13,7 +13,7 @@ module hpcdisp_node_moves
    !> How often each field is changed, where all have nodes.
    real(dp), parameter :: field_odds(fields) = [0.72_dp, 0.08_dp, 0.2_dp]
 
-   public :: change_nodes, change_value
+   public :: change_nodes, change_value, free_node
 
 contains
 

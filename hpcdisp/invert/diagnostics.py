@@ -9,17 +9,29 @@ from hpcdisp.invert.fit_scale import FitScale
 
 # A Gelman-Rubin R-hat above this earns a warning.
 POOR_RHAT = 1.1
+# So does a sampler whose predictions differ from the exact ones by more than this share of the noise, in RMS.
+LARGEST_SOLVER_ERROR = 0.3
 # No rock of the mantle above this depth, in km, has a Vs outside this range, in km/s.
 PLAUSIBLE_DEPTH, PLAUSIBLE_VS = 200.0, (3.6, 5.1)
 
 
 def ran_out_of_iterations(ensemble: Ensemble) -> Mask:
-    return np.asarray("converged" in ensemble and ensemble["converged"] == 0)
+    return np.asarray("converged" in ensemble and "ess" not in ensemble and ensemble["converged"] == 0)
 
 
 def has_not_mixed(ensemble: Ensemble) -> Mask:
-    """Return whether independent chains disagree about the posterior."""
-    return np.asarray("rhat" in ensemble and ensemble["rhat"] > POOR_RHAT)
+    """Return whether walks of a fixed length disagree about the posterior."""
+    return np.asarray("rhat" in ensemble and "ess" not in ensemble and ensemble["rhat"] > POOR_RHAT)
+
+
+def ran_out_of_rounds(ensemble: Ensemble) -> Mask:
+    """Return whether chains that were to run until they converged have not done so."""
+    return np.asarray("ess" in ensemble and ensemble["converged"] == 0)
+
+
+def is_too_approximate(ensemble: Ensemble) -> Mask:
+    """Return whether a sampler's predictions differ from the exact solver's by enough to shift its posterior."""
+    return np.asarray("solver_error" in ensemble and ensemble["solver_error"] > LARGEST_SOLVER_ERROR)
 
 
 def at_a_limit(ensemble: Ensemble) -> Mask:

@@ -51,7 +51,9 @@ class BranchRows:
         if mode == UNKNOWN_MODE:
             rows, neighbours, weights = periods, np.arange(len(data))[:, None], np.ones((len(data), 1))
         else:
-            an_octave = (_SMOOTH_ROWS if branch[1:] == (0, "phase") else _ROUGH_ROWS) if is_velocity(kind) else _RATIO_ROWS
+            an_octave = (
+                (_SMOOTH_ROWS if branch[1:] == (0, "phase") else _ROUGH_ROWS) if is_velocity(kind) else _RATIO_ROWS
+            )
             rows = _thinned(np.unique(periods), an_octave)
             neighbours, weights = _interpolation(log(rows), log(periods))
         half_point = of_data = np.empty(0)

@@ -19,6 +19,7 @@ from hpcdisp.invert.chains.data_rows import BranchRows
 from hpcdisp.invert.chains.settings import McmcSettings
 from hpcdisp.invert.chains.units import Stack
 from hpcdisp.invert.data_errors import Correlation, DataErrors
+from hpcdisp.invert.fit_scale import FitScale
 from hpcdisp.invert.problem import Problem
 
 # The lengths of correlation in octaves that are tried, and their prior probabilities.
@@ -75,7 +76,9 @@ class Likelihood:
     def labels(self) -> list[str]:
         """The name of each data set."""
         names = [branch_name(parts[0].wave, parts[0].mode, parts[0].kind) for parts in self.sets]
-        return [name if len(parts) == 1 else name.partition(",")[0] for name, parts in zip(names, self.sets, strict=True)]
+        return [
+            name if len(parts) == 1 else name.partition(",")[0] for name, parts in zip(names, self.sets, strict=True)
+        ]
 
     @cached_property
     def set_of_datum(self) -> Integers:
@@ -110,11 +113,21 @@ class Likelihood:
             error[rows.data] = _error(self.curve, rows)
         return error
 
+    def misfit(self, predicted: Floats) -> Floats:
+        """Return the normalised RMS misfit of each of the predictions [model, datum], over the modes that it traps."""
+        is_trapped = np.isfinite(predicted)
+        squares = np.where(is_trapped, FitScale.of(self.curve).residual(self.curve.value, predicted), 0) ** 2
+        return np.asarray(
+            np.sqrt(squares.sum(axis=1) / np.where(is_trapped.any(axis=1), is_trapped.sum(axis=1), np.nan))
+        )
+
     @cached_property
     def packed(self) -> Floats:
         """The data as fortran/chains/likelihood.f90 reads them."""
         runs, guides = zip(*(rows.run(self.curve, self.near, self.stack) for rows in self.branches), strict=True)
-        fits = [[self._fit(rows, part) for part in parts] for rows, parts in zip(self.branches, self.whitened, strict=True)]
+        fits = [
+            [self._fit(rows, part) for part in parts] for rows, parts in zip(self.branches, self.whitened, strict=True)
+        ]
         shape = (len(self.sets), len(self.levels))
         start, dense, remainder, determinant, odds = (np.zeros(shape) for _ in range(5))
         sets, weights, first = [], list[Floats](), 0
@@ -152,7 +165,9 @@ class Likelihood:
         target = np.zeros(len(rows.period))
         # The second pass takes out what rounding has left.
         for _ in range(2):
-            target += product(whitened.projection, whitened.errors.whiten((observed - rows.interpolated(target)) / error))
+            target += product(
+                whitened.projection, whitened.errors.whiten((observed - rows.interpolated(target)) / error)
+            )
         return target, float((whitened.errors.whiten((observed - rows.interpolated(target)) / error) ** 2).sum())
 
 

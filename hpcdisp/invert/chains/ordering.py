@@ -28,7 +28,9 @@ def allowed_shares(
     """
     places = span[0] + (np.arange(_STEPS * (span[1] - span[0])) + 0.5) / _STEPS
     mean, std = moments(np.append(places, pinned))
-    edges = np.linspace(max((mean - _WIDTH * std).min(), limits[0]), min((mean + _WIDTH * std).max(), limits[1]), _LEVELS)
+    edges = np.linspace(
+        max((mean - _WIDTH * std).min(), limits[0]), min((mean + _WIDTH * std).max(), limits[1]), _LEVELS
+    )
     scores = ((edges[1:] + edges[:-1]) / 2 - mean[:, None]) / std[:, None]
     chances = exp(-(scores**2) / 2) * (edges[1] - edges[0]) / (math.sqrt(2 * math.pi) * std[:, None])
 

@@ -5,7 +5,7 @@ of the nodes of each field. fortran/chains/nodes.f90 says what these mean.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ from hpcdisp.invert.problem import Problem
 # The fields, and the shapes of a field below a node.
 VS, RATIO, XI = range(3)
 UNIFORM, GRADIENT, OFF = 1, 2, 3
+# The places of vpv, vph, vsv, vsh, eta and rho among the columns of a profile.
+AS_VELOCITIES = [0, 3, 1, 4, 5, 2]
 
 # The prior probability that a node of ξ is switched on.
 ANISOTROPIC = 0.3
@@ -65,6 +67,7 @@ class NodePrior:
     values: CellValues
     shifts: list[Shift]
     frees_anisotropy: bool
+    only_rises: bool
 
     @classmethod
     def of(cls, problem: Problem, settings: McmcSettings, moho: float | None) -> "NodePrior":
@@ -74,7 +77,8 @@ class NodePrior:
         values = CellValues.of(problem, settings, stack, anisotropic)
         if not (values.nature[: stack.edge(stack.bottom)] >= FREE).any():
             raise SettingError("fixed", "fixed: everything is fixed, so there is nothing to invert for")
-        return cls(settings, problem.start, stack, values, _shifts(problem, settings, stack, values), anisotropic)
+        shifts = _shifts(problem, settings, stack, values)
+        return cls(settings, problem.start, stack, values, shifts, anisotropic, settings.increasing)
 
     @cached_property
     def node_span(self) -> tuple[int, int]:
@@ -121,11 +125,17 @@ class NodePrior:
             count_odds[field, np.flatnonzero(odds)] = log(odds[odds > 0])
         if settings.increasing or settings.vs_range:
             # The limits cut off more of the samples that have more nodes, which must not change their number's prior.
-            shares = allowed_shares(self._moments, self.node_span, self.pinned, self._limits, self._rising_from, settings)
+            shares = allowed_shares(
+                self._moments, self.node_span, self.pinned, self._limits, self._rising_from, settings
+            )
             count_odds[VS, : len(shares)] -= log(shares)
         return packed(
             *(*self.node_span, stack.edge(stack.seafloor), 4 if is_plain else 9, self._rising_from),
-            *(start.reference_period or 0, 0 if start.earth == "flat" else flattening_radius(start), values.least_ratio),
+            *(
+                start.reference_period or 0,
+                0 if start.earth == "flat" else flattening_radius(start),
+                values.least_ratio,
+            ),
             self._limits,
             self._thickness,
             np.reshape([shift.stretch for shift in self.shifts], (-1, len(stack.tops))),
@@ -136,21 +146,36 @@ class NodePrior:
             self.room,
         )
 
+    @cached_property
+    def rising(self) -> "NodePrior":
+        """The same with a Vs that may only increase with depth, for the first steps of a chain."""
+        return replace(self, only_rises=True)
+
     def first_state(self, random: np.random.Generator) -> Floats:
         """Return a random state from which a chain can start. It is nearer to the median than a draw would be."""
-        (top, bottom), (fewest, most) = self.node_span, self.settings.node_range
-        count = min(max(int(random.integers(3, 9)), fewest), most)
+        fewest, most = self.settings.node_range
+        free = random.uniform(*self.node_span, min(max(int(random.integers(3, 9)), fewest), most))
+        places = np.sort([*self.pinned, *free])
+        mean, std = self._moments(places)
+        vs = (mean + 0.3 * std * random.standard_normal(len(places))).clip(*self._limits)
+        vs[places >= self._rising_from] = np.sort(vs[places >= self._rising_from])
+        return self._state(places, vs)
+
+    def median_profile(self, depths: Floats) -> Floats:
+        """Return the `columns` [column, depth] of the model that has the median of the nodes' Vs in every cell."""
+        cells = (np.searchsorted(self.stack.tops, depths + self.stack.seafloor, side="right") - 1).clip(0)
+        pinned = np.array(self.pinned, dtype=float)
+        states = [self._state(pinned, np.full(len(pinned), mean)) for mean in self.values.middles(VS_MEAN)]
+        return np.asarray(self.columns(np.array(states), depths)[:, cells, np.arange(len(depths))])
+
+    def _state(self, places: Floats, vs: Floats) -> Floats:
+        """Return the state that has uniform layers of this ln Vs, and nothing else changed."""
         state = [np.zeros(len(self.shifts))]
         for field, room in enumerate(self.room):
-            columns = np.zeros((3, room))
-            places = np.sort([*self.pinned, *random.uniform(top, bottom, count * (field == VS))])[:room]
-            columns[0, : len(places)], columns[2, : len(places)] = places, OFF if field == XI else UNIFORM
-            if field == VS:
-                mean, std = self._moments(places)
-                vs = (mean + 0.3 * std * random.standard_normal(len(places))).clip(*self._limits)
-                vs[places >= self._rising_from] = np.sort(vs[places >= self._rising_from])
-                columns[1, : len(places)] = vs
-            state += [np.array([len(places)]), columns.ravel()]
+            columns, at = np.zeros((3, room)), places if field == VS else self.pinned[:room]
+            columns[0, : len(at)], columns[2, : len(at)] = at, OFF if field == XI else UNIFORM
+            columns[1, : len(at)] = vs if field == VS else 0
+            state += [np.array([len(at)]), columns.ravel()]
         return np.concatenate(state)
 
     def check(self) -> None:
@@ -160,7 +185,9 @@ class NodePrior:
         if (far := (mean + 4 * std < low) | (mean - 4 * std > high)).any():
             cell = int(far.argmax())
             place = f"{math.exp(mean[cell]):.3g} km/s at {self.stack.tops[self.node_span[0] + cell]:.3g} km"
-            raise SettingError("vs_range", f"vs_range is far from the prior's Vs of {place}; widen it, or set `prior_vs`")
+            raise SettingError(
+                "vs_range", f"vs_range is far from the prior's Vs of {place}; widen it, or set `prior_vs`"
+            )
         rising = np.arange(*self.node_span) >= self._rising_from
         if (np.maximum.accumulate((mean - 3 * std)[rising]) > (mean + 3 * std)[rising]).any():
             raise SettingError("increasing", "the starting model's Vs falls too far with depth for `increasing`")
@@ -178,7 +205,7 @@ class NodePrior:
 
     def profiles(self, states: Floats, depths: Floats) -> Floats:
         """Return [(vpv, vph, vsv, vsh, eta, rho), state, depth] at rising depths in km below each state's seafloor."""
-        return self.columns(states, depths)[[0, 3, 1, 4, 5, 2]]
+        return self.columns(states, depths)[AS_VELOCITIES]
 
     def columns(self, states: Floats, depths: Floats) -> Floats:
         """Return the same with the columns of `layer_table` that follow the thickness."""
@@ -219,7 +246,7 @@ class NodePrior:
     def _rising_from(self) -> int:
         """The position below which Vs may only increase."""
         rock = [unit.top for unit in self.stack.units if unit.name not in ("water", "ice")]
-        return self.stack.edge(rock[0] if rock else 0) if self.settings.increasing else len(self.stack.tops)
+        return self.stack.edge(rock[0] if rock else 0) if self.only_rises else len(self.stack.tops)
 
 
 def _shifts(problem: Problem, settings: McmcSettings, stack: Stack, values: CellValues) -> list[Shift]:

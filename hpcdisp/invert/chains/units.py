@@ -84,7 +84,10 @@ class Stack:
     def spaced(self, top: float, foot: float, count: int) -> list[float]:
         """Return the tops of so many layers between two depths, which are equally thick in the stretched depth."""
         origin = (self.seafloor if top >= self.seafloor else 0) - self.knee
-        return [top, *(origin + (top - origin) * ((foot - origin) / (top - origin)) ** (i / count) for i in range(1, count))]
+        return [
+            top,
+            *(origin + (top - origin) * ((foot - origin) / (top - origin)) ** (i / count) for i in range(1, count)),
+        ]
 
     def unit_at(self, depth: float) -> Unit:
         return next((unit for unit in self.units if depth < unit.foot), self.units[-1])
@@ -153,7 +156,7 @@ def _crust(problem: Problem, settings: McmcSettings, top: float, moho: float) ->
     """Return the sediment and the crystalline crust."""
     start = problem.start
     is_hard = (start.vs >= _CRYSTALLINE) & (row_depths(start) > top)
-    basement = problem.site.basement if problem.site else float(start.depth[is_hard].min(initial=moho))
+    basement = float(problem.site.basement if problem.site else start.depth[is_hard].min(initial=moho))
     is_held = any(upper < top + _ADDED_SEDIMENT and lower > top for upper, lower in settings.fixed)
     if not settings.sediment or basement >= top + 0.8 * (moho - top):
         return [Unit("crust", top, moho)]

@@ -50,6 +50,8 @@ def describe_misfit(group: Group) -> str:
     effort = counted(int(np.count_nonzero(group["step"])), "iteration")
     if "trial_cost" in group:
         effort = f"a search of {np.count_nonzero(~np.isnan(group['trial_cost']))} models"
+    if "steps" in group:
+        effort = f"{group['steps']} steps of each chain"
     return f"{misfit[0]:.2f} for {used[0]} data at the start, {misfit[-1]:.2f} for {used[-1]} after {effort}"
 
 
@@ -85,6 +87,12 @@ def remarks_on_grid(group: Group) -> list[str]:
             "the search had not ended when its iterations ran out": diagnostics.ran_out_of_iterations(ensemble),
             "the walks disagree, so the posterior is not to be trusted (`correction`)": (
                 diagnostics.has_not_mixed(ensemble)
+            ),
+            "the chains have not converged, so the band is not to be trusted (`rounds`)": (
+                diagnostics.ran_out_of_rounds(ensemble)
+            ),
+            "the sampler's predictions are not close enough to the exact solver's": (
+                diagnostics.is_too_approximate(ensemble)
             ),
             "the best model lies at the end of a parameter's range": diagnostics.at_a_limit(ensemble).any(axis=-1),
             f"Vs in the upper mantle is outside {PLAUSIBLE_VS[0]} to {PLAUSIBLE_VS[1]} km/s, as happens where the crust"

@@ -1,0 +1,120 @@
+"""The one model that stands for a posterior: its median, changed just enough to fit the data as its samples do.
+
+The median smears an interface whose depth is uncertain, and so does not predict quite what the samples predict.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hpcdisp.common.subsets import evenly_spread
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import Curve, take_data
+from hpcdisp.earth.model import Model, velocities
+from hpcdisp.errors import InputError
+from hpcdisp.forward.curve_solver import CurveSolver
+from hpcdisp.invert.algebra import cholesky, product
+from hpcdisp.invert.chains.compiled import exp, log
+from hpcdisp.invert.chains.draws import Draws, voigt_and_xi
+from hpcdisp.invert.chains.prior import AS_VELOCITIES, NodePrior
+from hpcdisp.invert.chains.units import Stack
+from hpcdisp.invert.ensemble import PERCENTILES
+from hpcdisp.invert.fit_scale import FitScale, with_values
+from hpcdisp.invert.profile import middles
+
+# The number of the profile's layers, and the most data and draws that the change is fitted to.
+_LAYERS, _MOST_DATA, _SOME_DRAWS = 150, 200, 60
+# The change is correlated from one layer to the next by this much, and is found in at most so many steps.
+_CORRELATION, _ITERATIONS = 0.9, 4
+# The data hold an interface in place if its posterior is this much narrower than its prior, or this far from it.
+_NARROWER, _FARTHER = 0.7, 0.7
+
+
+def profile_tops(stack: Stack) -> Floats:
+    """Return the tops in km of the fine layers on which a profile is given, which thicken with depth."""
+    step = (stack.stretched(stack.bottom) - stack.stretched(stack.seafloor)) / _LAYERS
+    tops = [stack.bottom]
+    for unit in (unit for unit in stack.units if unit.top < stack.bottom):
+        foot = min(unit.foot, stack.bottom)
+        if unit.name in ("water", "fluid"):
+            tops += stack.tops[(stack.tops >= unit.top) & (stack.tops < foot)].tolist()
+            continue
+        count = round((stack.stretched(foot) - stack.stretched(unit.top)) / step)
+        inner = stack.spaced(unit.top, foot, min(max(count, 1), _LAYERS))[1:]
+        tops += [unit.top, *(unit.top + float(f"{depth - unit.top:.3g}") for depth in inner)]
+    return np.unique(np.round(tops, 12))
+
+
+def model_tops(stack: Stack) -> Floats:
+    """Return those tops, and those of the cells below them."""
+    return np.append(profile_tops(stack), stack.tops[stack.tops > stack.bottom + 1e-9])
+
+
+def moved_tops(draws: Draws, tops: Floats) -> Floats:
+    """Return depths of the starting model moved with the ice and the seafloor, as far as the data say where those are."""
+    prior = draws.ladders.prior
+    shifts = np.zeros((1, len(prior.shifts)))
+    for i, shift in enumerate(prior.shifts):
+        values = draws.pooled[:, i] / shift.deviation
+        if shift.unit.foot <= prior.stack.seafloor and (values.std() < _NARROWER or abs(values.mean()) > _FARTHER):
+            shifts[0, i] = np.median(draws.pooled[:, i])
+    return np.asarray(tops + np.interp(tops, prior.stack.tops, prior.cell_tops(shifts)[0] - prior.stack.tops))
+
+
+def prior_model(prior: NodePrior, tops: Floats) -> Model:
+    """Return the middle of the prior on layers with these tops."""
+    columns = prior.median_profile(middles(tops) - prior.stack.seafloor)
+    return prior.model_of(np.vstack([np.append(np.diff(tops), 0), columns]))
+
+
+def central_model(draws: Draws, tops: Floats) -> Model:
+    """Return the model on layers with these tops. Its Vs stays within the 95 % band."""
+    ladders, states = draws.ladders, draws.some(1000)
+    prior, curve = ladders.prior, ladders.likelihood.curve
+    columns = prior.columns(states, middles(tops) - prior.stack.seafloor)
+    median = prior.model_of(np.vstack([np.append(np.diff(moved_tops(draws, tops)), 0), np.median(columns, axis=1)]))
+    predicted = ladders.values(draws.some(_SOME_DRAWS))
+    rows = np.flatnonzero(np.isfinite(predicted).all(axis=0))
+    if not (len(rows) and ladders.settings.likelihood):
+        return median
+    rows = rows[evenly_spread(range(len(rows)), _MOST_DATA)]
+    noise = np.median(draws.noise_scale, axis=0)[ladders.likelihood.set_of_datum]
+    wanted = with_values(take_data(curve, rows), np.median(predicted[:, rows], axis=0).clip(1e-20))
+    vs = voigt_and_xi(columns[AS_VELOCITIES])[0]
+    centre, band = voigt_and_xi(velocities(median))[0], np.percentile(vs, PERCENTILES, axis=0)
+    band = log(np.divide(band, centre, out=np.ones(band.shape), where=(centre > 0) & (band > 0)))
+    return _fitted(median, replace(wanted, error=wanted.error * noise[rows]), band, ladders.settings.increasing)
+
+
+def _fitted(median: Model, wanted: Curve, band: Floats, increasing: bool) -> Model:
+    """Return the model after some Gauss-Newton steps. `band` has the `PERCENTILES` of ln Vs less that of the median."""
+    solver, scale, lags = CurveSolver(wanted), FitScale.of(wanted), np.arange(len(median))
+    root = np.tril(np.cumprod(np.where(lags > 0, _CORRELATION, 1))[np.abs(lags[:, None] - lags)])
+    root[:, 1:] *= np.sqrt(1 - _CORRELATION**2)
+    root *= (band[3] - band[1])[:, None] / 2
+    best, least, change = median, np.inf, np.zeros(len(median))
+    with suppress(InputError):
+        for _ in range(_ITERATIONS):
+            model = _scaled(median, exp(change), increasing)
+            found = solver.predict(model, kernels=True)
+            residual = scale.residual(wanted.value, found.values, model.vs[-1])
+            if not (squares := float((residual**2).sum())) < least:
+                break
+            best, least = model, squares
+            slopes = found.at_data((found.kernels[1:5] * velocities(model)[:4, None]).sum(axis=0))
+            slopes = product(slopes / scale.error_at(found.values)[:, None], root)
+            inverse = cholesky(product(slopes.T, slopes) + np.eye(len(root)))[1]
+            step = product(root, product(inverse.T, product(inverse, product(slopes.T, residual))))
+            change = (change + step).clip(np.minimum(band[0], 0), np.maximum(band[-1], 0))
+    return best
+
+
+def _scaled(model: Model, factors: Floats, increasing: bool) -> Model:
+    """Return the model with the velocities of each layer scaled. A Vs that does not fall with depth may keep that."""
+    vs = voigt_and_xi(velocities(model))[0]
+    if increasing:
+        first = int(np.flatnonzero((np.diff(vs) < 0) | (vs[:-1] == 0)).max(initial=-1)) + 1
+        factors = np.append(factors[:first], np.maximum.accumulate((vs * factors)[first:]) / vs[first:])
+    speeds = {name: getattr(model, name) for name in ("vp", "vs", "vph", "vsh")}
+    return replace(model, **{name: values * factors for name, values in speeds.items() if values is not None})

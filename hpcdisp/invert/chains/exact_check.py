@@ -1,0 +1,66 @@
+"""Compares the sampler's predictions with the exact solver's, and corrects them by the difference.
+
+The sampler solves coarse layers on a flat or flattened Earth, and interpolates a dense branch. What that leaves out is
+much the same for all the models of a posterior, so it is measured on a few of them and added to every prediction.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.knots import SAME_DEPTH, as_knots, row_depths, with_knots
+from hpcdisp.earth.model import Model, outer_rows, row_properties
+from hpcdisp.errors import InputError
+from hpcdisp.forward.curve_solver import CurveSolver
+from hpcdisp.invert.chains.ladders import Ladders
+
+# A difference of more errors than this, from one model to the next, is taken as a sign of backward waves.
+_ERRATIC = 3.0
+
+
+def with_deep_earth(model: Model, start: Model) -> Model:
+    """Return a spherical model continued below its half-space's top by the start, if that has a core."""
+    if start.earth != "spherical" or outer_rows(start) == len(start):
+        return model
+    upper, foot = as_knots(model), model.depth[-1]
+    lower = with_knots(start, np.array([foot]), np.empty(0))
+    below = row_depths(lower) > foot - SAME_DEPTH * (lower.thickness > 0)
+    known = row_properties(lower)
+    known = {
+        "vph": lower.vp,
+        "vsh": lower.vs,
+        "eta": 0 * lower.vs + 1,
+        "q_mu": 0 * lower.vs,
+        "q_kappa": 0 * lower.vs,
+    } | known
+    columns = {name: np.append(values[:-1], known[name][below]) for name, values in row_properties(upper).items()}
+    return replace(upper, thickness=np.append(upper.thickness[:-1], lower.thickness[below]), mass=start.mass, **columns)
+
+
+def differences(ladders: Ladders, states: Floats) -> Floats:
+    """Return the exact less the sampler's predictions as [state, datum], on the scale on which the data are fitted."""
+    likelihood, prior = ladders.likelihood, ladders.prior
+    solver, exact = CurveSolver(likelihood.curve), np.full((len(states), len(likelihood.curve)), np.nan)
+    for row, state in zip(exact, states, strict=True):
+        with suppress(InputError):
+            row[:] = solver.predict(with_deep_earth(prior.model(state), prior.start)).values
+    return np.asarray(likelihood.fitted(exact) - likelihood.fitted(ladders.values(states)))
+
+
+def corrected(ladders: Ladders, states: Floats) -> Ladders:
+    """Return the ladders with the median difference for these states added to their predictions."""
+    likelihood, found = ladders.likelihood, differences(ladders, states)
+    known = np.isfinite(found).any(axis=0)
+    change = np.nanmedian(np.where(known, found, 0), axis=0)
+    scans = likelihood.scans or bool((np.abs(found - change) > _ERRATIC * likelihood.error).mean() > 0.01)
+    near = ladders.prior.model(states[states[:, -1].argmax()], 1)
+    return replace(ladders, likelihood=replace(likelihood, near=near, offset=likelihood.offset + change, scans=scans))
+
+
+def solver_error(ladders: Ladders, states: Floats) -> float:
+    """Return the RMS difference from the exact solver over the noise, as the upper quartile over these states."""
+    scales = states[:, ladders.prior.state_size : -1 : 2][:, ladders.likelihood.set_of_datum]
+    shares = np.nan_to_num(differences(ladders, states)) / (scales * ladders.likelihood.error)
+    return float(np.percentile(np.sqrt((shares**2).mean(axis=1)), 75))
