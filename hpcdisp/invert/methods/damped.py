@@ -19,6 +19,7 @@ from hpcdisp.invert.ensemble import Ensemble, model_arrays
 from hpcdisp.invert.method import Method, MethodSettings, MethodTable, Part, Record
 from hpcdisp.invert.parameterisations.layers import Layers, moho_depth, parameterise, warn_of_density
 from hpcdisp.invert.problem import Moho, Site
+from hpcdisp.invert.resolution import Resolution
 from hpcdisp.invert.solvers import herrmann
 from hpcdisp.invert.solvers.herrmann import LEAST_DAMPING, MOST_DAMPING, DampedProblem, Inversion, Solution
 
@@ -81,7 +82,12 @@ def _resolution_table(ensemble: Ensemble) -> dict[str, Any]:
 
 
 def _layers_of(
-    settings: DampedSettings | DampedCellSettings, start: Model, moho: Moho, site: Site | None = None
+    settings: DampedSettings | DampedCellSettings,
+    start: Model,
+    moho: Moho,
+    site: Site | None = None,
+    *,
+    senses_sediment: bool = False,
 ) -> Layers:
     if isinstance(settings, DampedSettings):
         options = settings.model_dump(include={"weights", "fixed", "discontinuities", "vp_vs"})
@@ -89,7 +95,9 @@ def _layers_of(
         assert site is not None
         held = site.fixed_above(settings.resolve_crust) if settings.free_crust else site.moho
         options = {"fixed": settings.fixed + [[0, held]] * bool(held), "discontinuities": site.discontinuities}
-    return parameterise(start, moho=moho, density=settings.density, **options)
+    return parameterise(
+        start, moho=moho, density=settings.density, parts_sediment=senses_sediment and settings.resolve_crust, **options
+    )
 
 
 class Damped(Method[DampedSettings | DampedCellSettings]):
@@ -117,7 +125,9 @@ class Damped(Method[DampedSettings | DampedCellSettings]):
     @cached_property
     def layers(self) -> Layers:
         """Which layers are free, how they are smoothed, and what follows their Vs."""
-        return _layers_of(self.settings, self.problem.start, self.problem.moho, self.problem.site)
+        problem = self.problem
+        is_sensed = problem.site.sees_sediment if problem.site else Resolution.of(problem.curve).senses_surface
+        return _layers_of(self.settings, problem.start, problem.moho, problem.site, senses_sediment=is_sensed)
 
     @property
     def moho(self) -> float | None:

@@ -15,6 +15,7 @@ from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE, ICE_DENSITY, find_moho
 from hpcdisp.errors import InputError, SettingError, suggestion, warn
+from hpcdisp.invert.parameterisations.crustal_layers import sharp_interfaces
 from hpcdisp.invert.problem import Moho
 
 DENSITY_RULES = ("brocher", "fixed")
@@ -65,8 +66,13 @@ def parameterise(
     discontinuities: ArrayLike = (),
     vp_vs: ArrayLike | None = None,
     density: str = "brocher",
+    parts_sediment: bool = False,
 ) -> Layers:
-    """Return the layers of a model for the damped method. The arguments are those of `invert_damped`."""
+    """Return the layers of a model for the damped method. The arguments are those of `invert_damped`.
+
+    Where the data sense a soft sediment, its kernels dwarf all others. `parts_sediment` then keeps it from dragging the
+    rock below along, and from taking up all the step: smoothing ends at sharp interfaces, and slow layers weigh less.
+    """
     if density not in DENSITY_RULES:
         raise InputError(f"unknown density rule {density!r}; {suggestion(str(density), DENSITY_RULES)}")
     model = as_layers(model)
@@ -98,6 +104,10 @@ def parameterise(
     breaks = [_interface(model, "discontinuities", depth) for depth in as_floats("discontinuities", discontinuities)]
     if (depth := moho_depth(model, moho)) is not None:
         breaks.append(depth)
+    if parts_sediment:
+        breaks += [_interface(model, "discontinuities", depth) for depth in sharp_interfaces(model, np.inf)]
+        if np.size(weights) == 1:
+            weight *= np.sqrt(np.where(free, model.vs / model.vs[free].max(), 1))
     upper, lower = np.flatnonzero(present)[:-1], np.flatnonzero(present)[1:]
     tied = np.zeros(len(model), dtype=bool)
     tied[upper] = free[upper] & free[lower] & ~np.isin(model.depth[lower], breaks)

@@ -23,6 +23,7 @@ from hpcdisp.invert.objective import describe_missing, traps_nothing
 from hpcdisp.invert.parameterisations.layers import Layers, parameterise, warn_of_density
 from hpcdisp.invert.poor_fit import Misfits
 from hpcdisp.invert.problem import Moho
+from hpcdisp.invert.resolution import Resolution
 from hpcdisp.invert.solvers import herrmann_general
 
 DAMPING, ITERATIONS = 2.0, 20
@@ -189,6 +190,7 @@ def invert_damped(
         discontinuities=discontinuities,
         vp_vs=vp_vs,
         density=density,
+        parts_sediment=Resolution.of(curve).senses_surface,
     )
     warn_of_density(layers)
     if remark := buried_fluid_remark(model, branches(curve)):
