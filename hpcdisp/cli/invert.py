@@ -83,7 +83,7 @@ _shared_options = stacked(
     "--ensemble", metavar="noise|posterior", help="lm, svd, tv: draw the data's noise alone, or the prior model too."
 )
 @click.option("--iterations", type=int, help="For damped, part of the regularisation.  [default: 20; lm, tv 30; svd 1]")
-@click.option("--damping", type=float, help="damped: on the scale of surf96.  [default: 2]")
+@click.option("--damping", type=float, help="damped: on the scale of surf96.  [default: 2; with no model 0.02]")
 @click.option(
     "--sweep",
     type=values.Parsed("numbers|none", lambda text: [] if text == "none" else values.numbers(text)),
@@ -113,8 +113,9 @@ def invert(**options: Any) -> int:
     """Invert curves for Vs and anisotropy, with uncertainties.
 
     Each CURVE is a table (wave, mode, kind, period_s, velocity_km_s, error_km_s) or a SURF96 file. A table
-    may also hold ellipticity (hv, zh, log10_hv), admittance and compliance. All are fitted together. The same command
-    again resumes.
+    may also hold ellipticity (hv, zh, log10_hv), admittance and compliance. All are fitted together. Phase
+    velocities may be against wavelength_m. With no --model, the start is made from the curve. The same command again
+    resumes.
     """
     return _start("invert", options)
 

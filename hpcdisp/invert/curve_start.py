@@ -7,29 +7,25 @@ from numbers import Real
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
-from hpcdisp.earth.curve import SEAFLOOR_KINDS, UNKNOWN_MODE, Curve, branches, is_velocity
-from hpcdisp.earth.model import EARTHS, Model
-from hpcdisp.errors import InputError, SettingError, suggestion
-from hpcdisp.forward.prediction import predict
-from hpcdisp.invert.start.outline import FASTEST_CRUST, Outline
+from hpcdisp.earth.curve import SEAFLOOR_KINDS, UNKNOWN_MODE, Curve, branches, take_data
+from hpcdisp.earth.model import EARTHS, Model, seafloor
+from hpcdisp.earth.scaling import find_moho
+from hpcdisp.errors import InputError, SettingError, suggestion, warn
+from hpcdisp.forward.curve_solver import CurveSolver
+from hpcdisp.invert.start.doubts import doubt_of_water
+from hpcdisp.invert.start.likeliest import likeliest_fit
+from hpcdisp.invert.start.outline import DEEPEST_BOTTOM, Outline
 from hpcdisp.invert.start.outline_fit import Fit, fit_outline
-from hpcdisp.invert.start.sketch import reach, rough_profiles, sketch_of, wavelengths
+from hpcdisp.invert.start.sketch import sketch_of, wavelengths, with_unknown
 
 # No sea is deeper than this, in km.
 DEEPEST_WATER = 11.0
+# The default damping of Herrmann's method from such a start, which holds no knowledge that a larger one would keep.
+DAMPING_FROM_CURVE = 0.02
 # The longest wavelengths in km for which the Earth is taken as flat, and as flattened.
 _FLAT_UP_TO, _FLATTENED_UP_TO = 100.0, 400.0
-# The deepest half-space in km, which lies well above the core.
-_DEEPEST = 2600.0
-# The thicknesses of crust in km that are tried. Those under the second figure are only for a crust under water.
-_CRUSTS, _THINNEST_LAND_CRUST = (
-    (5, 6, 7, 8.5, 10, 12, 15, 18, 21, 24, 27, 30, 33, 36, 40, 44, 48, 53, 58, 64, 70, 77),
-    15,
-)
-# The usual thickness of the crust under these depths of water in km, and the standard deviation of its logarithm.
-_USUAL_CRUST, _CRUST_STD = ((0.0, 0.5, 3.0), (36.0, 28.0, 7.0)), 0.4
-# A Moho is felt if it lies above this share of the depth that the data reach.
-_FELT = 0.7
+# How often a model is made deeper, or its foot faster, in order to trap a mode; and by what factors.
+_ATTEMPTS, _DEEPER, _FASTER = 12, 1.4, 1.1
 
 
 def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None) -> Model:
@@ -39,7 +35,7 @@ def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None)
     seafloor. Its Vs is smooth, never decreases with depth, and fits only the outline of the curve. Vp and density
     follow from Vs by the usual laws of soil, sediment and rock. If the curve feels the mantle, the model has a Moho
     at the depth that suits the curve best, and a reference mantle below. `invert_curve` starts from this model if it
-    is given none.
+    is given none. A warning says if the curve seems to come from an ocean, and no water is given.
 
     Args:
         curve: The data. They may be of any kinds, but not ellipticities alone.
@@ -63,19 +59,33 @@ def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None)
     if not isinstance(curve, Curve):
         raise TypeError(f"start_from_curve takes a hpcdisp.Curve, not {type(curve).__name__}")
     _check(curve, water, earth)
-    lengths, sketch = wavelengths(curve, water), sketch_of(curve)
-    earth = earth or EARTHS[int(lengths.max() > _FLAT_UP_TO) + int(lengths.max() > _FLATTENED_UP_TO)]
-    bottom = min(reach(curve, water), _DEEPEST)
-    fastest = max(FASTEST_CRUST, 1.15 * sketch.value[is_velocity(sketch.kind)].max(initial=0))
-    plain = Outline(float(water), min(lengths.min(), bottom) / 2, bottom, None, fastest)
-    guesses = rough_profiles(sketch, water)
-    fit = _with_mantle(sketch, plain, guesses, earth) or _best(sketch, plain, guesses, earth)
+    longest, sketch = wavelengths(curve, water).max(), sketch_of(curve)
+    earth = earth or EARTHS[int(longest > _FLAT_UP_TO) + int(longest > _FLATTENED_UP_TO)]
+    fit = likeliest_fit(curve, sketch, float(water), earth)
+    if doubt := doubt_of_water(curve, fit, earth):
+        warn(doubt)
+    if UNKNOWN_MODE in curve.mode:
+        # The sketch holds only the slowest of those data. The others now find their modes in the model that fits it.
+        fit = fit_outline(with_unknown(sketch, curve), fit.outline, fit.guess, earth, fit.x)
     return _trapping(curve, fit, earth)
+
+
+def describe_start(start: Model) -> str:
+    """Return the main facts of a model that `start_from_curve` has made."""
+    water, moho, solid = seafloor(start), find_moho(start), start.vs[start.vs > 0]
+    scale, unit = (1000, "m") if start.depth[-1] < 1 else (1, "km")
+    parts = [
+        f"{len(solid)} layers down to {scale * start.depth[-1]:.4g} {unit}",
+        f"under {scale * water:.4g} {unit} of water" if water else "on land",
+        f"Vs from {scale * solid[0]:.3g} to {scale * solid[-1]:.4g} {unit}/s",
+        "no Moho" if moho is None else f"the Moho at {moho:.3g} km",
+    ]
+    return f"{', '.join(parts)}, {start.earth} Earth"
 
 
 def check_water(water: float) -> None:
     """Raise a SettingError unless this can be a depth of water in km."""
-    if not (isinstance(water, Real) and water >= 0):
+    if not (isinstance(water, Real) and float(water) >= 0):
         raise SettingError("water", f"water is {water!r}, but must be a depth in km, or 0 on land")
     if water > DEEPEST_WATER:
         raise SettingError("water", f"water is {water:g}, but no sea is so deep: it must be in km, not m")
@@ -94,47 +104,21 @@ def _check(curve: Curve, water: float, earth: str | None) -> None:
         )
 
 
-def _best(sketch: Curve, outline: Outline, guesses: list[Floats], earth: str) -> Fit:
-    return min((fit_outline(sketch, outline, guess, earth) for guess in guesses), key=lambda fit: fit.cost)
-
-
-def _with_mantle(sketch: Curve, plain: Outline, guesses: list[Floats], earth: str) -> Fit | None:
-    """Return the fit with the likeliest Moho, or None if that lies too deep to be felt."""
-    crusts = [float(crust) for crust in _CRUSTS if plain.water or crust >= _THINNEST_LAND_CRUST]
-    if crusts[0] > _FELT * plain.bottom:
-        return None
-    usual, fits = float(np.interp(plain.water, *_USUAL_CRUST)), dict[int, Fit]()
-
-    def cost(place: int) -> float:
-        if place not in fits:
-            moho = crusts[place]
-            outline = replace(plain, moho=moho, bottom=max(plain.bottom, 1.2 * moho), fastest=FASTEST_CRUST)
-            fits[place] = _best(sketch, outline, guesses, earth)
-        return fits[place].cost + (math.log(crusts[place] / usual) / _CRUST_STD) ** 2
-
-    coarse = min(range(1, len(crusts), 3), key=cost)
-    best = min(range(max(coarse - 2, 0), min(coarse + 3, len(crusts))), key=cost)
-    return fits[best] if crusts[best] <= _FELT * plain.bottom else None
-
-
 def _trapping(curve: Curve, fit: Fit, earth: str) -> Model:
     """Return the fit's model, with a deeper mantle or a faster foot if that is needed to trap all the data's modes."""
     outline, x = fit.outline, fit.x.copy()
     first = model = _model(outline, x, earth)
     # The longest period of a branch is the first at which its mode is lost.
-    last = {
-        branch: rows[-1:]
-        for branch, rows in branches(curve).items()
-        if branch[2] != "compliance" and branch[1] != UNKNOWN_MODE
-    }
-    rows = np.array([rows[0] for rows in last.values()], dtype=int)
-    for _ in range(12):
-        if not np.isnan(predict(model, curve.period, last).phase[rows]).any():
+    last = [rows[-1] for rows in branches(curve).values()]
+    solver = CurveSolver(take_data(curve, last))
+    fastest = curve.value[(curve.mode == UNKNOWN_MODE) & (outline.moho is None)].max(initial=0)
+    for _ in range(_ATTEMPTS):
+        if np.isfinite(solver.predict(model).values).all() and model.vs[-1] > fastest:
             return model
         if outline.moho is None:
-            x[-1] += 0.1
+            x[-1] += math.log(_FASTER)
         else:
-            outline = replace(outline, bottom=min(1.4 * outline.bottom, _DEEPEST))
+            outline = replace(outline, bottom=min(_DEEPER * outline.bottom, DEEPEST_BOTTOM))
         model = _model(outline, x, earth)
     return first
 

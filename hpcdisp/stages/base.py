@@ -48,9 +48,9 @@ class Stage(ABC, Generic[AnySettings]):
     default_method: ClassVar[str | None] = None
 
     @classmethod
-    def method_for(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> str | None:
-        """Return the method of a stage whose table in the job names none."""
-        return cls.default_method
+    def implied(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> dict[str, Any]:
+        """Return the method, and any other keys whose defaults depend on the rest of the stage's table in the job."""
+        return {"method": cls.default_method}
 
     @classmethod
     def settings_with(cls, of_stage: type[StageSettings], method: str) -> type[StageSettings]:

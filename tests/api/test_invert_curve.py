@@ -93,8 +93,8 @@ def test_wrong_inputs(inputs):
     curve, model = inputs
     with pytest.raises(TypeError, match="model must be a Model, a Result or a file, not Curve"):
         hpcdisp.invert_curve(model, curve)
-    with pytest.raises(hpcdisp.InputError, match="needs a starting `model`"):
-        hpcdisp.invert_curve(curve)
+    with pytest.raises(hpcdisp.InputError, match="`water` is for a start that is made from the curve"):
+        hpcdisp.invert_curve(curve, model, water=4)
     with pytest.raises(hpcdisp.InputError, match="No such file") as refusal:
         hpcdisp.invert_curve("absent.csv", model)
     assert refusal.value.path == Path("absent.csv")

@@ -18,7 +18,11 @@ _FEWEST_LAYERS, _MOST_LAYERS, _MOST_NODES = 12, 34, 14
 FASTEST_CRUST, LOWER_CRUST, _MANTLE_RANGE = 4.05, 3.85, (4.15, 4.75)
 # The depths in km between which the mantle passes from its own Vs to that of the reference.
 _TAPER = (150.0, 410.0)
+# The deepest half-space in km, which lies well above the core.
+DEEPEST_BOTTOM = 2600.0
 _REFERENCE, _DEEP_REFERENCE = BUILT_IN["ak135f"], BUILT_IN["prem"]
+# NumPy's exponential may differ in the last bit from one processor to another.
+_exp = np.vectorize(math.exp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +59,19 @@ class Outline:
 
     def parameters(self, vs: Floats) -> Floats:
         """Return the parameters for this Vs at the nodes, over the reference mantle."""
-        rises = np.diff(np.log(vs), prepend=0)
+        rises = np.diff([math.log(value) for value in vs], prepend=0)
         return rises if self.moho is None else np.append(rises, math.log(self._mantle[1, 0]))
 
     def tables(self, x: Floats) -> Floats:
         """Return the models of the parameters [parameter, model] as [(thickness, vp, vs, rho), layer, model]."""
         middles = self._middles[: len(self.tops) - self._mantle.shape[1]]
         at = [self._stretched(depth) for depth in middles], [self._stretched(depth) for depth in self.nodes]
-        vs = np.exp([np.interp(*at, column) for column in x[: len(self.nodes)].cumsum(axis=0).T]).T
+        vs = _exp([np.interp(*at, column) for column in x[: len(self.nodes)].cumsum(axis=0).T]).T
         vs = vs.clip(2 * SLOWEST, min(self.fastest, FASTEST / 2))
         vp = usual_vp(vs, np.inf if self.water else middles[:, None])
         columns = np.array([vp, vs, usual_density(vp)])
         if self.moho is not None:
-            columns = np.concatenate([columns, self._mantles(np.exp(x[-1]))], axis=1)
+            columns = np.concatenate([columns, self._mantles(_exp(x[-1]))], axis=1)
         thickness = np.append(np.diff(self.tops), 0)[None, :, None].repeat(x.shape[1], axis=2)
         sea = np.array([self.water, WATER_VP, 0, WATER_DENSITY])[:, None, None].repeat(x.shape[1], axis=2)
         return np.concatenate([sea[:, : int(self.water > 0)], np.concatenate([thickness, columns])], axis=1)

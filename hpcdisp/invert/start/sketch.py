@@ -1,6 +1,7 @@
 """What a curve says of the ground before any model is solved: the depths that it feels, and a rough Vs there."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from hpcdisp.forward import core
 _BINS, _MOST_DATA = 14, 70
 # No datum of a sketch has a smaller relative error, so that a fit to it follows no detail.
 _LEAST_ERROR, _LEAST_RATIO_ERROR = 0.015, 0.1
+# Velocities within this ratio of the slowest in their bin are taken to be of its mode.
+_SAME_MODE = 1.05
 # The usual ratios of phase to group velocity, and of Vs to the phase velocity of a Rayleigh wave.
 _PHASE_BY_GROUP, _VS_BY_PHASE = 1.15, 1.1
 # The depth, in wavelengths, whose Vs a fundamental mode shows. Each overtone adds the last figure.
@@ -28,21 +31,38 @@ def sketch_of(curve: Curve) -> Curve:
     Of the data whose mode is unknown, the slowest in each bin are taken for the fundamental mode. They are left out
     if the curve has numbered velocities too.
     """
-    unknown = curve.mode == UNKNOWN_MODE
-    if unknown.any() and (is_velocity(curve.kind) & ~unknown).any():
-        curve = take_data(curve, ~unknown)
+    if _has_numbered_velocities(curve):
+        curve = take_data(curve, curve.mode != UNKNOWN_MODE)
     parts, found = [], branches(curve)
     count = max(4, min(_BINS, _MOST_DATA // len(found)))
     for (wave, mode, kind), rows in found.items():
         data = np.array([curve.period[rows], curve.value[rows], curve.error[rows]])
-        edges = np.geomspace(data[0, 0], data[0, -1], count + 1)[1:-1]
+        first, last = data[0, [0, -1]].tolist()
+        edges = [first * (last / first) ** (number / count) for number in range(1, count)]
         bins = [part for part in np.split(data, np.searchsorted(data[0], edges), axis=1) if part.size]
         if mode == UNKNOWN_MODE:
-            bins, mode = [part[:, part[1] <= 1.05 * part[1].min()] for part in bins], 0
+            bins = [part[:, part[1] <= _SAME_MODE * part[1].min()] for part in bins]
         period, value, error = np.array([np.median(part, axis=1) for part in bins]).T
         least = value * (_LEAST_ERROR if is_velocity(kind) else _LEAST_RATIO_ERROR)
-        parts.append(Curve(period, value, np.maximum(error, least), wave=wave, mode=mode, kind=kind))
+        parts.append(
+            Curve(
+                period, value, np.maximum(error, least), wave=wave, mode=0 if mode == UNKNOWN_MODE else mode, kind=kind
+            )
+        )
     return join_curves(parts)
+
+
+def with_unknown(sketch: Curve, curve: Curve) -> Curve:
+    """Return a sketch that has an even choice of the curve's data of unknown mode, in place of its guess at those."""
+    rows = np.flatnonzero(curve.mode == UNKNOWN_MODE)
+    chosen = take_data(curve, rows[np.argsort(curve.period[rows], kind="stable")][:: -(-len(rows) // _MOST_DATA)])
+    chosen = replace(chosen, error=np.maximum(chosen.error, _LEAST_ERROR * chosen.value))
+    kept = ~is_velocity(sketch.kind) | _has_numbered_velocities(curve)
+    return join_curves([take_data(sketch, kept), chosen]) if kept.any() else chosen
+
+
+def _has_numbered_velocities(curve: Curve) -> bool:
+    return bool((is_velocity(curve.kind) & (curve.mode != UNKNOWN_MODE)).any())
 
 
 def wavelengths(curve: Curve, water: float) -> Floats:

@@ -11,6 +11,7 @@ from hpcdisp.earth.curve import branches
 from hpcdisp.earth.geography import western_edge, wrap
 from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.invert import diagnostics
+from hpcdisp.invert.curve_start import describe_start
 from hpcdisp.invert.diagnostics import PLAUSIBLE_VS
 from hpcdisp.invert.objective import describe_missing
 from hpcdisp.results.inversion import assigned_modes, misfit_remarks
@@ -26,9 +27,16 @@ def describe_method(group: Group, settings: Mapping[str, Any]) -> str:
     return f"{method.title} {method.settings_class.model_construct(**settings).describe()}".strip()
 
 
+def start_lines(group: Group) -> list[str]:
+    """Return the line that states the starting model, if that was made from the curve."""
+    if not group.attribute("start_from_curve"):
+        return []
+    return [f"the starting model was made from the curve: {describe_start(load_start(group))}"]
+
+
 def summarise_curve(group: Group) -> list[str]:
     """Return the lines that sum up the inversion of one curve."""
-    lines, ensemble = [], load_ensemble(group)
+    lines, ensemble = start_lines(group), load_ensemble(group)
     if not count_failures(group, "best"):
         lines.append(f"normalised RMS misfit: {describe_misfit(group)}")
         if "unit" in group and len(misfits := diagnostics.misfit_by_kind(load_curve(group), ensemble)) > 1:

@@ -9,7 +9,7 @@ from hpcdisp.earth.curve import UNKNOWN_MODE, AzimuthalTerms, Curve, join_curves
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError, SettingError, about_setting, warn
 from hpcdisp.formats.curves.azimuthal_files import read_azimuthal
-from hpcdisp.invert.curve_start import check_water, start_from_curve
+from hpcdisp.invert.curve_start import DAMPING_FROM_CURVE, check_water, start_from_curve
 from hpcdisp.invert.method import Method, MethodSettings, Randomness
 from hpcdisp.invert.problem import Problem
 from hpcdisp.results import stored
@@ -45,9 +45,10 @@ class Invert(MethodStage[InvertSettings]):
         return method.curve_settings or method.settings_class
 
     @classmethod
-    def method_for(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> str | None:
-        has_start = table.get("model") or table.get("start_from") or "average" in earlier_kinds
-        return cls.default_method if has_start else "mcmc"
+    def implied(cls, table: Mapping[str, Any], earlier_kinds: Sequence[str]) -> dict[str, Any]:
+        if table.get("model") or table.get("start_from") or "average" in earlier_kinds:
+            return super().implied(table, earlier_kinds)
+        return {"damping": DAMPING_FROM_CURVE} if table.get("method") == "damped" else {"method": "mcmc"}
 
     def needs_earlier_stage(self) -> bool:
         return not self.settings.curves or self._starts_from_stage()

@@ -106,8 +106,8 @@ def build_job(document: Mapping[str, Any], source: Source) -> Job:
         settings_class, stage = load_kind(kind)
         if stage.default_method:
             earlier = [before["kind"] for before in outline.stage[:index]]
-            method = table.get("method", stage.method_for(table, earlier))
-            settings_class = _with_method(settings_class, stage, method, table, ("stage", index), source)
+            table = stage.implied(table, earlier) | table
+            settings_class = _with_method(settings_class, stage, table, ("stage", index), source)
         settings = _validate(settings_class, table, ("stage", index), source)
         name = settings.name or kind.replace("-", "_")
         if name in stages:
@@ -119,9 +119,10 @@ def build_job(document: Mapping[str, Any], source: Source) -> Job:
 
 
 def _with_method(
-    of_stage: type[StageSettings], stage: type[Stage[Any]], name: Any, table: Mapping[str, Any], at: Key, source: Source
+    of_stage: type[StageSettings], stage: type[Stage[Any]], table: Mapping[str, Any], at: Key, source: Source
 ) -> type[StageSettings]:
-    """Return the settings of a stage with the method of this name. Refuse a key of another method."""
+    """Return the settings of a stage with the method that its table names. Refuse a key of another method."""
+    name = table["method"]
     if not isinstance(name, str) or name not in METHODS:
         raise source.error((*at, "method"), f"unknown method {name!r}; {suggestion(str(name), METHODS)}")
     joined = stage.settings_with(of_stage, name)

@@ -1,0 +1,58 @@
+"""The choice among outlines: from which guess, and with which Moho if any."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.curve import Curve, is_velocity
+from hpcdisp.invert.start.outline import DEEPEST_BOTTOM, FASTEST_CRUST, Outline
+from hpcdisp.invert.start.outline_fit import Fit, fit_outline
+from hpcdisp.invert.start.sketch import reach, rough_profiles, wavelengths
+
+# The thicknesses of crust in km that are tried, and the least on land.
+_CRUSTS = (5, 6, 7, 8.5, 10, 12, 15, 18, 21, 24, 27, 30, 33, 36, 40, 44, 48, 53, 58, 64, 70, 77)
+THINNEST_ON_LAND = 15
+# The usual thickness of the crust under these depths of water in km, and the standard deviation of its logarithm.
+_USUAL_CRUST, _CRUST_STD = ((0.0, 0.5, 3.0), (36.0, 28.0, 7.0)), 0.4
+# A Moho is felt if it lies above this share of the depth that the data reach.
+_FELT = 0.7
+# The Vs in km/s of marine sediment, whose S wavelength the top layers must resolve however fast the data are.
+_SEDIMENT_VS = 0.3
+
+
+def likeliest_fit(curve: Curve, sketch: Curve, water: float, earth: str, crusts: Sequence[float] = _CRUSTS) -> Fit:
+    """Return the outline that suits the sketch of a curve best. The cost includes how unusual its Moho is."""
+    bottom = min(reach(curve, water), DEEPEST_BOTTOM)
+    shortest = min(wavelengths(curve, water).min(), _SEDIMENT_VS * curve.period.min() if water else math.inf, bottom)
+    fastest = max(FASTEST_CRUST, 1.15 * sketch.value[is_velocity(sketch.kind)].max(initial=0))
+    plain, guesses = Outline(water, shortest / 2, bottom, None, fastest), rough_profiles(sketch, water)
+    return _with_mantle(sketch, plain, guesses, earth, crusts) or _best(sketch, plain, guesses, earth)
+
+
+def _best(sketch: Curve, outline: Outline, guesses: list[Floats], earth: str) -> Fit:
+    return min((fit_outline(sketch, outline, guess, earth) for guess in guesses), key=lambda fit: fit.cost)
+
+
+def _with_mantle(
+    sketch: Curve, plain: Outline, guesses: list[Floats], earth: str, crusts: Sequence[float]
+) -> Fit | None:
+    """Return the fit with the likeliest Moho, or None if that lies too deep to be felt."""
+    crusts = [float(crust) for crust in crusts if plain.water or crust >= THINNEST_ON_LAND]
+    if crusts[0] > _FELT * plain.bottom:
+        return None
+    usual, fits = float(np.interp(plain.water, *_USUAL_CRUST)), dict[int, Fit]()
+
+    def cost(place: int) -> float:
+        if place not in fits:
+            moho = crusts[place]
+            outline = replace(plain, moho=moho, bottom=max(plain.bottom, 1.2 * moho), fastest=FASTEST_CRUST)
+            fit = _best(sketch, outline, guesses, earth)
+            fits[place] = fit._replace(cost=fit.cost + (math.log(moho / usual) / _CRUST_STD) ** 2)
+        return fits[place].cost
+
+    coarse = min(range(len(crusts) > 1, len(crusts), 3), key=cost)
+    best = min(range(max(coarse - 2, 0), min(coarse + 3, len(crusts))), key=cost)
+    return fits[best] if crusts[best] <= _FELT * plain.bottom else None
