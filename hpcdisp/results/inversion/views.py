@@ -61,5 +61,5 @@ GRID = View(
 REGIONS = View(_region_tables, GRID.summary, GRID.remarks)
 CALIBRATION = View(
     lambda _: {"coverage": calibrations.COVERAGE, "families": calibrations.FAMILIES, "failures": FAILURES},
-    lambda group: _lines(calibrations.describe_coverage(group)),
+    lambda group: summary.start_lines(group) + _lines(calibrations.describe_coverage(group)),
 )
