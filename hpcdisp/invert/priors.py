@@ -19,6 +19,8 @@ _NUGGET = 1e-3
 _WIDEST = 0.25
 # The lengths over which the crust is smooth by default, in steps of resolution, for the two kinds of prior.
 _DAMPED_STEPS, _CORRELATED_STEPS = 2.0, 1.5
+# No two boxes are correlated more closely than this decay allows, which keeps the matrix definite.
+_LEAST_DECAY = 1e-6
 
 Ranges = Sequence[Sequence[float]]
 
@@ -78,16 +80,18 @@ def damped(basis: Basis, norm: float, gradient: float) -> Prior:
     The change u is in per cent, and L is a tenth of the basis's reach. The boxes of the crust have the variance of a
     lone box, and the exponential correlation that this penalty has where L is the thickness that the data resolve.
     """
-    length, is_box = basis.reach / 10, basis.segment < 0
+    length, resolved = basis.reach / 10, np.broadcast_to(basis.resolved, len(basis))
+    is_box = (basis.segment < 0) & np.isfinite(resolved)
     linked = basis.segment[:-1] == basis.segment[1:]
     # A thin box with no neighbour to hold it would be all but free.
     alone = ~(np.append(linked, False) | np.append(False, linked))
     width = np.where(is_box & ~alone, length / 2, np.maximum(basis.width, alone * length / 2))
-    precision, resolved = np.diag(norm**2 * width / length), np.broadcast_to(basis.resolved, len(basis))
+    precision = np.diag(norm**2 * width / length)
     for upper in np.flatnonzero(linked):
         distance = basis.centre[upper + 1] - basis.centre[upper]
         if is_box[upper]:
-            shared = math.exp(-distance * norm / (_DAMPED_STEPS * resolved[upper] * gradient)) if gradient else 0
+            decay = distance * norm / (_DAMPED_STEPS * resolved[upper] * gradient) if gradient else math.inf
+            shared = math.exp(-max(decay, _LEAST_DECAY))
             link = norm**2 / 2 / (1 - shared**2) * shared * np.array([[shared, -1], [-1, shared]])
         else:
             link = gradient**2 * length / distance * np.array([[1, -1], [-1, 1]])

@@ -17,7 +17,7 @@ from hpcdisp import Curve, InputError, Model, dispersion, read_model, write_mode
 from hpcdisp.earth.curve import join_curves
 from hpcdisp.formats.curves.curve_files import curve_columns
 from hpcdisp.formats.text.csv_tables import write_csv
-from hpcdisp.invert.parameterisations.groups import usual_groups
+from hpcdisp.invert.parameterisations.default_groups import usual_groups
 from hpcdisp.invert.parameterisations.interfaces import Interfaces
 from hpcdisp.stages.jobs.estimate import estimate
 from hpcdisp.stages.jobs.job_file import read_job
@@ -362,7 +362,7 @@ def test_groups_that_overlap_are_refused(folder):
 @pytest.mark.parametrize(("moho", "bottom"), [(10, 600), (35, 200), (70, 180)])
 def test_the_usual_groups_never_thin_with_depth(moho, bottom):
     model = Model([moho, 0], [6.3, 8], [3.6, 4.5], [2.8, 3.3])
-    groups = usual_groups(model, Interfaces.of(model, moho, None), bottom, True, is_cell=True)
+    groups = usual_groups(model, Interfaces.of(model, moho, None), bottom, 0, True, is_cell=True)
     thickness = np.diff([group.where for group in groups if group.label.startswith("vs of mantle")]).ravel()
     assert len(thickness) == 5
     assert (np.diff(thickness) >= -1).all()
