@@ -61,7 +61,7 @@ def test_boxcars_and_triangles():
 @pytest.mark.parametrize("moho", [11.0, 40.0])
 def test_eight_cubic_splines_hang_from_the_moho(moho):
     start = replace(START, thickness=np.where(START.depth == 4, (moho - 4) * (START.thickness > 0), START.thickness))
-    basis = inverter("svd", start=start, moho=moho).parameters.basis
+    basis = inverter("svd", start=start, moho=moho, free_crust=False).parameters.basis
     assert len(basis) == 8
     at = sample(basis.model, basis.values, np.array([moho - 0.01, moho, 150, 400, 1000]))
     np.testing.assert_allclose(at.sum(axis=0), [0, 1, 1, 1, 0], atol=1e-4)
@@ -162,7 +162,7 @@ def test_fixed_and_tied_ranges(method):
 
 
 def test_truncated_svd_is_one_step_from_the_exact_local_crust():
-    inversion = inverter("svd")
+    inversion = inverter("svd", iterations=1)
     residual = (CURVE.velocity - predicted(START)) / CURVE.error
     u, s, vt = np.linalg.svd(0.05 * inversion.objective.origin.jacobian, full_matrices=False)
     kept = s >= 1

@@ -23,10 +23,13 @@ from hpcdisp.report.inversion.curve_section import method_facts
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import MISFIT_LABEL, depth_axis, new_figure
 from hpcdisp.results.inversion.ensembles import load_ensemble, std_name
+from hpcdisp.results.inversion.stored_cells import images_crust, resolved_depth
 from hpcdisp.results.inversion.volume import Track, Volume
 
 _DEPTHS = (50.0, 75.0, 100.0, 150.0, 200.0, 300.0)
 _SECTION_BOTTOM = 300.0
+# Where the crust is imaged, the slices run from near the surface to this share of the depth that is resolved.
+_DEEPEST_SLICE = 0.7
 _CRUST_GREY = "0.35"
 _UNCERTAINTIES = {
     "vs_std": "Standard deviation",
@@ -42,7 +45,10 @@ def grid_section(stage: ReportedStage) -> Section:
     facts = {"Data": data, **method_facts(stage)}
     if np.isnan(volume.misfit).all():
         return Section("3-D model", facts)
-    depths = stage.cuts.depths or [depth for depth in _DEPTHS if depth < volume.bottom] or [volume.bottom / 2]
+    has_crust = images_crust(group)
+    bottom = min(resolved_depth(group), _SECTION_BOTTOM) if has_crust else _SECTION_BOTTOM
+    usual = _depths_from_the_surface(volume, bottom) if has_crust else _DEPTHS
+    depths = stage.cuts.depths or [depth for depth in usual if depth < volume.bottom] or [volume.bottom / 2]
     tracks = [Track.great_circle(*ends) for ends in stage.cuts.sections] or volume.middle_tracks()
     caption = (
         "Vs at depths below the sea or land surface, each on its own scale. The dashed lines are the sections, lettered"
@@ -51,7 +57,9 @@ def grid_section(stage: ReportedStage) -> Section:
     )
     plates = [Plate("slices", caption, partial(_slices, volume, depths, tracks))]
     caption = "Sections through the mantle. Water and crust are dark grey."
-    plates.append(Plate("sections", caption, partial(_sections, volume, tracks, max(_SECTION_BOTTOM, *depths))))
+    if has_crust:
+        caption = "Sections through the crust and the mantle. The line is the Moho, and water is dark grey."
+    plates.append(Plate("sections", caption, partial(_sections, volume, tracks, max(bottom, *depths), has_crust)))
     caption = "Each cell's misfit, and the uncertainty of its Vs. Failed cells and fixed layers are grey."
     plates.append(Plate("misfit", caption, partial(_misfit, volume, depths[0])))
     if "noise_scale" in group:
@@ -67,6 +75,14 @@ def grid_section(stage: ReportedStage) -> Section:
         caption = "The strength of azimuthal anisotropy, and bars along its fast axis."
         plates.append(Plate("fast_axes", caption, partial(_fast_axes, volume, depths)))
     return Section("3-D model", facts, plates)
+
+
+def _depths_from_the_surface(volume: Volume, bottom: float) -> list[float]:
+    """Return round depths in km in even ratios, from a quarter of the shortest wavelength below the seafloor."""
+    group = volume.group
+    floor, first = np.median(group["crust_thickness"][:, 0]), np.nanmin(group["period"] * group["observed"]) / 4
+    depths = floor + np.geomspace(first, max(_DEEPEST_SLICE * bottom, 2 * first), len(_DEPTHS))
+    return sorted({float(f"{depth:.2g}") for depth in depths})
 
 
 def _slices(volume: Volume, depths: Sequence[float], tracks: list[Track]) -> Figure:
@@ -87,22 +103,27 @@ def _slices(volume: Volume, depths: Sequence[float], tracks: list[Track]) -> Fig
     return figure
 
 
-def _sections(volume: Volume, tracks: list[Track], bottom: float) -> Figure:
+def _sections(volume: Volume, tracks: list[Track], bottom: float, has_crust: bool) -> Figure:
     edges = np.linspace(0, min(bottom, volume.bottom), 301)
     depths = (edges[1:] + edges[:-1]) / 2
     # A last column of NaN stands for the points of a track that lie in no cell.
     columns = np.array([np.append(volume.at_depth("vs", depth), np.nan) for depth in depths])
     moho = np.append(volume.moho, np.nan)
-    mantle = np.where(depths[:, None] > moho, columns, np.nan)
-    low, high = colour_limits(mantle if np.isfinite(mantle).any() else columns)
+    hidden = np.append(volume.group["crust_thickness"][:, 0], np.nan) if has_crust else moho
+    shown = np.where(depths[:, None] > hidden, columns, np.nan)
+    # The jump at the Moho would take up the whole scale.
+    scaled = np.where(depths[:, None] < moho, shown, np.nan) if has_crust and bottom < 2 * np.nanmedian(moho) else shown
+    low, high = colour_limits(scaled if np.isfinite(scaled).any() else columns)
 
     figure = new_figure(0.3 + 2.0 * len(tracks))
     panels = figure.subplots(len(tracks), squeeze=False)[:, 0]
     for number, (axes, track) in enumerate(zip(panels, tracks, strict=True)):
         distance, cells = track.distance, volume.cells_at(track.lat, track.lon)[:-1]
-        vs = mantle[:, cells]
+        vs = shown[:, cells]
         mesh = axes.pcolormesh(distance, edges, vs, cmap=VELOCITY_COLOURS, vmin=low, vmax=high, rasterized=True)
-        axes.fill_between(distance[:-1], 0, moho[cells], step="post", color=_CRUST_GREY, linewidth=0)
+        axes.fill_between(distance[:-1], 0, hidden[cells], step="post", color=_CRUST_GREY, linewidth=0)
+        if has_crust:
+            axes.step(distance[:-1], moho[cells], where="post", color="black", linewidth=0.7)
         ends = (f"{format_degrees(track.lon[end], 'EW')}, {format_degrees(track.lat[end], 'NS')}" for end in (0, -1))
         axes.set(title=f"{_letter(number)}: {' to '.join(ends)}", xlabel="Distance (km)", facecolor=NO_CELL)
         depth_axis(axes, edges[-1])

@@ -21,6 +21,7 @@ from hpcdisp.report.inversion.profile_figures import speed_label
 from hpcdisp.report.plates import Plate, ReportedStage, Section
 from hpcdisp.report.style import depth_axis, layer_edges, legend_below, literal, new_figure, period_axis, staircase
 from hpcdisp.results.inversion.ensembles import load_ensemble
+from hpcdisp.results.inversion.stored_cells import images_crust, resolved_depth
 from hpcdisp.results.stored import load_curve
 from hpcdisp.runtime.store import Group
 
@@ -54,7 +55,7 @@ def regions_section(stage: ReportedStage) -> Section:
     group = stage.group
     plates = [Plate("map", "The regions. Clusters are numbered from the slowest.", partial(_region_map, group))]
     if np.isfinite(group["vs"]).any():
-        caption = "Each region's mean curves, with Rayleigh waves solid, their residuals, and its mantle."
+        caption = "Each region's mean curves, with Rayleigh waves solid, their residuals, and its profile."
         plates.append(Plate("profile", caption, partial(_region_profiles, group), "profiles"))
     facts = method_facts(stage)
     if "noise_scale" in group:
@@ -83,18 +84,22 @@ def _region_map(group: Group) -> Figure:
 
 
 def _region_profiles(group: Group) -> Figure:
-    quantities = {"vs": ("(b) Mantle", speed_label(group))}
+    has_crust = images_crust(group)
+    quantities = {"vs": ("(b) Crust and mantle" if has_crust else "(b) Mantle", speed_label(group))}
     if "xi_error" in group:
         quantities["xi"] = ("(c) Anisotropy", "ξ")
     figure = new_figure(5.2)
     grid = figure.add_gridspec(2, 1 + len(quantities), height_ratios=[2, 1], width_ratios=[1.4] + [1] * len(quantities))
     _draw_curves(figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0]), group)
-    bottom = min(_DEEPEST_SHOWN, group.attribute("bottom_km", _DEEPEST_SHOWN))
+    bottom = min(
+        _DEEPEST_SHOWN, group.attribute("bottom_km", _DEEPEST_SHOWN), resolved_depth(group) if has_crust else np.inf
+    )
+    first = group["crust_thickness"][:, 0] if has_crust else group["moho"]
     for column, (quantity, (title, label)) in enumerate(quantities.items(), 1):
         axes = figure.add_subplot(grid[:, column])
         for region, (name, colour) in enumerate(zip(group["region_name"], _colours(group), strict=True)):
             tops = group["depth"][region]
-            shown = (tops >= group["moho"][region] - 1e-4) & (tops < bottom)
+            shown = (tops >= first[region] - 1e-4) & (tops < bottom)
             line = staircase(np.where(shown, group[quantity][region], np.nan), layer_edges(tops))
             axes.plot(*line, color=colour, linewidth=1, label=literal(name) if region < _MOST_NAMED else "")
         axes.set(title=title, xlabel=label)

@@ -73,6 +73,18 @@ def load_crust_layers(group: Group) -> CrustLayers:
     return CrustLayers(tuple(group["crust_layer"].tolist()))
 
 
+def images_crust(group: Group) -> bool:
+    """Return whether the maps resolve more layers in the crust than CRUST1.0 has, in most of the cells."""
+    names = group["crust_layer"]
+    is_further_piece = np.append(False, names[1:] == names[:-1])
+    return bool(is_further_piece.any() and group["crust_thickness"][:, is_further_piece].any(axis=1).mean() > 0.5)
+
+
+def resolved_depth(group: Group) -> float:
+    """Return half of the maps' longest wavelength in km, below which they resolve little."""
+    return float(np.nanmax(group["period"] * group["observed"]) / 2)
+
+
 def load_cells(group: Group) -> Cells:
     numbers: dict[bytes, int] = {}
     crust_of = np.empty(group.shape("lat"), dtype=np.int32)

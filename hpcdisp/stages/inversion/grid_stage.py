@@ -89,8 +89,7 @@ class Grid(MethodStage[GridSettings]):
         layers, crusts = self.resolved(CrustLayers(), crust.__getitem__, [slice(None)])
         first = Cells(lat, lon, self.velocities, None, crusts(slice(None)), np.zeros(1, "i4"), layers)
         with about_setting("mantle"):
-            self._first = CellInversion(self.method_settings, self._background, first, self.seed).method(0)
-            self._first.check()
+            CellInversion(self.method_settings, self._background, first, self.seed).method(0).check()
 
     def prepare(self, group: Group, earlier: Sequence[Group]) -> None:
         if self.settings.needs_tomography():
@@ -100,9 +99,9 @@ class Grid(MethodStage[GridSettings]):
         lat, lon, ages = self.lat[self.used], self.lon[self.used], None if self.ages is None else self.ages[self.used]
         self.store_cells(group, lat, lon, ages, earlier)
         stored_cells.store_background(group, self._background)
-        store_arrays(group, self._first.constants())
         # From here on the group has all, and the arrays of a fine grid are large.
         del self._crust, self.velocities, self.azimuthal
+        store_arrays(group, self.inversion(group).method(0).constants())
 
     def store_cells(
         self, group: Group, lat: Floats, lon: Floats, ages: Floats | None, earlier: Sequence[Group]
