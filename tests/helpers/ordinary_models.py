@@ -26,7 +26,9 @@ def _earth(setting, random):
     if setting == "soil":
         depth, vs = 10 ** uniform(-2.3, -1.3), uniform(0.1, 0.25)
         rock = [[0, 8 * vs, 4.5 * vs, 2.2]] * number(2)
-        return _layers(random, number(2, 8), depth, (vs, 3 * vs), uniform(1.8, 3)) + rock, depth / vs * np.array([0.2, 1.5])
+        return _layers(random, number(2, 8), depth, (vs, 3 * vs), uniform(1.8, 3)) + rock, depth / vs * np.array(
+            [0.2, 1.5]
+        )
     if setting == "seafloor":
         depth = uniform(0.15, 0.8)
         mud = [[h, 1.5 + vs, vs, rho] for h, _, vs, rho in _layers(random, number(1, 7), depth, (0.1, 0.7), 1)]

@@ -17,9 +17,9 @@ _ENOUGH, _SHARE = 1e-3, 1e-6
 _MOST_TRIALS = 12
 # The number of lengths that the truncated SVD tries for a step, each half the last, before it tries a safer one.
 _MOST_HALVINGS = 3
-# Its linear step was good if it leaves no more than this multiple of the squares that it promised, or a fit within the
-# errors. No further step is worth taking after one that gains less than this share.
-_AS_PROMISED, _LEAST_GAIN = 1.5, 0.01
+# Its linear step was enough if the fit is within the errors, or if the squares are no more than the first multiple of
+# those that it promised and the second of the number of data. No step follows one that gains less than the share.
+_AS_PROMISED, _FAIR, _LEAST_GAIN = 1.5, 2.25, 0.01
 # A rise of the squares that is only rounding.
 _ROUNDING = 1e-9
 _NOT_PHYSICAL = "the linear step leads to no physical model; start nearer to the data, or raise `cutoff`"
@@ -131,7 +131,8 @@ class Solver:
             else:
                 break
             promised = residual - product(objective.whiten(state.jacobian), trial.x - state.x)
-            was_linear = length == 1 and squares <= max(_AS_PROMISED * (promised**2).sum(), len(residual))
+            enough = np.clip(_AS_PROMISED * (promised**2).sum(), len(residual), _FAIR * len(residual))
+            was_linear = length == 1 and squares <= enough
             state, z, counted = trial, moved, counted | trial.trapped
             path.append(state)
             if self.stops_early and (was_linear or squares > (1 - _LEAST_GAIN) * (residual**2).sum()):
