@@ -40,6 +40,7 @@ _shared_options = stacked(
         type=values.Parsed("km|auto|none", lambda text: text if text in ("auto", "none") else values.number(text)),
         help="The depth of the Moho.  [default: auto]",
     ),
+    click.option("--increasing", is_flag=True, default=None, help="Let Vs only increase with depth."),
     click.option("--discontinuities", type=values.NUMBERS, help="Further depths at which smoothing is released."),
     click.option("--basis", metavar="layers|triangles|splines", help="Not for damped.  [default: the method's]"),
     click.option("--bottom", type=float, metavar="KM", help="Where the basis ends.  [default: the longest wavelength]"),

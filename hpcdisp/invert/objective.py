@@ -6,14 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcdisp.earth.anisotropy import describe
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import Curve, branch_name, branches, take_data
-from hpcdisp.earth.model import Model, outer_rows
+from hpcdisp.earth.model import Model, outer_rows, velocities
 from hpcdisp.errors import InputError
 from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.algebra import product
 from hpcdisp.invert.data_errors import Correlation, DataErrors
 from hpcdisp.invert.fit_scale import FitScale, Scale, SmoothScale, nears_a_pole, with_values
+from hpcdisp.invert.increasing import Increasing
 from hpcdisp.invert.parameterisations.parameters import Parameters
 
 
@@ -65,6 +67,8 @@ class Objective:
     longest: float = np.inf
     # Whether H/V is fitted on the `SmoothScale`.
     smooth: bool = False
+    # Whether only the models count whose Vs never decreases with depth.
+    increasing: bool = False
 
     @cached_property
     def rows(self) -> Mask:
@@ -74,6 +78,15 @@ class Objective:
     @cached_property
     def scale(self) -> Scale:
         return SmoothScale.of(self.curve) if self.smooth else self._exact_scale
+
+    @cached_property
+    def condition(self) -> Increasing | None:
+        """What the parameters must meet for Vs to increase with depth, or None if it need not."""
+        if not self.increasing:
+            return None
+        parameters, start = self.parameters, self.parameters.basis.model
+        vs = describe(velocities(start), parameters.frame)[0]
+        return Increasing.of(start, parameters.frame, vs[:, None] * parameters.loads.T * (parameters.quantity == "vs"))
 
     def smoothed(self) -> "Objective | None":
         """Return the objective with which a descent from the starting model must begin, or None if this one will do."""
@@ -106,7 +119,9 @@ class Objective:
         return FitScale.of(curve := with_values(self.curve, values)).perturbed(curve.value, normal)
 
     def evaluate(self, x: Floats, near: State | None = None, *, jacobian: bool = True) -> State | None:
-        """Return the state at x, or None if its model is not physical. A state `near` it saves time."""
+        """Return the state at x, or None if its model is not physical or not allowed. A state `near` it saves time."""
+        if self.condition and self.condition.fall(x):
+            return None
         try:
             return self._evaluate(x, near, jacobian)
         except InputError:

@@ -11,6 +11,7 @@ from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.errors import InputError
+from hpcdisp.invert.algebra import product
 from hpcdisp.invert.appraisal.calibration import MOST_DRAWS, Calibration
 from hpcdisp.invert.appraisal.coverage import EDGES, check_members
 from hpcdisp.invert.families.parametric import ParametricMethod
@@ -29,7 +30,9 @@ class PriorCalibration(Calibration):
         method = self.method
         if isinstance(method, ParametricMethod):
             return method
-        settings = TvSettings(basis="layers", anisotropy=False, fixed=method.settings.fixed)
+        settings = TvSettings(
+            basis="layers", anisotropy=False, fixed=method.settings.fixed, increasing=method.settings.increasing
+        )
         return TarantolaValette(settings, replace(method.problem, start=method.start), method.randomness)
 
     @property
@@ -66,7 +69,10 @@ class PriorCalibration(Calibration):
     def _draw(self, random: np.random.Generator) -> State:
         objective = self.source.objective
         for _ in range(MOST_DRAWS):
-            state = objective.evaluate(self.source.draw_from_prior(random), objective.origin, jacobian=False)
+            x = self.source.draw_from_prior(random)
+            if objective.condition:
+                x = x + product(self.source.prior.root, objective.condition.remedy(x, self.source.prior.root))
+            state = objective.evaluate(x, objective.origin, jacobian=False)
             if state and state.trapped.all():
                 return state
         raise InputError(f"none of {MOST_DRAWS} models from the prior is physical and traps all the data's modes")

@@ -19,6 +19,7 @@ from hpcdisp.invert.azimuthal import AzimuthalFit, g_kernels
 from hpcdisp.invert.background import Reference, SmoothBackground
 from hpcdisp.invert.ensemble import PARAMETER, Ensemble
 from hpcdisp.invert.families.basis_settings import BasisSettings
+from hpcdisp.invert.increasing import made_increasing, warn_of_change
 from hpcdisp.invert.method import Method, MethodTable, Randomness, Record
 from hpcdisp.invert.objective import Objective, State
 from hpcdisp.invert.parameterisations.basis import Basis, longest_wavelength, make_basis
@@ -150,9 +151,18 @@ class ParametricMethod(Method[AnySettings]):
         return self.settings.frees_anisotropy(site.waves if site else self.problem.curve.wave.tolist())
 
     @cached_property
+    def _allowed_start(self) -> Model:
+        settings, start = self.settings, self.problem.start
+        return (
+            made_increasing(start, settings.speed, [*settings.fixed, *settings.fixed_vs])
+            if settings.increasing
+            else start
+        )
+
+    @cached_property
     def given_model(self) -> Model:
         """The problem's starting model. A cell's is cut into the profile's layers where the fast solver takes those."""
-        start, site = self.problem.start, self.problem.site
+        start, site = self._allowed_start, self.problem.site
         if site and self.settings.basis in (None, "layers") and start.earth != "spherical":
             return as_layers(start, site.tops[np.diff(site.tops, prepend=-1) > SAME_DEPTH])
         return start
@@ -171,7 +181,9 @@ class ParametricMethod(Method[AnySettings]):
 
     @cached_property
     def objective(self) -> Objective:
-        return Objective(self.problem.curve, self.parameters, self.problem.correlation)
+        return Objective(
+            self.problem.curve, self.parameters, self.problem.correlation, increasing=self.settings.increasing
+        )
 
     @property
     def start(self) -> Model:
@@ -220,6 +232,8 @@ class ParametricMethod(Method[AnySettings]):
         idle = [node for node in self.settings.nodes or [] if not basis.top - 1e-5 <= node <= basis.bottom]
         if idle and not is_cell:
             warn(f"the basis runs from {basis.top:g} to {basis.bottom:g} km, so the node at {idle[0]:g} km is not used")
+        if not is_cell:
+            warn_of_change(self.problem.start, self._allowed_start)
         if not self.prior.root.any():
             raise SettingError("fixed", "fixed: everything is fixed, so there is nothing to invert for")
         model, terms = self.objective.origin.model, self.problem.terms
@@ -259,6 +273,16 @@ class ParametricMethod(Method[AnySettings]):
     def _places(self) -> tuple[Integers, Integers, Floats] | None:
         """Where those depths lie among the rows of every model, or None if the rows move."""
         return None if "depth" in self.parameters.quantity else interpolation(self.best_model, self.depths)
+
+    def _profile(self, model: Model) -> dict[str, Floats]:
+        """Return a model's quantities at those depths."""
+        rows, frame = velocities(model), self.parameters.frame
+        places = self._places or interpolation(model, self.depths)
+        values = named_values(interpolated(rows, *places), frame)
+        if self.settings.increasing:
+            # Between knots whose anisotropy differs, the Voigt average of the interpolated velocities sags a little.
+            values["vs"] = interpolated(named_values(rows, frame)["vs"][None], *places)[0]
+        return values
 
     @cached_property
     def _azimuthal_fit(self) -> AzimuthalFit:
@@ -323,7 +347,7 @@ class ParametricMethod(Method[AnySettings]):
         path = fit.path + fit.path[-1:] * (self.history() - len(fit.path))
         resolution = product(self.inverse.gain, fit.jacobian)
         record: Record = {
-            **profile_values(fit.state.model, parameters.frame, self.depths),
+            **self._profile(fit.state.model),
             "depth": tops,
             "thickness": np.append(np.diff(tops), 0),
             "start_vs": start["vs"],
@@ -354,8 +378,7 @@ class ParametricMethod(Method[AnySettings]):
         """Sample a member at the depths of the best model's layers, so that another Moho shows in the scatter."""
         member = self.draw_member(number, random := self.randomness.member(number))
         state, observed = member.state, member.observed
-        places = self._places or interpolation(state.model, self.depths)
-        record: Record = named_values(interpolated(velocities(state.model), *places), self.parameters.frame)
+        record: Record = self._profile(state.model)
         record |= {"observed": observed, "predicted": state.predicted, "misfit": self.objective.misfit(state, observed)}
         record |= {"moho": self.parameters.moho(state.x), "parameters": state.x}
         if self.problem.terms is not None:

@@ -165,7 +165,9 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     def _objective_of(self, parameters: Parameters) -> Objective:
         longest = self.settings.longest_period or np.inf
-        objective = Objective(self.problem.curve, parameters, self.problem.correlation, longest)
+        objective = Objective(
+            self.problem.curve, parameters, self.problem.correlation, longest, increasing=self.settings.increasing
+        )
         if not objective.rows.any():
             raise SettingError("longest_period", f"longest_period: no datum has a period of up to {longest:g} s")
         return objective
@@ -198,7 +200,9 @@ class SearchMethod(ParametricMethod[AnySettings]):
     @cached_property
     def _svd(self) -> State:
         x = Solver(1, 1.0).fit(self.objective, self.problem.curve.velocity, self._reach).state.x
-        return self.state_at(x if self.limits is None else x.clip(self.limits.low, self.limits.high), jacobian=True)
+        # Clipping could make Vs decrease with depth.
+        is_kept = self.limits is None or self.settings.increasing
+        return self.state_at(x if is_kept else x.clip(self.box.low, self.box.high), jacobian=True)
 
     @cached_property
     def box(self) -> Box:
@@ -258,7 +262,8 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     def state_at(self, x: Floats, *, jacobian: bool = False) -> State:
         if (state := self.objective.evaluate(x, self.objective.origin, jacobian=jacobian)) is None:
-            raise InputError("the model is not physical; narrow the parameters' ranges")
+            what = "is not physical" + ", or its Vs decreases with depth" * self.settings.increasing
+            raise InputError(f"the model {what}; narrow the parameters' ranges")
         return state
 
     @cached_property

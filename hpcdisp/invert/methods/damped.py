@@ -16,6 +16,7 @@ from hpcdisp.forward.prediction import is_layered
 from hpcdisp.invert.background import LayeredBackground, Reference
 from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.ensemble import Ensemble, model_arrays
+from hpcdisp.invert.increasing import warn_of_change
 from hpcdisp.invert.method import Method, MethodSettings, MethodTable, Part, Record
 from hpcdisp.invert.parameterisations.layers import Layers, moho_depth, parameterise, warn_of_density
 from hpcdisp.invert.problem import Moho, Site
@@ -96,7 +97,12 @@ def _layers_of(
         held = site.fixed_above(settings.resolve_crust) if settings.free_crust else site.moho
         options = {"fixed": settings.fixed + [[0, held]] * bool(held), "discontinuities": site.discontinuities}
     return parameterise(
-        start, moho=moho, density=settings.density, parts_sediment=senses_sediment and settings.resolve_crust, **options
+        start,
+        moho=moho,
+        density=settings.density,
+        increasing=settings.increasing,
+        parts_sediment=senses_sediment and settings.resolve_crust,
+        **options,
     )
 
 
@@ -148,6 +154,7 @@ class Damped(Method[DampedSettings | DampedCellSettings]):
     def check(self) -> None:
         if self.problem.site is None:
             warn_of_density(self.layers)
+            warn_of_change(self.problem.start, self.start)
             self._solve(self.problem.curve.velocity, iterations=0)
             return
         # What is wrong with this cell alone fails only its task, but physics that the solver refuses fails in all.

@@ -15,6 +15,7 @@ from hpcdisp.earth.knots import as_layers
 from hpcdisp.earth.model import Model
 from hpcdisp.earth.scaling import BROCHER_DENSITY, BROCHER_RANGE, ICE_DENSITY, find_moho
 from hpcdisp.errors import InputError, SettingError, suggestion, warn
+from hpcdisp.invert.increasing import Increasing, made_increasing
 from hpcdisp.invert.parameterisations.crustal_layers import sharp_interfaces
 from hpcdisp.invert.problem import Moho
 
@@ -35,6 +36,8 @@ class Layers:
     # Whether the smoothing ties the layer to the next free one.
     tied: NDArray[np.bool_]
     density_follows: NDArray[np.bool_]
+    # What the changes of the free layers' Vs must meet, if Vs may only increase with depth.
+    condition: Increasing | None = None
 
     def model(self, vp: Floats, vs: Floats, rho: Floats) -> Model:
         """Return the starting model with these values, and with its own anisotropy."""
@@ -67,6 +70,7 @@ def parameterise(
     vp_vs: ArrayLike | None = None,
     density: str = "brocher",
     parts_sediment: bool = False,
+    increasing: bool = False,
 ) -> Layers:
     """Return the layers of a model for the damped method. The arguments are those of `invert_damped`.
 
@@ -112,8 +116,12 @@ def parameterise(
     tied = np.zeros(len(model), dtype=bool)
     tied[upper] = free[upper] & free[lower] & ~np.isin(model.depth[lower], breaks)
 
+    condition = None
+    if increasing:
+        model = made_increasing(model, "vsv", fixed)
+        condition = Increasing.of(model, "vsv", np.eye(len(model))[:, free])
     is_rock = (model.vp >= BROCHER_RANGE[0]) & (model.vp <= BROCHER_RANGE[1]) & (model.rho > ICE_DENSITY)
-    return Layers(model, free, weight, tied, free & is_rock & (density == "brocher"))
+    return Layers(model, free, weight, tied, free & is_rock & (density == "brocher"), condition)
 
 
 def warn_of_density(layers: Layers) -> None:

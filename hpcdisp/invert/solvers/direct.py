@@ -25,6 +25,8 @@ Cost = Callable[[Floats], Floats]
 _ACCEPTED = 0.3
 # The error that a corrected sphere may have, as a share of the least error of the data.
 _SHARE_OF_ERROR = 0.1
+# A model that is not allowed costs about this many times as much as the start, or as a fit within the errors.
+_BARRIER = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ class Box:
 class Misfit:
     """The `Cost` for Gaussian errors, or with "l1" for two-sided exponential ones of the same variance.
 
-    It is infinite for a model that is not physical.
+    It is infinite for a model that is not physical. If Vs must increase with depth, a model in which it falls costs far
+    more than the start, and the more the farther it falls, so that a search finds its way to those that are allowed.
     """
 
     objective: Objective
@@ -74,8 +77,21 @@ class Misfit:
     sphere: SamplerSphere | None = None
 
     def __call__(self, points: Floats) -> Floats:
-        cost = cost_of(self._residuals(self.box.at(points)), self.norm)
+        x = self.box.at(points)
+        if (condition := self.objective.condition) is None:
+            return self._cost(x)
+        cost = self._barrier * (1 + (fall := condition.fall(x)))
+        if not fall.all():
+            cost[fall == 0] = self._cost(x[:, fall == 0])
+        return cost
+
+    def _cost(self, x: Floats) -> Floats:
+        cost = cost_of(self._residuals(x), self.norm)
         return np.where(np.isnan(cost), np.inf, cost)
+
+    @cached_property
+    def _barrier(self) -> float:
+        return _BARRIER * (float(self._cost(0 * self.box.low[:, None])[0]) + len(self.observed) + 10)
 
     def _residuals(self, x: Floats) -> Floats:
         """Return the whitened residuals as [datum, model]. The data whose mode is not trapped count too."""

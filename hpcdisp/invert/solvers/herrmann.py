@@ -19,6 +19,7 @@ from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.forward.explanations import buried_fluid_remark
 from hpcdisp.forward.prediction import is_layered, predict
 from hpcdisp.invert.data_errors import DataErrors
+from hpcdisp.invert.increasing import warn_of_change
 from hpcdisp.invert.objective import describe_missing, traps_nothing
 from hpcdisp.invert.parameterisations.layers import Layers, parameterise, warn_of_density
 from hpcdisp.invert.poor_fit import Misfits
@@ -145,6 +146,7 @@ def invert_damped(
     vp_vs: ArrayLike | None = None,
     density: str = "brocher",
     earth: str | None = None,
+    increasing: bool = False,
 ) -> Inversion:
     """Fit a curve by changing the Vs of a starting model's solid layers, with Herrmann's damped least squares.
 
@@ -164,6 +166,8 @@ def invert_damped(
         vp_vs: One ratio of Vp to Vs, or one for each layer. By default each layer keeps its own.
         density: "brocher" makes the density follow Vp in rock that starts with 1.5 to 8.5 km/s. "fixed" keeps it.
         earth: "flat", "flattened" or "spherical". The default is the model's own.
+        increasing: Whether Vs may only increase with depth, below any water and ice. The linear errors and the
+            resolution take no account of it.
 
     Returns:
         The final model with its misfit, its linear errors and its resolution.
@@ -190,9 +194,11 @@ def invert_damped(
         discontinuities=discontinuities,
         vp_vs=vp_vs,
         density=density,
+        increasing=increasing,
         parts_sediment=Resolution.of(curve).senses_surface,
     )
     warn_of_density(layers)
+    warn_of_change(model, layers.start)
     if remark := buried_fluid_remark(model, branches(curve)):
         warn(remark)
     result = solve_and_appraise(DampedProblem(curve, layers), damping, iterations)
@@ -208,7 +214,7 @@ def solve(
 ) -> Solution:
     """Fit these values. The resolution and the errors are found only if the solution is to be appraised."""
     forward, layers, errors = problem.forward, problem.layers, problem.errors
-    if is_layered(layers.start) and problem.suits_core:
+    if is_layered(layers.start) and problem.suits_core and layers.condition is None:
         appraised = int(layers.free.sum()) if appraise else 0
         arrays = core.routines().invert_damped(*problem.core_arguments(observed), damping, iterations, appraised)
     else:

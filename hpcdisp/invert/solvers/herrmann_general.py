@@ -50,12 +50,10 @@ def invert(
             state = _evaluate(forward, scale, layers, state.x, state.phase)
         for iteration in range(len(states), 1 + last * counted.any()):
             jacobian, residual = errors.whiten(state.jacobian), whitened_residual(state)
-            inverse = _inverse(jacobian, layers, damping)
+            step = _step(jacobian, residual, layers, damping, state.x)
             for length in 0.5 ** np.arange(_MOST_HALVINGS + 1):
                 try:
-                    trial = _evaluate(
-                        forward, scale, layers, state.x + length * product(inverse, residual), state.phase
-                    )
+                    trial = _evaluate(forward, scale, layers, state.x + length * step, state.phase)
                 except InputError:
                     continue
                 if trial.trapped.any() and norms(whitened_residual(trial)) <= norms(residual):
@@ -63,6 +61,7 @@ def invert(
             else:
                 break
             if appraise:
+                inverse = _inverse(jacobian, layers, damping)
                 factor = exact.error_at(observed) / scale.error_at(observed)
                 by_datum = inverse if scale is exact else errors.rescaled(inverse, factor)
                 gain += length * (by_datum - product(product(inverse, jacobian), gain))
@@ -91,15 +90,38 @@ def _evaluate(forward: CurveSolver, scale: Scale, layers: Layers, x: Floats, gue
     return State(x, model, prediction.values, jacobian, prediction.phase)
 
 
+def _step(jacobian: Floats, residual: Floats, layers: Layers, damping: float, x: Floats) -> Floats:
+    """Return the step from the Vs in x. If Vs must increase with depth, it is the best of those that keep it so."""
+    if layers.condition is None and len(residual) <= len(x):
+        return product(_inverse(jacobian, layers, damping), residual)
+    root = _covariance_root(jacobian, layers, damping)
+    step = product(root, product(root.T, product(jacobian.T, residual)))
+    if layers.condition is None:
+        return step
+    return step + product(root, layers.condition.remedy(x + step - layers.start.vs[layers.free], root))
+
+
 def _inverse(jacobian: Floats, layers: Layers, damping: float) -> Floats:
-    """Return the step in Vs for a whitened residual of 1, as [layer, datum]."""
-    # The inverse of S adds up the differences from a layer down to the end of its run of tied ones.
+    """Return the step in Vs for a whitened residual of 1, as [layer, datum]. It is found in the smaller space."""
+    if len(jacobian) > jacobian.shape[1]:
+        root = _covariance_root(jacobian, layers, damping)
+        return product(jacobian, product(root, root.T)).T
+    b = product(jacobian, unsmoothing := _unsmoothing(layers))
+    whiten = cholesky(_damped(product(b, b.T), damping))[1]
+    return product(unsmoothing, product(product(whiten, b).T, whiten))
+
+
+def _covariance_root(jacobian: Floats, layers: Layers, damping: float) -> Floats:
+    """Return a square root of the inverse of the damped normal matrix of Vs."""
+    b = product(jacobian, unsmoothing := _unsmoothing(layers))
+    return product(unsmoothing, cholesky(_damped(product(b.T, b), damping))[1].T)
+
+
+def _unsmoothing(layers: Layers) -> Floats:
+    """Return inv(S) D, which adds up weighted differences from a layer down to the end of its run of tied ones."""
     run = np.append(0, np.cumsum(~layers.tied[layers.free][:-1]))
-    root = np.triu(run[:, None] == run) * layers.weight[layers.free]
-    b = product(jacobian, root)
-    shift = max(damping * (b**2).sum() / 100, 1e-100)
-    if len(b) > len(root):
-        whiten = cholesky(product(b.T, b) + shift * np.eye(len(root)))[1]
-        return product(b, product(root, product(whiten.T, whiten)).T).T
-    whiten = cholesky(product(b, b.T) + shift * np.eye(len(b)))[1]
-    return product(root, product(product(whiten, b).T, whiten))
+    return np.asarray(np.triu(run[:, None] == run) * layers.weight[layers.free])
+
+
+def _damped(square: Floats, damping: float) -> Floats:
+    return np.asarray(square + max(damping * np.trace(square) / 100, 1e-100) * np.eye(len(square)))

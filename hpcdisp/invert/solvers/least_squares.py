@@ -99,9 +99,10 @@ class Solver:
         last = vars(state).get("_linearised")
         if last is None or last.solver != self or last.objective is not objective or last.root is not prior.root:
             jacobian = np.asfortranarray(objective.whiten(state.jacobian))
-            gain = self.whitened_inverse(product(jacobian, prior.root)).gain
-            last = vars(state)["_linearised"] = _Linearised(self, objective, prior.root, jacobian, gain)
-        return product(last.gain, objective.residual(state, observed) + product(last.jacobian, state.x - prior.mean))
+            inverse = self.whitened_inverse(product(jacobian, prior.root))
+            last = vars(state)["_linearised"] = _Linearised(self, objective, prior.root, jacobian, *inverse)
+        z = product(last.gain, objective.residual(state, observed) + product(last.jacobian, state.x - prior.mean))
+        return allowed(objective, prior, z, last.posterior)
 
     def _in_two_stages(self, smooth: Objective, objective: Objective, observed: Floats, prior: Prior) -> Fit:
         """Spend up to half of the iterations on the smooth objective, and the rest on the true one."""
@@ -160,13 +161,14 @@ class Solver:
         )
         for power in range(-_MOST_TRIALS // 2, _MOST_TRIALS // 2) if downhill.any() else ():
             step = product(vectors, downhill / (values**2 + 4.0**power * values.max() ** 2))
-            yield z + step, min(float(norms(step) / norms(jump - z)), 0.5**_MOST_HALVINGS)
+            yield allowed(objective, prior, z + step), min(float(norms(step) / norms(jump - z)), 0.5**_MOST_HALVINGS)
 
     def _beside(self, objective: Objective, observed: Floats, prior: Prior, near: Fit) -> Fit:
         """Return the solution that differs from the near one as the linear solutions at its last step differ."""
         assert near.linearised is not None
         own = self.jump(objective, objective.curve.velocity, Prior(0 * prior.mean, prior.root), near.linearised)
         z = self.jump(objective, observed, prior, near.linearised) + (near.z - own)
+        z = allowed(objective, prior, z)
         if (state := objective.evaluate(prior.at(z), near.linearised, jacobian=False)) is None:
             raise InputError(_NOT_PHYSICAL)
         return Fit(state, z, [state], True, near.jacobian)
@@ -179,12 +181,12 @@ class Solver:
                 objective.residual(state, observed, counted),
             )
             cost, downhill = (residual**2).sum() + (z**2).sum(), product(a.T, residual) - z
-            converged = norms(product(_whitener(a, 1), downhill)) ** 2 < _ENOUGH + _SHARE * cost
+            converged = _promise(objective, prior, z, a, downhill) < _ENOUGH + _SHARE * cost
             if converged or len(path) > self.iterations:
                 break
             for _ in range(_MOST_TRIALS):
                 whiten = _whitener(a, 1 + restraint)
-                moved = z + product(whiten.T, product(whiten, downhill))
+                moved = allowed(objective, prior, z + product(whiten.T, product(whiten, downhill)), whiten.T)
                 trial = objective.evaluate(prior.at(moved), state)
                 if trial and (objective.residual(trial, observed, counted) ** 2).sum() + (moved**2).sum() < cost:
                     break
@@ -199,13 +201,26 @@ class Solver:
 
 
 class _Linearised(NamedTuple):
-    """The whitened Jacobian of a state, and the gain for z that a solver makes of it under a prior with this root."""
+    """The whitened Jacobian of a state, and the inverse for z that a solver makes of it under a prior with this root."""
 
     solver: Solver
     objective: Objective
     root: Floats
     jacobian: Floats
     gain: Floats
+    posterior: Floats
+
+
+def allowed(objective: Objective, prior: Prior, z: Floats, root: Floats | None = None) -> Floats:
+    """Return the z nearest to this one whose Vs increases with depth, if the objective asks for that.
+
+    Distance is measured by the covariance that has this root, or by the prior. So if z is the minimum of a quadratic
+    with that covariance, the result is its minimum under the condition.
+    """
+    if objective.condition is None:
+        return z
+    root = np.eye(len(z)) if root is None else root
+    return z + product(root, objective.condition.remedy(prior.at(z), product(prior.root, root)))
 
 
 def _with_jacobian(objective: Objective, state: State) -> State:
@@ -214,6 +229,16 @@ def _with_jacobian(objective: Objective, state: State) -> State:
     full = objective.evaluate(state.x, state)
     assert full is not None
     return full
+
+
+def _promise(objective: Objective, prior: Prior, z: Floats, a: Floats, downhill: Floats) -> float:
+    """Return by how much a full step would lower the sum of squares, were the problem linear."""
+    whiten = _whitener(a, 1)
+    step = product(whiten, downhill)
+    if objective.condition is None:
+        return float(norms(step) ** 2)
+    remedy = objective.condition.remedy(prior.at(z + product(whiten.T, step)), product(prior.root, whiten.T))
+    return float(norms(step) ** 2 - norms(remedy) ** 2)
 
 
 def _whitener(a: Floats, shift: float) -> Floats:
