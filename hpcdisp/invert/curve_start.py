@@ -24,11 +24,13 @@ DEEPEST_WATER = 11.0
 DAMPING_FROM_CURVE = 0.02
 # The longest wavelengths in km for which the Earth is taken as flat, and as flattened.
 _FLAT_UP_TO, _FLATTENED_UP_TO = 100.0, 400.0
+# The range of the thickness in km of a crust that is given.
+_CRUST_RANGE = (1.0, 150.0)
 # How often a model is made deeper, or its foot faster, in order to trap a mode; and by what factors.
 _ATTEMPTS, _DEEPER, _FASTER = 12, 1.4, 1.1
 
 
-def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None) -> Model:
+def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None, *, moho: float | None = None) -> Model:
     """Make a starting model from the data alone, at any scale from metres of soil to the mantle.
 
     The model has up to 40 uniform layers, and reaches about one longest wavelength below the surface or the
@@ -42,6 +44,7 @@ def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None)
         water: The depth in km of the water above the seafloor, or 0 on land.
         earth: "flat", "flattened" or "spherical". The default is flat up to a longest wavelength of 100 km,
             flattened up to 400 km, and spherical beyond.
+        moho: The depth of the Moho in km below the surface or the sea surface, if it is known.
 
     Returns:
         The model, with the water as its first layer.
@@ -59,9 +62,12 @@ def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None)
     if not isinstance(curve, Curve):
         raise TypeError(f"start_from_curve takes a hpcdisp.Curve, not {type(curve).__name__}")
     _check(curve, water, earth)
+    if moho is not None and not _CRUST_RANGE[0] <= moho - water <= _CRUST_RANGE[1]:
+        below = f"{_CRUST_RANGE[0]:g} to {_CRUST_RANGE[1]:g} km below the {'seafloor' if water else 'surface'}"
+        raise SettingError("moho", f"moho is {moho:g} km, but must lie {below}")
     longest, sketch = wavelengths(curve, water).max(), sketch_of(curve)
     earth = earth or EARTHS[int(longest > _FLAT_UP_TO) + int(longest > _FLATTENED_UP_TO)]
-    fit = likeliest_fit(curve, sketch, float(water), earth)
+    fit = likeliest_fit(curve, sketch, float(water), earth, None if moho is None else moho - water)
     if doubt := doubt_of_water(curve, fit, earth):
         warn(doubt)
     if UNKNOWN_MODE in curve.mode:

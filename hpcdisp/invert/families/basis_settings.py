@@ -81,6 +81,11 @@ class BasisSettings(MethodSettings):
         """Return whether the prior of Vs is wider in sediment than in firm rock."""
         return True
 
+    def has_default_nodes(self) -> bool:
+        """Return whether the basis is one of triangles or splines whose nodes the settings leave open."""
+        is_open = self.nodes is None and self.splines == BasisSettings.model_fields["splines"].default
+        return is_open and self.basis in ("triangles", "splines")
+
     def depth_of_bottom(self, reach: float, moho: float, origin: float = 0.0) -> float:
         """Return the depth to which the model may change: by default that which the data reach, or twice the Moho's."""
         return self.bottom or (max(self.nodes) if self.nodes else max(default_bottom(reach, origin), 2 * moho))

@@ -52,7 +52,7 @@ class GaussianMethod(ParametricMethod[AnySettings]):
 
     @property
     def solver(self) -> Solver:
-        return Solver(self.settings.iterations)
+        return Solver(self.settings.iterations, is_wary=self.problem.start_is_from_curve)
 
     def draw_member(self, number: int, random: np.random.Generator) -> Member:
         """Fit the data plus noise. For the posterior, the prior's mean is drawn too ("randomise, then optimise")."""

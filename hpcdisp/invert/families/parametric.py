@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -41,6 +41,8 @@ from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
 
 # The default bottom of a grid is twice this thickness of crust, in km, or the longest wavelength if that is more.
 _THICKEST_CRUST = 80.0
+# A start that is made from the curve widens the prior by these factors: in its crust, and throughout if it has no Moho.
+_DOUBT_OF_CRUST, _DOUBT_OF_GROUND = 2.0, 4.0
 
 _BEST = (
     Variable("start_predicted", DATUM, SPEED, "velocity of the starting model"),
@@ -174,7 +176,11 @@ class ParametricMethod(Method[AnySettings]):
     @cached_property
     def parameters(self) -> Parameters:
         settings = self.settings
-        basis = make_basis(self.given_model, settings.layout(self.given_model, self.moho, self.bottom, self.resolution))
+        layout = settings.layout(self.given_model, self.moho, self.bottom, self.resolution)
+        if self.problem.start_is_from_curve and self.moho is None and settings.has_default_nodes():
+            # Such a start is layered as finely as the data resolve, over any range of wavelengths.
+            layout = replace(layout, nodes=self.given_model.depth.tolist())
+        basis = make_basis(self.given_model, layout)
         interfaces = self.interfaces_of(basis.model, basis.cuts)
         free = interfaces.named(settings.free_depths)
         return Parameters.on(basis, settings.speed, settings.scaling(), self.frees_anisotropy, interfaces, free)
@@ -221,8 +227,14 @@ class ParametricMethod(Method[AnySettings]):
         tied = getattr(settings, f"tied_{ranges}")
         prior = self.regularisation(basis, quantity)
         if quantity == "vs" and settings.widens_slow_rock():
-            prior = priors.widened(prior, basis.widening)
+            prior = priors.widened(prior, basis.widening * self._doubt_of_start(basis))
         return priors.constrained(prior, basis, fixed, tied)
+
+    def _doubt_of_start(self, basis: Basis) -> Floats | float:
+        """Return the factor by which the default prior of Vs is wider because the start was made from the curve."""
+        if not self.problem.start_is_from_curve:
+            return 1.0
+        return _DOUBT_OF_GROUND if self.moho is None else np.where(basis.centre < self.moho, _DOUBT_OF_CRUST, 1.0)
 
     def check(self) -> None:
         # A range or a node that is of no use in this cell may be of use in another.

@@ -15,6 +15,8 @@ from hpcdisp.invert.priors import Prior
 # The search ends when a full step would lower the sum of squares by less than this, plus this share of it.
 _ENOUGH, _SHARE = 1e-3, 1e-6
 _MOST_TRIALS = 12
+# The first restraint of a wary search, as a share of the sum of the squared singular values.
+_WARY = 0.1
 # The number of lengths that the truncated SVD tries for a step, each half the last, before it tries a safer one.
 _MOST_HALVINGS = 3
 # Its linear step was enough if the fit is within the errors, or if the squares are no more than the first multiple of
@@ -65,6 +67,8 @@ class Solver:
     cutoff: float | None = None
     # Whether the truncated SVD stops after the first step for which the problem was nearly linear.
     stops_early: bool = False
+    # Whether Levenberg-Marquardt leaves the start in short steps, which keeps it from the false minima of a poor one.
+    is_wary: bool = False
 
     def fit(self, objective: Objective, observed: Floats, prior: Prior, near: Fit | None = None) -> Fit:
         """Fit these values. A solution `near` it, in which z has the same meaning, saves steps."""
@@ -184,6 +188,8 @@ class Solver:
             converged = _promise(objective, prior, z, a, downhill) < _ENOUGH + _SHARE * cost
             if converged or len(path) > self.iterations:
                 break
+            if self.is_wary and state is objective.origin:
+                restraint = _WARY * (a**2).sum()
             for _ in range(_MOST_TRIALS):
                 whiten = _whitener(a, 1 + restraint)
                 moved = allowed(objective, prior, z + product(whiten.T, product(whiten, downhill)), whiten.T)
@@ -201,7 +207,7 @@ class Solver:
 
 
 class _Linearised(NamedTuple):
-    """The whitened Jacobian of a state, and the inverse for z that a solver makes of it under a prior with this root."""
+    """The whitened Jacobian of a state, and the inverse for z that a solver makes of it under this prior root."""
 
     solver: Solver
     objective: Objective

@@ -30,7 +30,7 @@ def doubt_of_water(curve: Curve, fit: Fit, earth: str) -> str | None:
     if fit.cost < clear or not shows.any():
         return None
     sketch = sketch_of(curve)
-    oceanic = min(likeliest_fit(curve, sketch, depth, earth, [crust]).cost for depth, crust in _OCEANS)
+    oceanic = min(likeliest_fit(curve, sketch, depth, earth, crust).cost for depth, crust in _OCEANS)
     if oceanic > min(fit.cost - clear, fit.cost / 2):
         return None
     return (

@@ -1,8 +1,8 @@
 """The choice among outlines: from which guess, and with which Moho if any."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -23,36 +23,36 @@ _FELT = 0.7
 _SEDIMENT_VS = 0.3
 
 
-def likeliest_fit(curve: Curve, sketch: Curve, water: float, earth: str, crusts: Sequence[float] = _CRUSTS) -> Fit:
-    """Return the outline that suits the sketch of a curve best. The cost includes how unusual its Moho is."""
+def likeliest_fit(curve: Curve, sketch: Curve, water: float, earth: str, crust: float | None = None) -> Fit:
+    """Return the outline that suits the sketch of a curve best, with a crust of this thickness in km if it is given.
+
+    The cost includes how unusual the thickness of the crust is.
+    """
     bottom = min(reach(curve, water), DEEPEST_BOTTOM)
     shortest = min(wavelengths(curve, water).min(), _SEDIMENT_VS * curve.period.min() if water else math.inf, bottom)
     fastest = max(FASTEST_CRUST, 1.15 * sketch.value[is_velocity(sketch.kind)].max(initial=0))
     plain, guesses = Outline(water, shortest / 2, bottom, None, fastest), rough_profiles(sketch, water)
-    return _with_mantle(sketch, plain, guesses, earth, crusts) or _best(sketch, plain, guesses, earth)
+    if crust is not None:
+        return _with_crust(sketch, plain, guesses, earth, crust)
+    return _with_mantle(sketch, plain, guesses, earth) or _best(sketch, plain, guesses, earth)
 
 
 def _best(sketch: Curve, outline: Outline, guesses: list[Floats], earth: str) -> Fit:
     return min((fit_outline(sketch, outline, guess, earth) for guess in guesses), key=lambda fit: fit.cost)
 
 
-def _with_mantle(
-    sketch: Curve, plain: Outline, guesses: list[Floats], earth: str, crusts: Sequence[float]
-) -> Fit | None:
+def _with_crust(sketch: Curve, plain: Outline, guesses: list[Floats], earth: str, crust: float) -> Fit:
+    outline = replace(plain, moho=crust, bottom=max(plain.bottom, 1.2 * crust), fastest=FASTEST_CRUST)
+    fit, usual = _best(sketch, outline, guesses, earth), np.interp(plain.water, *_USUAL_CRUST)
+    return fit._replace(cost=fit.cost + (math.log(crust / usual) / _CRUST_STD) ** 2)
+
+
+def _with_mantle(sketch: Curve, plain: Outline, guesses: list[Floats], earth: str) -> Fit | None:
     """Return the fit with the likeliest Moho, or None if that lies too deep to be felt."""
-    crusts = [float(crust) for crust in crusts if plain.water or crust >= THINNEST_ON_LAND]
+    crusts = [float(crust) for crust in _CRUSTS if plain.water or crust >= THINNEST_ON_LAND]
     if crusts[0] > _FELT * plain.bottom:
         return None
-    usual, fits = float(np.interp(plain.water, *_USUAL_CRUST)), dict[int, Fit]()
-
-    def cost(place: int) -> float:
-        if place not in fits:
-            moho = crusts[place]
-            outline = replace(plain, moho=moho, bottom=max(plain.bottom, 1.2 * moho), fastest=FASTEST_CRUST)
-            fit = _best(sketch, outline, guesses, earth)
-            fits[place] = fit._replace(cost=fit.cost + (math.log(moho / usual) / _CRUST_STD) ** 2)
-        return fits[place].cost
-
-    coarse = min(range(len(crusts) > 1, len(crusts), 3), key=cost)
-    best = min(range(max(coarse - 2, 0), min(coarse + 3, len(crusts))), key=cost)
-    return fits[best] if crusts[best] <= _FELT * plain.bottom else None
+    fit = cache(lambda place: _with_crust(sketch, plain, guesses, earth, crusts[place]))
+    coarse = min(range(1, len(crusts), 3), key=lambda place: fit(place).cost)
+    best = min(range(max(coarse - 2, 0), min(coarse + 3, len(crusts))), key=lambda place: fit(place).cost)
+    return fit(best) if crusts[best] <= _FELT * plain.bottom else None

@@ -142,8 +142,10 @@ class Invert(MethodStage[InvertSettings]):
         offers = [stage for stage in offers if name or stage.attribute("kind") == "average"]
         if (source := named_stage("start_from", name, offers, "a model")) is None:
             group.annotate(start_from_curve=1)
+            settings = self.settings
+            moho = None if isinstance(settings.moho, str) else settings.moho
             with about_setting("curves"):
-                start = start_from_curve(stored.load_curve(group), self.settings.water or 0.0, self.settings.earth)
-            return self.settings.physics(start)
+                start = start_from_curve(stored.load_curve(group), settings.water or 0.0, settings.earth, moho=moho)
+            return settings.physics(start)
         group.annotate(model_source=source.name)
         return self.settings.physics(stored.load_model(source))
