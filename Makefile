@@ -43,6 +43,7 @@ benchmarks: install .venv/extra-test .venv/extra-peers
 	.venv/bin/python benchmarks/sphere.py
 	.venv/bin/python benchmarks/sampler.py
 	.venv/bin/python benchmarks/inversion.py
+	.venv/bin/python benchmarks/many_data.py
 	.venv/bin/python benchmarks/search.py
 	.venv/bin/python benchmarks/search.py beghein
 	.venv/bin/python benchmarks/tomography.py

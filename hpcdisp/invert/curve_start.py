@@ -26,6 +26,8 @@ DAMPING_FROM_CURVE = 0.02
 _FLAT_UP_TO, _FLATTENED_UP_TO = 100.0, 400.0
 # The range of the thickness in km of a crust that is given.
 _CRUST_RANGE = (1.0, 150.0)
+# A model is made anew if the longest wavelength proves to be over this multiple of the guess.
+_GUESSED_WELL = 1.2
 # How often a model is made deeper, or its foot faster, in order to trap a mode; and by what factors.
 _ATTEMPTS, _DEEPER, _FASTER = 12, 1.4, 1.1
 
@@ -66,8 +68,12 @@ def start_from_curve(curve: Curve, water: float = 0.0, earth: str | None = None,
         below = f"{_CRUST_RANGE[0]:g} to {_CRUST_RANGE[1]:g} km below the {'seafloor' if water else 'surface'}"
         raise SettingError("moho", f"moho is {moho:g} km, but must lie {below}")
     longest, sketch = wavelengths(curve, water).max(), sketch_of(curve)
-    earth = earth or EARTHS[int(longest > _FLAT_UP_TO) + int(longest > _FLATTENED_UP_TO)]
-    fit = likeliest_fit(curve, sketch, float(water), earth, None if moho is None else moho - water)
+    water, crust = float(water), None if moho is None else moho - water
+    fit = likeliest_fit(curve, sketch, water, earth or _earth_for(longest), crust)
+    if "group" in curve.kind and (found := _longest_wavelength(curve, fit)) > _GUESSED_WELL * longest:
+        # The wavelength of a group velocity is known only from a model.
+        fit = likeliest_fit(curve, sketch, water, earth or _earth_for(longest := found), crust, found)
+    earth = earth or _earth_for(longest)
     if doubt := doubt_of_water(curve, fit, earth):
         warn(doubt)
     if UNKNOWN_MODE in curve.mode:
@@ -83,7 +89,7 @@ def describe_start(start: Model) -> str:
     parts = [
         f"{len(solid)} layers down to {scale * start.depth[-1]:.4g} {unit}",
         f"under {scale * water:.4g} {unit} of water" if water else "on land",
-        f"Vs from {scale * solid[0]:.3g} to {scale * solid[-1]:.4g} {unit}/s",
+        f"Vs from {scale * solid[0]:.4g} to {scale * solid[-1]:.4g} {unit}/s",
         "no Moho" if moho is None else f"the Moho at {moho:.3g} km",
     ]
     return f"{', '.join(parts)}, {start.earth} Earth"
@@ -110,13 +116,25 @@ def _check(curve: Curve, water: float, earth: str | None) -> None:
         )
 
 
+def _earth_for(wavelength: float) -> str:
+    return EARTHS[int(wavelength > _FLAT_UP_TO) + int(wavelength > _FLATTENED_UP_TO)]
+
+
+def _ends(curve: Curve) -> Curve:
+    """Return the datum of each branch that has the longest period, and so is the first whose mode is lost."""
+    return take_data(curve, [rows[-1] for rows in branches(curve).values()])
+
+
+def _longest_wavelength(curve: Curve, fit: Fit) -> float:
+    phase = CurveSolver(ends := _ends(curve)).predict(_model(fit.outline, fit.x, "flat")).phase
+    return float(np.nan_to_num(phase * ends.period).max())
+
+
 def _trapping(curve: Curve, fit: Fit, earth: str) -> Model:
     """Return the fit's model, with a deeper mantle or a faster foot if that is needed to trap all the data's modes."""
     outline, x = fit.outline, fit.x.copy()
     first = model = _model(outline, x, earth)
-    # The longest period of a branch is the first at which its mode is lost.
-    last = [rows[-1] for rows in branches(curve).values()]
-    solver = CurveSolver(take_data(curve, last))
+    solver = CurveSolver(_ends(curve))
     fastest = curve.value[(curve.mode == UNKNOWN_MODE) & (outline.moho is None)].max(initial=0)
     for _ in range(_ATTEMPTS):
         if np.isfinite(solver.predict(model).values).all() and model.vs[-1] > fastest:

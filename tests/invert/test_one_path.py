@@ -183,3 +183,16 @@ def test_a_calibration_of_nothing_is_refused(folder):
     (folder / "nothing.toml").write_text("[[stage]]".join(["", stages[1], stages[3]]))
     with pytest.raises(hpcdisp.InputError, match="neither is free anywhere"):
         hpcdisp.run(folder / "nothing.toml", folder / "nothing.h5")
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::hpcdisp.InputWarning")
+@pytest.mark.parametrize("method", ["damped", "lm", "tv", "anneal"])
+def test_vs_can_be_kept_increasing_in_every_stage(folder, method):
+    job = folder / f"increasing_{method}.toml"
+    job.write_text(job_for(method).replace("error_correlation = 0.3", "increasing = true"))
+    result = hpcdisp.run(job, folder / f"increasing_{method}.h5")
+    assert not result.failed_tasks
+    places = {("profile", "grid"): ["lat", "lon"], ("members", "grid"): ["lat", "lon", "member"]}
+    for table, keys in (places | {("profile", "regions"): ["region"]}).items():
+        assert result.table(*table).groupby(keys)["vs_km_s"].diff().min() > -1e-12

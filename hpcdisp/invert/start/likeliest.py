@@ -23,12 +23,15 @@ _FELT = 0.7
 _SEDIMENT_VS = 0.3
 
 
-def likeliest_fit(curve: Curve, sketch: Curve, water: float, earth: str, crust: float | None = None) -> Fit:
+def likeliest_fit(
+    curve: Curve, sketch: Curve, water: float, earth: str, crust: float | None = None, deepest: float = 0.0
+) -> Fit:
     """Return the outline that suits the sketch of a curve best, with a crust of this thickness in km if it is given.
 
-    The cost includes how unusual the thickness of the crust is.
+    It reaches down as far as the data seem to, or to `deepest` if that is more. The cost includes
+    how unusual the thickness of the crust is.
     """
-    bottom = min(reach(curve, water), DEEPEST_BOTTOM)
+    bottom = min(max(reach(curve, water), deepest), DEEPEST_BOTTOM)
     shortest = min(wavelengths(curve, water).min(), _SEDIMENT_VS * curve.period.min() if water else math.inf, bottom)
     fastest = max(FASTEST_CRUST, 1.15 * sketch.value[is_velocity(sketch.kind)].max(initial=0))
     plain, guesses = Outline(water, shortest / 2, bottom, None, fastest), rough_profiles(sketch, water)

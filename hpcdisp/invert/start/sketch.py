@@ -83,7 +83,7 @@ def wavelengths(curve: Curve, water: float) -> Floats:
 
 def reach(curve: Curve, water: float) -> float:
     """Return the depth in km below the seafloor that the data can feel: a wavelength, and more for an overtone."""
-    return float((wavelengths(curve, water) * (1 + _OVERTONE_DEPTH * curve.mode.clip(0, 4))).max())
+    return float((wavelengths(curve, water) * (1 + _OVERTONE_DEPTH * curve.mode.clip(0))).max())
 
 
 def water_borne(curve: Curve, water: float) -> Mask:
