@@ -13,8 +13,8 @@ module hpcdisp_chain_steps
    implicit none (type, external)
    private
 
-   !> The changes of the nodes that are tried with one tether.
-   integer, parameter, public :: tries = 6
+   !> The proposals that are made with one tether, and the most changes of the nodes in one of them.
+   integer, parameter :: tries = 2, most_changes = 3
 
    type, public :: chain_t
       type(sample_t) :: sample
@@ -51,8 +51,8 @@ contains
       type(conditional_t), allocatable :: spare
       type(tether_t) :: tether
       type(sample_t) :: trial
-      real(dp) :: of_nodes, unused, first_test, reverse_test, log_ratio, fit, held, trial_held
-      integer :: try, shifts
+      real(dp) :: of_nodes, of_change, unused, first_test, reverse_test, log_ratio, fit, held, trial_held
+      integer :: try, change, shifts
 
       shifts = size(prior%shift_std)
       if (beta > 0 .and. .not. chain%solution%is_linearised) call solve_sample(prior, data, chain%sample, .true., chain%solution)
@@ -63,7 +63,11 @@ contains
       accepted = 0
       do try = 1, tries
          trial = chain%sample
-         call change_nodes(prior, stream, trial, of_nodes, unused)
+         of_nodes = 0
+         do change = 1, one_of(stream, most_changes)
+            call change_nodes(prior, stream, trial, of_change, unused)
+            of_nodes = of_nodes + of_change
+         end do
          if (of_nodes < forbidden/2) then
             ! Such a change is replaced by new values alone. A chain that can change no node needs those.
             if (try > 1) cycle

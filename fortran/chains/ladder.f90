@@ -14,7 +14,9 @@ module hpcdisp_ladder
    !> swaps with the next rung.
    integer, parameter, public :: of_solved = 1, of_accepted = 2, of_swaps = 3, tallies = 3
    !> The slack of a rung's tether is tuned within these limits, until this share of the solved steps is accepted.
-   real(dp), parameter :: least_slack = 1.0e-3_dp, most_slack = 10, wanted_acceptance = 0.45_dp
+   real(dp), parameter :: least_slack = 1.0e-3_dp, most_slack = 10, wanted_acceptance = 0.4_dp
+   !> The tethers that a chain draws in a sweep. A hot chain takes longer steps, and needs fewer.
+   integer, parameter :: cold_tethers = 3, hot_tethers = 1
 
    !> How long a ladder runs, and in which way.
    type, public :: schedule_t
@@ -45,7 +47,7 @@ contains
       type(chain_t) :: chains(size(betas))
       type(scratch_t) :: scratch
       real(dp) :: factor
-      integer :: on(size(betas)), sweep, r, solved, accepted
+      integer :: on(size(betas)), sweep, step, r, solved, accepted
 
       allocate (scratch%present, scratch%proposed, scratch%reverse)
       scratch%solution = new_solution(prior, data)
@@ -58,18 +60,21 @@ contains
          do r = 1, size(betas)
             associate (chain => chains(on(r)), slack => tuning(r), sensitivity => tuning(size(betas) + 1:))
                call noise_steps(data, betas(r), stream, chain)
-               call blind_step(prior, data, betas(r), stream, chain, scratch)
-               factor = log_uniform(stream, 0.4_dp, 2.5_dp)
-               call guided_steps(prior, data, betas(r), factor*slack, sensitivity, sweep <= schedule%greedy, stream, &
-                                 chain, scratch, solved, accepted)
-               slack = min(max(slack*exp(schedule%gain*(accepted - wanted_acceptance*solved)), least_slack), most_slack)
+               if (r == 1 .or. mod(sweep, 2) == 0) call blind_step(prior, data, betas(r), stream, chain, scratch)
+               do step = 1, merge(cold_tethers, hot_tethers, r == 1)
+                  factor = log_uniform(stream, 0.33_dp, 3.0_dp)
+                  call guided_steps(prior, data, betas(r), factor*slack, sensitivity, sweep <= schedule%greedy, stream, &
+                                    chain, scratch, solved, accepted)
+                  slack = slack*exp(schedule%gain*(accepted - wanted_acceptance*solved))
+                  slack = min(max(slack, least_slack), most_slack)
+                  counts(of_solved:of_accepted, r) = counts(of_solved:of_accepted, r) + [solved, accepted]
+               end do
                if (r == 1 .and. betas(r) > 0 .and. mod(sweep, 4) == 1) then
                   sensitivity = sensitivity + min(4*schedule%gain, 1.0_dp) &
                                 *(min(sensitivities(prior, data, chain%solution, chain%noise), 10*(1 + sensitivity)) &
                                   - sensitivity)
                end if
             end associate
-            counts(of_solved:of_accepted, r) = counts(of_solved:of_accepted, r) + [solved, accepted]
          end do
          ! Even and odd pairs take turns, which carries a sample along the ladder fastest (Syed et al. 2022).
          do r = 1 + mod(sweep, 2), size(betas) - 1, 2

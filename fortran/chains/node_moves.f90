@@ -2,7 +2,7 @@
 module hpcdisp_node_moves
    use hpcdisp_constants, only: dp
    use hpcdisp_node_prior, only: prior_t, node_moments
-   use hpcdisp_nodes, only: sample_t, nodes_t, fields, shapes, switched_off, is_pinned, free_count, insert_node, &
+   use hpcdisp_nodes, only: sample_t, nodes_t, fields, of_vs, shapes, switched_off, is_pinned, free_count, insert_node, &
                             remove_node
    use hpcdisp_random_stream, only: stream_t, uniform, one_of, normal, log_uniform
    implicit none (type, external)
@@ -26,10 +26,13 @@ contains
       type(sample_t), intent(inout) :: sample
       real(dp), intent(out) :: log_ratio, of_values
       real(dp) :: choice, position
+      logical :: is_joint
       integer :: f, i, n, shape
 
       f = drawn_from(merge(field_odds, 0.0_dp, sample%field%count > 0), stream)
       choice = uniform(stream)
+      ! A birth or a death may come with another shape for the node above.
+      is_joint = uniform(stream) < 0.3_dp
       log_ratio = forbidden
       of_values = 0
       associate (nodes => sample%field(f), odds => prior%count_odds(:, f))
@@ -42,36 +45,63 @@ contains
             call insert_node(nodes, position, shape, 0.0_dp, i)
             call draw_value(prior, f, i, stream, nodes)
             log_ratio = odds(n + 2) - odds(n + 1)
+            if (is_joint) call change_shape(prior, f, i - 1, stream, nodes, log_ratio)
          else if (choice < 0.6_dp) then
             if (n == 0) return
-            call remove_node(nodes, free_node(nodes, one_of(stream, n)))
+            i = free_node(nodes, one_of(stream, n))
+            call remove_node(nodes, i)
             log_ratio = odds(n) - odds(n + 1)
-         else if (choice < 0.9_dp .or. count(prior%shape_odds(:, f) > 0) == 1) then
+            if (is_joint) call change_shape(prior, f, i - 1, stream, nodes, log_ratio)
+         else if (choice < 0.82_dp .or. count(prior%shape_odds(:, f) > 0) == 1) then
             if (n == 0) return
-            call move_node(prior, f, free_node(nodes, one_of(stream, n)), stream, nodes, log_ratio, of_values)
+            i = free_node(nodes, one_of(stream, n))
+            call move_node(prior, f, i, stream, nodes, log_ratio, of_values)
          else
             i = one_of(stream, nodes%count)
-            shape = nodes%shape(i)
-            do
-               nodes%shape(i) = 1 + mod(nodes%shape(i), shapes)
-               if (prior%shape_odds(nodes%shape(i), f) > 0) exit
-            end do
-            if (any([shape, nodes%shape(i)] == switched_off)) call draw_value(prior, f, i, stream, nodes)
-            log_ratio = log(prior%shape_odds(nodes%shape(i), f)/prior%shape_odds(shape, f))
+            log_ratio = 0
+            call change_shape(prior, f, i, stream, nodes, log_ratio)
+            if (uniform(stream) < 0.4_dp .or. f /= of_vs .or. i == nodes%count) return
+            ! A gradient stands for a step only if it ends deeper than the step lay.
+            if (is_pinned(nodes%position(i + 1))) return
+            n = i + 1
+            call move_node(prior, f, n, stream, nodes, position, of_values)
+            if (n /= i + 1 .or. position < forbidden/2) log_ratio = forbidden
          end if
       end associate
    end subroutine change_nodes
 
-   !> Move a node by a step of any size from a small share of a cell to several cells. It may pass others.
-   subroutine move_node(prior, f, i, stream, nodes, log_ratio, of_values)
+   !> Give node i the other shape that its field may have, and add the ratio of their probabilities.
+   subroutine change_shape(prior, f, i, stream, nodes, log_ratio)
       type(prior_t), intent(in) :: prior
       integer, intent(in) :: f, i
       type(stream_t), intent(inout) :: stream
       type(nodes_t), intent(inout) :: nodes
-      real(dp), intent(inout) :: log_ratio, of_values
-      real(dp) :: position, value, before(2), after(2)
-      integer :: shape, place
+      real(dp), intent(inout) :: log_ratio
+      integer :: shape
 
+      shape = nodes%shape(i)
+      do
+         nodes%shape(i) = 1 + mod(nodes%shape(i), shapes)
+         if (prior%shape_odds(nodes%shape(i), f) > 0) exit
+      end do
+      if (any([shape, nodes%shape(i)] == switched_off)) call draw_value(prior, f, i, stream, nodes)
+      log_ratio = log_ratio + log(prior%shape_odds(nodes%shape(i), f)/prior%shape_odds(shape, f))
+   end subroutine change_shape
+
+   !> Move a node by a step of any size from a small share of a cell to several cells. It may pass others, and then
+   !> has another place i.
+   subroutine move_node(prior, f, i, stream, nodes, log_ratio, of_values)
+      type(prior_t), intent(in) :: prior
+      integer, intent(in) :: f
+      integer, intent(inout) :: i
+      type(stream_t), intent(inout) :: stream
+      type(nodes_t), intent(inout) :: nodes
+      real(dp), intent(out) :: log_ratio
+      real(dp), intent(inout) :: of_values
+      real(dp) :: position, value, before(2), after(2)
+      integer :: shape
+
+      log_ratio = forbidden
       position = log_uniform(stream, 0.1_dp, 4.0_dp)
       position = nodes%position(i) + position*normal(stream)
       if (position <= prior%top .or. position >= prior%bottom .or. is_pinned(position)) return
@@ -80,7 +110,7 @@ contains
       before = node_moments(prior, f, nodes%position(i))
       after = node_moments(prior, f, position)
       call remove_node(nodes, i)
-      call insert_node(nodes, position, shape, value, place)
+      call insert_node(nodes, position, shape, value, i)
       log_ratio = 0
       if (shape == switched_off) return
       of_values = (((value - before(1))/before(2))**2 - ((value - after(1))/after(2))**2)/2 + log(before(2)/after(2))

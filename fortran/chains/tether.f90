@@ -83,7 +83,7 @@ contains
       integer :: b, c, f, n
 
       n = prior%bottom - prior%top
-      std = slack/sqrt(1 + sensitivity)
+      std = slack/sqrt(0.1_dp + sensitivity)
       focus = (n + 2)*uniform(stream) - 0.5_dp
       wider = log_uniform(stream, 1.0_dp, 3.0_dp)
       do c = 1, n
@@ -97,7 +97,7 @@ contains
       end do
       call fill_normal(stream, noise(:size(prior%shift_std)))
       do b = 1, size(prior%shift_std)
-         wider = std(fields*n + b)*max(log_uniform(stream, 0.3_dp, 3.0_dp), 1.0_dp)
+         wider = std(fields*n + b)*log_uniform(stream, 0.4_dp, 5.0_dp)
          tether%shift_centre(b) = sample%shift(b) + wider*noise(b)
          tether%shift_weight(b) = 1/wider**2
       end do

@@ -23,11 +23,13 @@ UnitName = Literal["water", "ice", "fluid", "sediment", "crust", "mantle", "grou
 # Nodes lie down to this share of the longest wavelength, and the model continues for this many wavelengths more.
 _BOTTOM, _BELOW = 0.6, 1.2
 # The height of a cell in the logarithm of depth, above the bottom and below it, and the limits on their number above.
-_STEP, _DEEP_STEP, _FEWEST, _MOST = 0.27, 0.35, 12, 36
+_STEP, _DEEP_STEP, _FEWEST, _MOST = 0.3, 0.4, 12, 36
 # Below this depth in km the mantle of the Earth has the shape of the starting model's.
 TRANSITION_ZONE = 380.0
 # What is slower than this, in km/s, is sediment. A crust that has none gets this thickness of it in km.
 _CRYSTALLINE, _ADDED_SEDIMENT = 2.6, 0.15
+# Sediment may turn out far thicker than the start's, so it has the cells of a basin of this depth in km, up to a limit.
+_BASIN, _BASIN_CELLS = 2.0, 4
 _MOST_UNITS = 6
 
 
@@ -66,12 +68,14 @@ class Stack:
         knee = min(shortest / 4, (bottom - floor) / 8)
         stack = cls(units, np.empty(0), floor, bottom, knee)
         whole = stack.stretched(bottom) - stack.stretched(units[0].foot if units[0].name == "water" else 0)
-        step = _STEP / (1.3 if problem.curve.mode.max() > 0 else 1)
+        step = _STEP / (1 + 0.5 * (problem.curve.mode > 0).mean())
         step = min(max(step, whole / _MOST), whole / _FEWEST)
         tops = [end]
         for top, foot in pairwise(_breaks(start, units, settings, bottom, end)):
             name = stack.unit_at((top + foot) / 2).name
             count = round((stack.stretched(foot) - stack.stretched(top)) / (step if top < bottom else _DEEP_STEP))
+            if name == "sediment":
+                count = max(count, min(round(stack.stretched(top + _BASIN) / step), _BASIN_CELLS))
             tops += stack.spaced(top, foot, 1 if name in ("water", "fluid") else max(count, 1 + (name == "crust")))
         return replace(stack, tops=np.sort(tops))
 
