@@ -103,6 +103,7 @@ sources = real_twins + fewer_fields + [
   'chains/row_values.f90',
   'chains/sample_forward.f90',
   'chains/tether.f90',
+  'chains/tuning.f90',
   'waves/array_stack.f90',
   'rays/ray_matrix.f90',
   'bindings/chain_entry_points.f90',

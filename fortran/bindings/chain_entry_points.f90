@@ -12,6 +12,7 @@ module hpcdisp_chain_entry_points
    use hpcdisp_node_prior, only: prior_t, read_prior, read_sample
    use hpcdisp_random_stream, only: stream_t
    use hpcdisp_sample_forward, only: solution_t, new_solution, solve_sample
+   use hpcdisp_tuning, only: tuning_t, read_tuning, stored_tuning
    implicit none (type, external)
    private
 
@@ -27,11 +28,16 @@ contains
       integer(c_long_long), intent(in) :: seed(4)
       real(dp), intent(in), value :: gain
       real(dp), intent(out) :: draws(length, n), counts(tallies, rungs)
+      type(prior_t) :: unpacked
       type(stream_t) :: stream
+      type(tuning_t) :: learnt
 
+      unpacked = read_prior(prior)
       stream%state = seed
-      call run_ladder(read_prior(prior), read_data(data), betas, schedule_t(thinning, greedy, gain), stream, states, &
-                      tuning, draws, counts)
+      learnt = read_tuning(unpacked, rungs, tuning)
+      call run_ladder(unpacked, read_data(data), betas, schedule_t(thinning, greedy, gain), stream, states, learnt, &
+                      draws, counts)
+      tuning = stored_tuning(learnt)
    end subroutine call_run_ladder
 
    !> Give the values of the data's rows for each state, with NaN where a mode is not trapped.

@@ -38,10 +38,10 @@ contains
    !>
    !> The linear evidence for the new nodes is a first test, which spares the solver most of those that would fail
    !> (delayed acceptance: Christen and Fox 2005). A `greedy` chain also takes any step that improves the fit.
-   subroutine guided_steps(prior, data, beta, slack, sensitivity, greedy, stream, chain, scratch, solved, accepted)
+   subroutine guided_steps(prior, data, beta, looseness, greedy, stream, chain, scratch, solved, accepted)
       type(prior_t), intent(in) :: prior
       type(data_t), intent(in) :: data
-      real(dp), intent(in) :: beta, slack, sensitivity(:)
+      real(dp), intent(in) :: beta, looseness(:)
       logical, intent(in) :: greedy
       type(stream_t), intent(inout) :: stream
       type(chain_t), intent(inout) :: chain
@@ -56,7 +56,7 @@ contains
 
       shifts = size(prior%shift_std)
       if (beta > 0 .and. .not. chain%solution%is_linearised) call solve_sample(prior, data, chain%sample, .true., chain%solution)
-      call draw_tether(prior, chain%sample, slack, sensitivity, stream, tether)
+      call draw_tether(prior, chain%sample, looseness, stream, tether)
       call find_conditional(prior, data, chain%solution, chain%noise, beta, tether, chain%sample, scratch%present)
       held = log_density(prior, chain%sample) + log_tether(prior, tether, chain%sample)
       solved = 0

@@ -4,17 +4,15 @@ module hpcdisp_ladder
    use hpcdisp_constants, only: dp
    use hpcdisp_likelihood, only: data_t, noise_t, log_likelihood
    use hpcdisp_node_prior, only: prior_t, sample_size, read_sample, write_sample
-   use hpcdisp_random_stream, only: stream_t, log_uniform, passes
+   use hpcdisp_random_stream, only: stream_t, passes
    use hpcdisp_sample_forward, only: new_solution, solve_sample
-   use hpcdisp_tether, only: sensitivities
+   use hpcdisp_tuning, only: tuning_t, draw_looseness, learn_from_steps, learn_sensitivity
    implicit none (type, external)
    private
 
    !> What is counted for each rung: the guided steps that passed their first test, those that were accepted, and the
    !> swaps with the next rung.
    integer, parameter, public :: of_solved = 1, of_accepted = 2, of_swaps = 3, tallies = 3
-   !> The slack of a rung's tether is tuned within these limits, until this share of the solved steps is accepted.
-   real(dp), parameter :: least_slack = 1.0e-3_dp, most_slack = 10, wanted_acceptance = 0.4_dp
    !> The tethers that a chain draws in a sweep. A hot chain takes longer steps, and needs fewer.
    integer, parameter :: cold_tethers = 3, hot_tethers = 1
 
@@ -24,7 +22,7 @@ module hpcdisp_ladder
       integer :: thinning
       !> The sweeps at the beginning in which every better fit is accepted. Their draws are no samples of the posterior.
       integer :: greedy
-      !> How fast the slack is tuned. It must fall towards 0 as the chains grow.
+      !> How fast the tethers are tuned. It must fall towards 0 as the chains grow.
       real(dp) :: gain
    end type schedule_t
 
@@ -41,12 +39,11 @@ contains
       type(schedule_t), intent(in) :: schedule
       type(stream_t), intent(inout) :: stream
       real(dp), intent(inout) :: states(:, :)
-      !> The slack of each rung's tether, and then the mean sensitivities of the first rung.
-      real(dp), intent(inout) :: tuning(:)
+      type(tuning_t), intent(inout) :: tuning
       real(dp), intent(out) :: draws(:, :), counts(:, :)
       type(chain_t) :: chains(size(betas))
       type(scratch_t) :: scratch
-      real(dp) :: factor
+      real(dp) :: looseness(size(tuning%group)), changes(size(tuning%power))
       integer :: on(size(betas)), sweep, step, r, solved, accepted
 
       allocate (scratch%present, scratch%proposed, scratch%reverse)
@@ -58,21 +55,18 @@ contains
       counts = 0
       do sweep = 1, schedule%thinning*size(draws, 2)
          do r = 1, size(betas)
-            associate (chain => chains(on(r)), slack => tuning(r), sensitivity => tuning(size(betas) + 1:))
+            associate (chain => chains(on(r)))
                call noise_steps(data, betas(r), stream, chain)
                if (r == 1 .or. mod(sweep, 2) == 0) call blind_step(prior, data, betas(r), stream, chain, scratch)
                do step = 1, merge(cold_tethers, hot_tethers, r == 1)
-                  factor = log_uniform(stream, 0.33_dp, 3.0_dp)
-                  call guided_steps(prior, data, betas(r), factor*slack, sensitivity, sweep <= schedule%greedy, stream, &
-                                    chain, scratch, solved, accepted)
-                  slack = slack*exp(schedule%gain*(accepted - wanted_acceptance*solved))
-                  slack = min(max(slack, least_slack), most_slack)
+                  call draw_looseness(tuning, r, stream, looseness, changes)
+                  call guided_steps(prior, data, betas(r), looseness, sweep <= schedule%greedy, stream, chain, scratch, &
+                                    solved, accepted)
+                  call learn_from_steps(tuning, r, schedule%gain, changes, solved, accepted)
                   counts(of_solved:of_accepted, r) = counts(of_solved:of_accepted, r) + [solved, accepted]
                end do
                if (r == 1 .and. betas(r) > 0 .and. mod(sweep, 4) == 1) then
-                  sensitivity = sensitivity + min(4*schedule%gain, 1.0_dp) &
-                                *(min(sensitivities(prior, data, chain%solution, chain%noise), 10*(1 + sensitivity)) &
-                                  - sensitivity)
+                  call learn_sensitivity(tuning, prior, data, chain%solution, chain%noise, 8*schedule%gain)
                end if
             end associate
          end do

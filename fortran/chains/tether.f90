@@ -5,11 +5,9 @@
 !> (Titsias and Papaspiliopoulos 2018).
 module hpcdisp_tether
    use hpcdisp_constants, only: dp
-   use hpcdisp_likelihood, only: data_t, noise_t, set_first, set_last
    use hpcdisp_node_prior, only: prior_t
    use hpcdisp_nodes, only: sample_t, nodes_t, fields, most_nodes, most_shifts, switched_off, slopes_down
-   use hpcdisp_random_stream, only: stream_t, fill_normal, uniform, log_uniform
-   use hpcdisp_sample_forward, only: solution_t
+   use hpcdisp_random_stream, only: stream_t, fill_normal
    implicit none (type, external)
    private
 
@@ -27,80 +25,31 @@ module hpcdisp_tether
       real(dp) :: share(2*(most_cells + most_nodes))
    end type shares_t
 
-   public :: sensitivity_size, sensitivities, draw_tether, log_tether, find_shares
+   public :: draw_tether, log_tether, find_shares
 
 contains
 
-   !> Return the length of the sensitivities, which are those of each field's cells in turn and then of the shifts.
-   pure integer function sensitivity_size(prior)
-      type(prior_t), intent(in) :: prior
-
-      sensitivity_size = fields*(prior%bottom - prior%top) + size(prior%shift_std)
-   end function sensitivity_size
-
-   !> Return by how many errors the data change, in the norm, for a change of 1 in each cell's fields and each shift.
-   pure function sensitivities(prior, data, solution, noise) result(found)
-      type(prior_t), intent(in) :: prior
-      type(data_t), intent(in) :: data
-      type(solution_t), intent(in) :: solution
-      type(noise_t), intent(in) :: noise(:)
-      real(dp) :: found(sensitivity_size(prior))
-      real(dp) :: weight(size(data%precision))
-      integer :: b, c, f, n, above, below, set
-
-      do set = 1, size(noise)
-         associate (first => data%sets(set_first, set), last => data%sets(set_last, set))
-            weight(first:last) = data%precision(first:last)/noise(set)%scale
-         end associate
-      end do
-      n = prior%bottom - prior%top
-      associate (m => size(weight), cell => solution%slabs(:solution%n)%cell)
-         below = count(cell <= prior%top)
-         do c = 1, n
-            above = below
-            ! The deepest node also stands for all that lies below it.
-            below = merge(solution%n, count(cell <= prior%top + c), c == n)
-            do f = 1, fields
-               found((f - 1)*n + c) = norm2(weight*(solution%integral(:m, below, f) - solution%integral(:m, above, f)))
-            end do
-         end do
-         do b = 1, size(prior%shift_std)
-            found(fields*n + b) = norm2(weight*solution%by_shift(:m, b))
-         end do
-      end associate
-   end function sensitivities
-
-   !> Draw a tether. The part of the data that is not linear in a change goes as its square times the sensitivity, so
-   !> the noise is the slack over the root of that. Often some neighbouring cells, or a shift, get more.
-   subroutine draw_tether(prior, sample, slack, sensitivity, stream, tether)
+   !> Draw a tether with these standard deviations, which are those of each field's cells in turn and then the shifts'.
+   subroutine draw_tether(prior, sample, std, stream, tether)
       type(prior_t), intent(in) :: prior
       type(sample_t), intent(in) :: sample
-      real(dp), intent(in) :: slack, sensitivity(:)
+      real(dp), intent(in) :: std(:)
       type(stream_t), intent(inout) :: stream
       type(tether_t), intent(out) :: tether
-      real(dp), dimension(size(sensitivity)) :: std, noise
-      real(dp) :: focus, wider
-      integer :: b, c, f, n
+      real(dp) :: noise(size(std))
+      integer :: f, n, shifts
 
       n = prior%bottom - prior%top
-      std = slack/sqrt(0.1_dp + sensitivity)
-      focus = (n + 2)*uniform(stream) - 0.5_dp
-      wider = log_uniform(stream, 1.0_dp, 3.0_dp)
-      do c = 1, n
-         if (abs(c - focus) < 1.5_dp) std(c:fields*n:n) = wider*std(c:fields*n:n)
-      end do
       do f = 1, fields
          if (sample%field(f)%count == 0) cycle
          call fill_normal(stream, noise(:n))
          tether%centre(:n, f) = cell_means(prior, sample%field(f)) + std((f - 1)*n + 1:f*n)*noise(:n)
          tether%weight(:n, f) = 1/std((f - 1)*n + 1:f*n)**2
       end do
-      call fill_normal(stream, noise(:size(prior%shift_std)))
-      do b = 1, size(prior%shift_std)
-         wider = std(fields*n + b)*log_uniform(stream, 0.4_dp, 5.0_dp)
-         tether%shift_centre(b) = sample%shift(b) + wider*noise(b)
-         tether%shift_weight(b) = 1/wider**2
-      end do
+      shifts = size(prior%shift_std)
+      call fill_normal(stream, noise(:shifts))
+      tether%shift_centre(:shifts) = sample%shift(:shifts) + std(fields*n + 1:)*noise(:shifts)
+      tether%shift_weight(:shifts) = 1/std(fields*n + 1:)**2
    end subroutine draw_tether
 
    !> Return the logarithm of the tether's density for a sample, but for a constant.

@@ -39,10 +39,10 @@ class Draws:
     swap_rate: Floats
 
     @classmethod
-    def of(cls, ladders: Ladders, rounds: Sequence[Floats]) -> "Draws":
-        """Return the draws of the rounds, each of which is [ladder, saved]."""
+    def of(cls, ladders: Ladders, rounds: Sequence[Floats], settled: int) -> "Draws":
+        """Return the draws of the rounds, each of which is [ladder, saved]. Those before `settled` are left out."""
         alive = ~np.isnan(rounds[-1][:, 0])
-        kept = [ladders.saved(flat[alive]) for flat in rounds[max(1, round(_WARM_UP * len(rounds))) :]]
+        kept = [ladders.saved(flat[alive]) for flat in rounds[max(settled, round(_WARM_UP * len(rounds))) :]]
         most = max(_MOST_DRAWS, 4 * ladders.settings.target_ess, ladders.settings.realisations) // alive.sum()
         step = -(-len(kept) * DRAWS // max(most, DRAWS))
         states = np.concatenate(

@@ -14,10 +14,13 @@ from hpcdisp.earth.knots import SAME_DEPTH, as_knots, row_depths, with_knots
 from hpcdisp.earth.model import Model, outer_rows, row_properties
 from hpcdisp.errors import InputError
 from hpcdisp.forward.curve_solver import CurveSolver
+from hpcdisp.invert.chains.draws import Draws
 from hpcdisp.invert.chains.ladders import Ladders
 
 # A difference of more errors than this, from one model to the next, is taken as a sign of backward waves.
 _ERRATIC = 3.0
+# The number of draws that are compared.
+_CHECKED = 12
 
 
 def with_deep_earth(model: Model, start: Model) -> Model:
@@ -49,8 +52,9 @@ def differences(ladders: Ladders, states: Floats) -> Floats:
     return np.asarray(likelihood.fitted(exact) - likelihood.fitted(ladders.values(states)))
 
 
-def corrected(ladders: Ladders, states: Floats) -> Ladders:
-    """Return the ladders with the median difference for these states added to their predictions."""
+def corrected(draws: Draws) -> Ladders:
+    """Return the ladders with the median difference for some of their draws added to their predictions."""
+    ladders, states = draws.ladders, draws.some(_CHECKED)
     likelihood, found = ladders.likelihood, differences(ladders, states)
     known = np.isfinite(found).any(axis=0)
     change = np.nanmedian(np.where(known, found, 0), axis=0)
@@ -59,8 +63,9 @@ def corrected(ladders: Ladders, states: Floats) -> Ladders:
     return replace(ladders, likelihood=replace(likelihood, near=near, offset=likelihood.offset + change, scans=scans))
 
 
-def solver_error(ladders: Ladders, states: Floats) -> float:
-    """Return the RMS difference from the exact solver over the noise, as the upper quartile over these states."""
+def solver_error(draws: Draws) -> float:
+    """Return the RMS difference from the exact solver over the noise, as the upper quartile over some of the draws."""
+    ladders, states = draws.ladders, draws.some(_CHECKED)
     scales = states[:, ladders.prior.state_size : -1 : 2][:, ladders.likelihood.set_of_datum]
     shares = np.nan_to_num(differences(ladders, states)) / (scales * ladders.likelihood.error)
     return float(np.percentile(np.sqrt((shares**2).mean(axis=1)), 75))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdisp.common.randomness import Stream
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.errors import InputError
 from hpcdisp.forward import core
 from hpcdisp.invert.chains.likelihood import Likelihood
@@ -18,11 +18,13 @@ from hpcdisp.invert.method import Randomness
 # The proposals that a chain makes in one sweep, as fortran/chains/chain_steps.f90 has them, and the draws of a round.
 STEPS_A_SWEEP, DRAWS = 7, 100
 # The power of the likelihood falls by this factor from each rung to the next.
-_COOLING = 0.6
+_COOLING = 0.65
 # A ladder begins with so many short descents of so many sweeps. Every other one lets Vs only increase at first.
 _DESCENTS, _DESCENT_SWEEPS = 8, 40
 # The slack of a tether and the sensitivities at the start, and the gain with which they are tuned in the warm-up.
-_SLACK, _SENSITIVITY, _GAIN = 0.3, 3.0, 0.02
+_SLACK, _SENSITIVITY, _GAIN = 0.25, 3.0, 0.012
+# A ladder whose log-likelihood lies this far below another's has been caught in a local maximum of no weight.
+_FAR_POORER = 8.0
 
 
 class Saved(NamedTuple):
@@ -83,14 +85,20 @@ class Ladders:
         if np.isnan(states).any():
             raise InputError("the ladder failed in an earlier round")
         # The tuning slows as the chains grow, so that they keep the posterior (Roberts and Rosenthal 2007).
-        gain = min(_GAIN, 5 / (self.thinning * DRAWS * number + 1))
+        gain = min(_GAIN, 6 / (self.thinning * DRAWS * number + 1))
         return self._advance(self.prior.packed, self.betas, states, tuning, random, self.thinning, DRAWS, gain=gain)
+
+    def stragglers(self, saved: Saved) -> Mask:
+        """Return which ladders [ladder] spent the later half of a round in a far poorer fit than the best one did."""
+        low, middle, high = np.percentile(saved.draws[:, DRAWS // 2 :, -1], [10, 50, 90], axis=1)
+        best = np.nanargmax(middle)
+        return np.asarray((middle < middle[best] - _FAR_POORER) & (high < low[best]))
 
     def prior_draws(self, count: int) -> Floats:
         """Return so many states [draw, state] from a chain that ignores the data."""
         random = self.randomness.of(Stream.PRIOR, 0)
         state, tuning = self._first_state(random, self.prior)[None], self._first_tuning(1)
-        tuning[0], tuning[1:] = 10, 0
+        tuning[0] = 10
         return self._advance(self.prior.packed, np.zeros(1), state, tuning, random, 8, count + 20).draws[20:]
 
     def values(self, states: Floats) -> Floats:
@@ -139,4 +147,5 @@ class Ladders:
 
     def _first_tuning(self, rungs: int) -> Floats:
         top, bottom = self.prior.node_span
-        return np.repeat([_SLACK, _SENSITIVITY], [rungs, 3 * (bottom - top) + len(self.prior.shifts)])
+        entries = 3 * (bottom - top) + len(self.prior.shifts)
+        return np.repeat([_SLACK, _SENSITIVITY, 0], [rungs, entries, entries])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcdisp.common.words import counted
 from hpcdisp.invert import diagnostics
 from hpcdisp.invert.chains.cell_values import FREE, RATIO_STD, VS_MEAN, VS_STD
 from hpcdisp.invert.chains.likelihood import Likelihood
@@ -68,6 +69,11 @@ def summary(ensemble: Ensemble) -> list[str]:
         "the noise is the stated errors times "
         + "; ".join(f"{scale:.2f} for {name}" for name, scale in zip(ensemble["data_set"], scales, strict=True)),
     ]
+    if ensemble["rescues"]:
+        lines.append(
+            f"{counted(int(ensemble['rescues']), 'time')} a ladder was caught in a far poorer fit than another, and began"
+            " again from that one; the draws until then are left out"
+        )
     for name, words in (("moho", "the Moho"), ("water", "the seafloor")):
         if f"chain_{name}" in ensemble:
             low, middle, high = np.percentile(pooled(ensemble, name), [2.5, 50, 97.5])

@@ -43,6 +43,7 @@ CHAINS = (
     Variable("chain_noise_correlation", _DRAW + _DATA_SET, "octave", "length of their correlation, 0 for none", "f4"),
     Variable("monitored_rhat", ("monitored",), "1", "rank-normalised R-hat of each monitored quantity"),
     Variable("monitored_ess", ("monitored",), "1", "the lesser of its bulk and tail effective sample sizes"),
+    Variable("rescues", (), "", "times that a ladder in a far poorer fit began again from a better one", "i4"),
     Variable("swap_rate", ("rung",), "1", "share of the swaps between a temperature and the next that were accepted"),
 )
 CHAIN_XI = (Variable("chain_xi", (*_DRAW, *LAYER), "1", "xi of each draw", "f4"),)

@@ -1,6 +1,5 @@
 """The method `mcmc`: reversible-jump sampling (Green 1995) with hierarchical noise (Bodin et al. 2012) and tempering."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +10,15 @@ import numpy as np
 from hpcdisp.common.variables import Variable
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import Model
-from hpcdisp.errors import InputError
 from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.background import Reference, SmoothBackground
 from hpcdisp.invert.chains import exact_check, statements, variables
 from hpcdisp.invert.chains.central_model import central_model, model_tops, moved_tops, prior_model, profile_tops
-from hpcdisp.invert.chains.draws import Draws, monitored_labels, voigt_and_xi
+from hpcdisp.invert.chains.draws import monitored_labels, voigt_and_xi
 from hpcdisp.invert.chains.ladders import DRAWS, STEPS_A_SWEEP, Ladders
 from hpcdisp.invert.chains.likelihood import Likelihood
 from hpcdisp.invert.chains.prior import VS, NodePrior
+from hpcdisp.invert.chains.progress import Progress
 from hpcdisp.invert.chains.settings import McmcCellSettings, McmcSettings
 from hpcdisp.invert.chains.tables import TABLES
 from hpcdisp.invert.ensemble import PERCENTILES, Ensemble
@@ -28,8 +27,8 @@ from hpcdisp.invert.objective import traps_nothing
 from hpcdisp.invert.parameterisations.layers import moho_depth
 from hpcdisp.invert.profile import middles, profile_values
 
-# The draws on which the sampler is compared with the exact solver, and those of the prior that give its percentiles.
-_CHECKED, _PRIOR_DRAWS = 12, 600
+# The draws of the prior that give its percentiles.
+_PRIOR_DRAWS = 600
 # The profiles of a grid end at this many times the longest period in km, within these limits in km.
 _KM_A_SECOND, _GRID_BOTTOMS = 2.7, (100.0, 640.0)
 
@@ -97,24 +96,13 @@ class TransdimensionalMcmc(Method[McmcSettings]):
 
     def preliminary_parts(self) -> Iterator[Part]:
         """Yield rounds until the chains have converged, or the rounds have run out."""
-        before, next_look = None, 2
-        for number in range(self.settings.rounds):
-            variable = variables.saved_round(number)
-            grid = {"round_ladder": self.settings.ladders}
-            yield Part(f"round {number + 1}", grid, (variable,), _Round(self.ladders, number, before))
-            rounds = [self.explored[variables.saved_round(done).name] for done in range(number + 1)]
-            saved = self.ladders.saved(rounds[-1])
-            before, alive = (saved.states, saved.tuning), ~np.isnan(rounds[-1][:, 0])
-            if alive.sum() < 2:
-                raise InputError("fewer than two of the ladders ran to their end")
-            if len(rounds) >= min(next_look, self.settings.rounds):
-                self.draws, next_look = Draws.of(self.ladders, rounds), math.ceil(1.1 * len(rounds))
-                if len(rounds) == self.settings.rounds or self.draws.have_converged:
-                    return
-            # The correction is renewed ever more seldom, and so hardly changes within the draws that are kept.
-            if self.settings.likelihood and len(rounds) in (1, 3, 9, 27):
-                recent = Draws(self.ladders, saved.draws[alive, DRAWS // 2 :], len(rounds), np.empty(0))
-                self.ladders = exact_check.corrected(self.ladders, recent.some(_CHECKED))
+        progress = Progress(self.ladders)
+        while not progress.has_ended:
+            variable = variables.saved_round(len(progress.rounds))
+            work = _Round(progress.ladders, len(progress.rounds), progress.before)
+            yield Part(f"round {work.number + 1}", {"round_ladder": self.settings.ladders}, (variable,), work)
+            progress.add(self.explored[variable.name])
+        self.ladders, self.draws, self.rescues = progress.ladders, progress.draws, progress.rescues
 
     # What is stored.
 
@@ -200,7 +188,7 @@ class TransdimensionalMcmc(Method[McmcSettings]):
             "ess": draws.convergence.ess.min(),
             "converged": draws.have_converged,
             "steps": draws.rounds * self.ladders.thinning * DRAWS * STEPS_A_SWEEP,
-            "solver_error": self.settings.likelihood and exact_check.solver_error(self.ladders, draws.some(_CHECKED)),
+            "solver_error": self.settings.likelihood and exact_check.solver_error(draws),
         }
         return record if self.problem.site else record | self._chains_record(vs, xi)
 
@@ -220,7 +208,12 @@ class TransdimensionalMcmc(Method[McmcSettings]):
         }
         record: Record = {f"chain_{name}": draws.by_ladder(values) for name, values in chains.items()}
         found = draws.convergence
-        return record | {"monitored_rhat": found.rhat, "monitored_ess": found.ess, "swap_rate": draws.swap_rate}
+        return record | {
+            "monitored_rhat": found.rhat,
+            "monitored_ess": found.ess,
+            "swap_rate": draws.swap_rate,
+            "rescues": self.rescues,
+        }
 
     def member_model(self, number: int) -> Model:
         return exact_check.with_deep_earth(self.prior.model(self.draws.pooled[self._draw_of(number)]), self.prior.start)
