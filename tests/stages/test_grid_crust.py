@@ -84,10 +84,13 @@ def test_later_stages_take_the_finer_crust(run):
     held = grid('name = "held"\nstart_from = "grid"\nfree_crust = false')
     regions = grid(f'mask = "mask.txt"\nstart_from = "grid"\n{lm}', kind="regions")
     search = grid('name = "search"\nmethod = "anneal"\nmodels = 100\nsearches = 1', "region.box = [2, 4, -2, 2]\n")
-    result = run("chain", grid(lm), held, 'kind = "lab"\n', regions, search)
+    result = run("chain", grid(lm), held, 'kind = "lab"\nprofiles_from = "grid"\n', regions, search)
     first, second = (vs_at(cell(result, -1, 1, stage), *np.arange(2.3, 45, 2)) for stage in ("grid", "held"))
     np.testing.assert_allclose(first, second, atol=1e-9)
-    assert result.failed_tasks == 0 and result.table("lab", "lab")["lab_vs_km"].isna().all()
+    assert result.failed_tasks == 0
+    # Neither the slow zone of the crust nor a mantle that stayed uniform is taken for a LAB.
+    lab = result.table("lab", "lab").set_index(["lat", "lon"])["lab_vs_km"]
+    assert not lab[-1, 1] < 45 and np.isnan(lab[-1, 3])
     assert float(result.dataset("grid").vs.sel(lat=-1, lon=1, depth=10)) == pytest.approx(first[4], abs=1e-6)
     above, within = vs_at(result.table("profile", "regions").query("region == '-1_1'"), 4, 12)
     assert within < above - 0.1

@@ -11,7 +11,7 @@ import numpy as np
 from hpcdisp.common.variables import DATUM, LAYER, SPEED, Variable
 from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.knots import SAME_DEPTH, as_layers, interpolated, interpolation, sample
-from hpcdisp.earth.model import Model, velocities
+from hpcdisp.earth.model import Model, solid_top, velocities
 from hpcdisp.errors import SettingError, warn
 from hpcdisp.invert import azimuthal, priors
 from hpcdisp.invert.algebra import norms, product
@@ -43,6 +43,8 @@ from hpcdisp.invert.solvers.least_squares import Fit, Inverse, Solver
 _THICKEST_CRUST = 80.0
 # A start that is made from the curve widens the prior by these factors: in its crust, and throughout if it has no Moho.
 _DOUBT_OF_CRUST, _DOUBT_OF_GROUND = 2.0, 4.0
+# Water that is shallower than this share of the longest wavelength is lost in the rounding of the bottom's depth.
+_SHALLOW = 0.05
 
 _BEST = (
     Variable("start_predicted", DATUM, SPEED, "velocity of the starting model"),
@@ -140,7 +142,9 @@ class ParametricMethod(Method[AnySettings]):
         if site := self.problem.site:
             return site.bottom
         settings, start = self.settings, self.problem.start
-        reach = longest_wavelength(self.problem.curve, start, from_seafloor=settings.resolve_crust)
+        reach = longest_wavelength(self.problem.curve, start)
+        if settings.resolve_crust and (self.moho is None or solid_top(start) > _SHALLOW * reach):
+            reach = longest_wavelength(self.problem.curve, start, from_seafloor=True)
         return settings.depth_of_bottom(reach, self.moho or 0, settings.origin(start, self.moho))
 
     @cached_property

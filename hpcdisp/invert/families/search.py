@@ -105,6 +105,10 @@ class SearchMethod(ParametricMethod[AnySettings]):
         sizes = self.bottom, self.settings.origin(model, self.moho)
         return usual_groups(model, self.interfaces_of(model), *sizes, self.frees_anisotropy, is_cell=is_cell)
 
+    def further_groups(self) -> list[Group]:
+        """Return the groups that are added to the usual ones if those cannot fit a curve."""
+        return []
+
     def default_groups(self) -> list[Group]:
         """Return the groups that are searched if the settings list no parameter."""
         usual, model, site = self.usual_groups(), self.given_model, self.problem.site
@@ -116,7 +120,8 @@ class SearchMethod(ParametricMethod[AnySettings]):
         # The data resolve the solid down to about half of their longest wavelength.
         reach = longest_wavelength(self.problem.curve, model, from_seafloor=True)
         deepest = min((solid_top(model) + reach) / 2, self.bottom)
-        choices = [usual] * (self.moho is not None) + [finer.for_curve(usual, steps, deepest) for steps in _FINER]
+        more = [*usual, *self.further_groups()]
+        choices = [usual, more] * (self.moho is not None) + [finer.for_curve(more, steps, deepest) for steps in _FINER]
         return self._plainest(self._felt(list(groups)) for groups in dict.fromkeys(map(tuple, choices)))
 
     def _plainest(self, choices: Iterable[list[Group]]) -> list[Group]:
@@ -132,8 +137,11 @@ class SearchMethod(ParametricMethod[AnySettings]):
             if squares.sum() <= len(squares) + 2.5 * math.sqrt(2 * len(squares)):
                 return groups
             tried.append((squares.sum(), groups))
+        # What no groups can fit is not mended by bending the crust a little nearer to it.
+        if (least := min(total for total, _ in tried)) > tried[0][0] / 2:
+            return tried[0][1]
         # With the errors scaled up to the best fit, each further group must lower chi² by 4.
-        scale = min(total for total, _ in tried) / len(squares)
+        scale = least / len(squares)
         return min(tried, key=lambda entry: entry[0] / scale + 4 * len(entry[1]))[1]
 
     def _felt(self, groups: list[Group]) -> list[Group]:
@@ -280,21 +288,21 @@ class SearchMethod(ParametricMethod[AnySettings]):
 
     @cached_property
     def best(self) -> Fit:
-        """The best model of all. Its path has the best model after each tenth of the searches.
-
-        The starting model counts as one that was tried, if it lies within the box.
-        """
+        """The best model of all. Its path has the best model after each tenth of the searches."""
         ends = -(-self.trial_costs.shape[1] * np.arange(1, _SHARES + 1) // _SHARES)
         path = [origin := self.objective.origin]
-        least = self._exact_cost(origin) if (self.box.low <= 0).all() and (self.box.high >= 0).all() else np.inf
+        tries_start = self.settings.try_start and (self.box.low <= 0).all() and (self.box.high >= 0).all()
+        least = self._exact_cost(origin) if tries_start else np.inf
         for end in ends:
             x = self.box.at(self.best_point(end)[None])[:, 0]
             state = self.objective.evaluate(x, origin, jacobian=end == ends[-1])
             cost = self._exact_cost(state) if state else np.inf
             path.append(state if state and cost <= least else path[-1])
-            least = min(least, cost)
-        if math.isinf(least) or not path[-1].jacobian.size:
-            path[-1] = self.state_at(x if math.isinf(least) else path[-1].x, jacobian=True)
+            # With a linear forward problem, the best of more models need not be better in the exact one.
+            least = min(least, cost) if self.settings.try_start else np.inf
+        if path[-1] is not state:
+            is_lacking = path[-1] is origin and not tries_start
+            path[-1] = self.state_at(x if is_lacking else path[-1].x, jacobian=True)
         return Fit(path[-1], np.empty(0), path, True, self.objective.whiten(path[-1].jacobian))
 
     def _exact_cost(self, state: State) -> float:

@@ -66,6 +66,8 @@ class SearchSettings(BasisSettings):
     forward: Literal["exact", "linear"] | None = None
     norm: Literal["l2", "l1"] = "l2"
     longest_period: Period | None = None
+    # Whether the starting model counts as one that was tried, if it lies within the box.
+    try_start: bool = True
 
     @model_validator(mode="after")
     def _has_one_kind_of_parameters(self) -> Self:

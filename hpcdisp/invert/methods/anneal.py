@@ -52,6 +52,10 @@ class Annealing(SearchMethod[AnnealSettings]):
         # The cells of a grid must all have the same groups.
         return [replace(sediment, limits=(0, 0)), *groups] if self.problem.site else groups
 
+    def further_groups(self) -> list[Group]:
+        """Return the mantle as one group, since the crust would otherwise take up its error."""
+        return [] if self.moho is None else [Group("vs", "mantle", (-0.4, 0.4))]
+
     def searches(self) -> Part:
         return Part("searches", {"search": self.settings.searches}, (TRIAL_POINT, TRIAL_COST), self._search)
 

@@ -15,7 +15,7 @@ from hpcdisp.invert.resolution import Resolution, TravelTimes
 # Vs changes by more than this factor at a sharp interface, such as the foot of a sediment.
 _SHARP = 1.4
 # Rock that is slower than this, in km/s, gets a prior that is wider in inverse proportion to Vs², up to this factor.
-_FIRM, _MOST_WIDENING = 3.0, 5.0
+_FIRM, _MOST_WIDENING = 2.6, 5.0
 
 
 def contrasts(model: Model, depths: Floats) -> Floats:

@@ -14,14 +14,14 @@ from hpcdisp.common.settings import Settings
 from hpcdisp.errors import InputError, SettingError, suggestion
 from hpcdisp.formats.text.decoding import read_text
 from hpcdisp.formats.text.toml_lines import Key, find_line
-from hpcdisp.invert.methods import METHODS
+from hpcdisp.invert.methods import METHODS, method_class
 from hpcdisp.runtime.resources import Resources
 from hpcdisp.runtime.store import Group
 from hpcdisp.stages.base import Stage, StageSettings
 from hpcdisp.stages.jobs.kinds import KINDS, load_kind
 
 # The keys of the methods that results of earlier releases lack, with the values that do what those releases did.
-_FORMER_VALUES = {"resolve_crust": False}
+_FORMER_VALUES = {"resolve_crust": False, "try_start": False}
 
 
 class _Outline(Settings):
@@ -88,7 +88,9 @@ def read_job(path: Path) -> Job:
 def stored_job(root: Group) -> dict[str, Any]:
     """Return the tables of a result's job, completed so that they give the same numbers in this release."""
     job: dict[str, Any] = root.json("job")
-    job["stage"] = [_FORMER_VALUES | table if "method" in table else table for table in job["stage"]]
+    for table in job["stage"]:
+        keys = method_class(table["method"]).settings_class.model_fields if "method" in table else {}
+        table |= {key: value for key, value in _FORMER_VALUES.items() if key in keys and key not in table}
     return job
 
 
