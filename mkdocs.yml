@@ -50,6 +50,7 @@ nav:
       - start/tutorial.md
       - start/python.md
       - start/moving.md
+      - start/upgrading.md
   - How-to:
       - how-to/forward.md
       - how-to/earthquakes.md
@@ -74,6 +75,7 @@ nav:
       - methods/tomography.md
       - methods/damped.md
       - methods/anisotropy.md
+      - methods/crust.md
       - methods/observables.md
       - methods/searches.md
       - methods/uncertainty.md

@@ -15,12 +15,22 @@ from support import ROOT, columns, hpcdisp, table
 RELEASED = json.loads(gzip.decompress((ROOT / "tests/data/exports_0.2.0.json.gz").read_bytes()))
 # The release solved this job with kernels that differ from those of a converged mesh by 2e-5.
 RELEASE_ACCURACY = {"anisotropy_recovery": 5e-5}
+# The settings that bring back the release's defaults where those have changed, as docs/start/upgrading.md gives them.
+FORMER = {
+    "curve_svd": ('method = "svd"', "free_crust = false\niterations = 1"),
+    "curve_tv": ('method = "tv"', "free_crust = false"),
+    "curve_anneal": ('method = "anneal"', "resolve_crust = false"),
+    "east_pacific_rise_na": ('method = "gridsearch"', "try_start = false"),
+}
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("job", RELEASED)
 def test_the_exports_are_those_of_the_release(job, tmp_path):
-    hpcdisp("run", write_job(job, tmp_path), "-o", result := tmp_path / "out.h5")
+    path = write_job(job, tmp_path)
+    if job in FORMER:
+        path.write_text(path.read_text().replace(FORMER[job][0], "\n".join(FORMER[job])))
+    hpcdisp("run", path, "-o", result := tmp_path / "out.h5")
     for key, text in RELEASED[job].items():
         stage, name = key.split(".")
         expected, exported = columns(text), table(result, name, stage)
