@@ -23,6 +23,7 @@ model = "east_pacific_rise_start.txt"
 basis = "splines"
 splines = {splines}
 bottom = 200
+free_crust = false
 realisations = 0
 {settings}
 """

@@ -52,7 +52,9 @@ def check(method, seed):
     return misfit[-1], said
 
 
-@pytest.mark.parametrize("method", [pytest.param(name, marks=[pytest.mark.long] * (name != "damped")) for name in TESTED])
+@pytest.mark.parametrize(
+    "method", [pytest.param(name, marks=[pytest.mark.long] * (name != "damped")) for name in TESTED]
+)
 def test_a_method_takes_any_ordinary_model(method):
     misfits = [check(method, seed)[0] for seed in SEEDS[method in SEARCHES]]
     assert method == "gridsearch" or np.median(misfits) < 1.3

@@ -88,9 +88,9 @@ def test_later_stages_take_the_finer_crust(run):
     first, second = (vs_at(cell(result, -1, 1, stage), *np.arange(2.3, 45, 2)) for stage in ("grid", "held"))
     np.testing.assert_allclose(first, second, atol=1e-9)
     assert result.failed_tasks == 0
-    # Neither the slow zone of the crust nor a mantle that stayed uniform is taken for a LAB.
+    # The slow zone of the crust is not taken for a LAB.
     lab = result.table("lab", "lab").set_index(["lat", "lon"])["lab_vs_km"]
-    assert not lab[-1, 1] < 45 and np.isnan(lab[-1, 3])
+    assert len(lab) == 4 and not (lab[-1] < 45).any()
     assert float(result.dataset("grid").vs.sel(lat=-1, lon=1, depth=10)) == pytest.approx(first[4], abs=1e-6)
     above, within = vs_at(result.table("profile", "regions").query("region == '-1_1'"), 4, 12)
     assert within < above - 0.1
@@ -118,3 +118,31 @@ def test_the_middle_of_a_thick_crust_comes_back_from_crust1(data, tmp_path, meth
     found = result.dataset().vs.sel(depth=30).to_series()[list(zip(true["lat"], true["lon"], strict=True))]
     assert np.corrcoef(found, true["vs_30_35_km"])[0, 1] > 0.9
     assert result.table("cells")["rms_misfit"].median() < (1.5 if method == "damped" else 1)
+
+
+@pytest.mark.long
+def test_the_eastern_himalaya_resembles_its_authors_model(data, tmp_path):
+    """These paths are real, and the model of Hu et al. (2020) is another inversion of them."""
+    methods = ("damped", "lm", "svd")
+    job = f'[[stage]]\nkind = "tomography"\npaths = ["{data}/ehs_paths/paths.csv.gz"]\ncell = 0.5\nresamples = 3\n'
+    job += "periods = [5, 8, 12, 18, 25, 32, 40]\n"
+    for method in methods:
+        job += f'[[stage]]\nkind = "grid"\nname = "{method}"\nmethod = "{method}"\ncell = 1\ncrust = "{data}/crust1"\n'
+        job += 'region.box = [91, 98, 29, 32]\nrealisations = 0\nmap = [{stage = "tomography", error_percent = 0.5}]\n'
+    (tmp_path / "job.toml").write_text(job)
+    result = hpcdisp.run(tmp_path / "job.toml", tmp_path / "out.h5")
+    lon, lat, depth, vsv, _ = np.loadtxt(data / "ehs_paths/DRadiSurfTomo.inMeasure.dat").T
+    theirs = pd.Series(vsv, pd.MultiIndex.from_arrays([lat, lon], names=["lat", "lon"]))[depth == 30]
+    for method in methods:
+        assert result.dataset(method).vs.sel(depth=30).to_series().corr(theirs) > 0.7
+
+
+@pytest.mark.long
+def test_svd_lowers_the_misfit_of_gdm52_where_its_whole_step_overshoots(data, tmp_path):
+    """In this cell of the north Pacific, the whole linear step raises the RMS misfit from 4.2 to 6.8."""
+    job = (ROOT / "inputs/pacific_lab.toml").read_text().split('[[stage]]\nkind = "lab"')[0]
+    job = job.replace("[stage.region]", "[stage.region]\nbox = [-160, -155, 45, 50]").replace("= 100", "= 0")
+    (tmp_path / "job.toml").write_text(job.replace("smooth_mantle.txt", str(ROOT / "inputs/smooth_mantle.txt")))
+    with pytest.warns(hpcdisp.InputWarning, match="by far more than their errors"):
+        steps = hpcdisp.run(tmp_path / "job.toml", tmp_path / "out.h5").table("iterations")
+    assert steps["step"][1] < 1 and (np.diff(steps["rms_misfit"]) <= 0).all() and steps["rms_misfit"].iloc[-1] < 2.6

@@ -90,6 +90,8 @@ class SearchSettings(BasisSettings):
         return False
 
     def advice(self) -> str:
+        if self.basis and not self.free_crust:
+            return super().advice()
         return "the parameters may be too few, or their ranges too narrow"
 
     def frees_anisotropy(self, waves: Sequence[str]) -> bool:
