@@ -73,6 +73,7 @@ nav:
       - methods/noise.md
       - methods/averaging.md
       - methods/tomography.md
+      - methods/starting-model.md
       - methods/damped.md
       - methods/anisotropy.md
       - methods/crust.md

@@ -1,4 +1,4 @@
-"""The time and the memory of whole inversions against the number of data, which are synthetic. Name methods to choose."""
+"""The time and the memory of inversions against the number of synthetic data. Arguments choose the methods."""
 
 import os
 import subprocess

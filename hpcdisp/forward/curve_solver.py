@@ -41,10 +41,10 @@ class CurveSolver:
         # These are the data with mode 0 for each unknown one, followed by the unknown ones in each overtone.
         self.candidates = curve
         if len(self.unknown):
-            overtones = [replace(take_data(curve, self.unknown), mode=mode) for mode in range(1, UNKNOWN_MODES)]
-            self.candidates = join_curves(
-                [replace(curve, mode=np.where(curve.mode == UNKNOWN_MODE, 0, curve.mode)), *overtones]
-            )
+            fundamental = replace(curve, mode=np.where(curve.mode == UNKNOWN_MODE, 0, curve.mode))
+            modes = np.arange(1, UNKNOWN_MODES).repeat(len(self.unknown))
+            overtones = replace(take_data(curve, np.tile(self.unknown, UNKNOWN_MODES - 1)), mode=modes)
+            self.candidates = join_curves([fundamental, overtones])
         self.branches, data = branches(self.candidates), self.candidates
         relative = _SHARE_OF_ERROR * data.error / data.value
         self._dense = {
@@ -128,7 +128,7 @@ class CurveSolver:
 
 
 def solve_one(model: Model, periods: Floats, found: Branches) -> Floats:
-    """Be the `Solve` of one model, once that is bound to it."""
+    """Return one model's values as [datum, 1]. With the model bound to it, this is a `Solve`."""
     return predict(model, periods, found).velocity[:, None]
 
 

@@ -40,7 +40,7 @@ class DataErrors:
         octaves, share = correlation
         if not (octaves and share):
             return cls()
-        order, distances = [], []
+        order, distances = [], list[float]()
         for (_, mode, _), rising in branches(data).items():
             # A branch that is given by falling period is filtered as it stands.
             given = np.sort(rising)

@@ -9,7 +9,7 @@ from sites import HARBOUR, LAND, SOIL
 
 import hpcdisp
 from hpcdisp import Curve, InputError, InputWarning
-from hpcdisp.earth.curve import UNKNOWN_MODE, join_curves, take_data
+from hpcdisp.earth.curve import UNKNOWN_MODE, join_curves
 from hpcdisp.formats.curves.curve_files import format_curve
 from hpcdisp.invert.mode_assignment import assign_modes
 
@@ -53,7 +53,9 @@ def test_modes_are_found_with_no_model_and_a_fundamental_curve_stays_one(site):
 
 
 def test_a_search_on_a_sphere_takes_unknown_modes():
-    curve, sphere = take_data(LAND.curve("three modes", 6), [0, 3, 6, 7]), replace(LAND.model, earth="spherical")
+    sphere, periods, modes = replace(LAND.model, earth="spherical"), [6, 20, 6, 6], [0, 0, 1, 3]
+    exact = [hpcdisp.dispersion(sphere, period, mode=mode)[0] for period, mode in zip(periods, modes, strict=True)]
+    curve = Curve(periods, exact, 0.005, mode=modes)
     parameter = [{"quantity": "vs", "where": "crust", "change": 0.1}]
     with warnings.catch_warnings(action="ignore"):
         result = hpcdisp.invert_curve(

@@ -18,7 +18,7 @@ from hpcdisp.formats.text.fields import (
 
 _BRACKETS = re.compile(r"(?<! ) *+[(\[]([^)\]]{0,30})[)\]]")
 # Superscripts, and the two characters for the prefix micro, and the letter for a wavelength.
-_LOOKALIKES = {**str.maketrans("³¹\u00b5\u03bc", "31uu"), ord("λ"): "lambda"}
+_LOOKALIKES = str.maketrans({"³": "3", "¹": "1", "\u00b5": "u", "\u03bc": "u", "λ": "lambda"})
 # These quantities mark a header even where no reader takes them, or takes them only with a unit.
 _MARKS_HEADER = re.compile(r"f$|f?hz$|freq|slowness|wavelength|lambda")
 # These names of columns are as likely to be words of a title.

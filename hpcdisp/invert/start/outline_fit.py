@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats
+from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import Curve
 from hpcdisp.earth.model import Model
 from hpcdisp.forward.curve_solver import CurveSolver
@@ -71,7 +71,7 @@ def fit_outline(sketch: Curve, outline: Outline, guess: Floats, earth: str, firs
     return Fit(cost, outline, x, guess)
 
 
-def _step(slopes: Floats, residual: Floats, at_bound: Floats) -> Floats:
+def _step(slopes: Floats, residual: Floats, at_bound: Mask) -> Floats:
     """Return the Gauss-Newton step that lowers none of the parameters which are at their bound."""
     free = np.ones(slopes.shape[1], dtype=bool)
     while True:
