@@ -131,7 +131,11 @@ JOB = 'seed = 1\n\n[[stage]]\nkind = "invert"\ncurves = ["curve.csv"]\nmodel = "
         ("= 2", '= "two"', "job.toml, line 7: damping is 'two', but should be a valid number"),
         ("= 2", "= nan", "job.toml, line 7: damping is 'nan'"),
         ("= 2", "= ", "job.toml, line 7: this is not valid TOML"),
-        ('model = "start.txt"', "", "job.toml, line 3: the key 'model' is missing"),
+        (
+            'model = "start.txt"',
+            "",
+            "line 7: damping is for the method damped, not mcmc, which is the default with no model",
+        ),
         ('"invert"', '"inverse"', "line 4: unknown kind of stage 'inverse'; did you mean 'invert'?"),
         ("damping = 2", "moho = 14", "job.toml, line 7: moho: the model has no interface at 14 km"),
         ('curves = ["curve.csv"]', "", "job.toml, line 3: the stage has no curves"),

@@ -108,8 +108,8 @@ def build_job(document: Mapping[str, Any], source: Source) -> Job:
         settings_class, stage = load_kind(kind)
         if stage.default_method:
             earlier = [before["kind"] for before in outline.stage[:index]]
-            table = stage.implied(table, earlier) | table
-            settings_class = _with_method(settings_class, stage, table, ("stage", index), source)
+            is_named, table = "method" in table, stage.implied(table, earlier) | table
+            settings_class = _with_method(settings_class, stage, table, ("stage", index), source, is_named)
         settings = _validate(settings_class, table, ("stage", index), source)
         name = settings.name or kind.replace("-", "_")
         if name in stages:
@@ -121,17 +121,32 @@ def build_job(document: Mapping[str, Any], source: Source) -> Job:
 
 
 def _with_method(
-    of_stage: type[StageSettings], stage: type[Stage[Any]], table: Mapping[str, Any], at: Key, source: Source
+    of_stage: type[StageSettings],
+    stage: type[Stage[Any]],
+    table: Mapping[str, Any],
+    at: Key,
+    source: Source,
+    is_named: bool,
 ) -> type[StageSettings]:
     """Return the settings of a stage with the method that its table names. Refuse a key of another method."""
     name = table["method"]
     if not isinstance(name, str) or name not in METHODS:
         raise source.error((*at, "method"), f"unknown method {name!r}; {suggestion(str(name), METHODS)}")
     joined = stage.settings_with(of_stage, name)
-    for key in (key for key in table if key not in joined.model_fields):
-        if owners := [other for other in METHODS if key in stage.settings_with(of_stage, other).model_fields]:
-            cause = f"{source.spelling(key)} is for the method {' or '.join(owners)}, not {name}"
-            raise source.error((*at, key), cause)
+    owners = {
+        key: [other for other in METHODS if key in stage.settings_with(of_stage, other).model_fields]
+        for key in table
+        if key not in joined.model_fields
+    }
+    # A misspelt `model` changes the default method, so a key that no method has is the thing to tell.
+    if owners:
+        key = min(owners, key=lambda key: bool(owners[key]))
+        if not owners[key]:
+            raise source.error((*at, key), f"unknown key {key!r}; {suggestion(key, joined.model_fields)}")
+        cause = f"{source.spelling(key)} is for the method {' or '.join(owners[key])}, not {name}"
+        raise source.error(
+            (*at, key), cause + ", which is the default with no model" * (name == "mcmc" and not is_named)
+        )
     return joined
 
 
