@@ -134,9 +134,11 @@ contains
 
    !> Try another scale, and often another correlation, for the noise of each data set. The prior density of a scale
    !> falls as its square. A new correlation comes with the scale that keeps the normalised misfit.
-   subroutine noise_steps(data, beta, stream, chain)
+   subroutine noise_steps(data, beta, greedy, stream, chain)
       type(data_t), intent(in) :: data
       real(dp), intent(in) :: beta
+      !> A greedy chain keeps its correlation, which would otherwise explain away a misfit that it is there to remove.
+      logical, intent(in) :: greedy
       type(stream_t), intent(inout) :: stream
       type(chain_t), intent(inout) :: chain
       type(noise_t) :: trial
@@ -152,7 +154,7 @@ contains
             do step = 1, 3
                trial = noise
                trial_squares = squares
-               if (step < 3) trial%level = one_of(stream, size(data%level_odds, 1))
+               if (step < 3 .and. .not. greedy) trial%level = one_of(stream, size(data%level_odds, 1))
                if (data%level_odds(trial%level, set) < forbidden/2) cycle
                if (beta > 0 .and. trial%level /= noise%level) then
                   trial_squares = sum_of_squares(data, chain%solution%values, set, trial%level)

@@ -56,7 +56,7 @@ contains
       do sweep = 1, schedule%thinning*size(draws, 2)
          do r = 1, size(betas)
             associate (chain => chains(on(r)))
-               call noise_steps(data, betas(r), stream, chain)
+               call noise_steps(data, betas(r), sweep <= schedule%greedy, stream, chain)
                if (r == 1 .or. mod(sweep, 2) == 0) call blind_step(prior, data, betas(r), stream, chain, scratch)
                do step = 1, merge(cold_tethers, hot_tethers, r == 1)
                   call draw_looseness(tuning, r, stream, looseness, changes)

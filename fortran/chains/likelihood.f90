@@ -21,6 +21,8 @@ module hpcdisp_likelihood
 
    type, public :: data_t
       real(dp) :: gravity
+      !> How finely gradients are cut, as in hpcdisp_node_layers.
+      integer :: refinement
       !> The least and the greatest factor on the errors.
       real(dp), allocatable :: scale_range(:)
       integer, allocatable :: runs(:, :), sets(:, :)
@@ -54,6 +56,7 @@ contains
 
       at = 0
       call take(packed, at, data%gravity)
+      call take(packed, at, data%refinement)
       call take(packed, at, data%scale_range)
       call take(packed, at, data%runs)
       call take(packed, at, data%sets)

@@ -34,8 +34,8 @@ contains
       most_slabs = (size(prior%thickness) + sum(prior%room))*most_cuts*refinement
    end function most_slabs
 
-   !> Cut the model at every edge of a cell and every node, and its gradients `refinement` times as finely as the
-   !> sampler does. The n-th slab is the half-space.
+   !> Cut the model at every edge of a cell and every node, and its gradients `refinement` times as finely as is
+   !> usual. The n-th slab is the half-space.
    pure subroutine cut_into_slabs(prior, sample, refinement, slabs, n)
       type(prior_t), intent(in) :: prior
       type(sample_t), intent(in) :: sample

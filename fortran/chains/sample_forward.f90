@@ -40,7 +40,7 @@ contains
 
       rows = size(data%period)
       padded = lanes*((rows + lanes - 1)/lanes)
-      slabs = most_slabs(prior, 1)
+      slabs = most_slabs(prior, data%refinement)
       solution%n = 0
       allocate (solution%values(rows), solution%intercept(padded), solution%by_shift(padded, size(prior%shift_std)), &
                 solution%integral(padded, 0:slabs, fields), solution%moment(padded, 0:slabs), source=0.0_dp)
@@ -59,7 +59,7 @@ contains
       type(model_t) :: model
       integer :: j, k, first, last, top, built_top
 
-      call cut_into_slabs(prior, sample, 1, solution%slabs, solution%n)
+      call cut_into_slabs(prior, sample, data%refinement, solution%slabs, solution%n)
       allocate (table(solution%n, prior%columns))
       do j = 1, solution%n
          table(j, :) = solution%slabs(j)%row(:prior%columns)

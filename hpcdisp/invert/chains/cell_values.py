@@ -22,8 +22,10 @@ FLUID, FIXED, FREE, LAWFUL = range(4)
 VS_MEAN, VS_STD, _, RATIO_STD, _, XI_STD, BASE_VS, BASE_RATIO, BASE_RHO, BASE_XI = range(10)
 
 # The deviation of Vs against Vs in km/s. Slow ground varies far more from place to place than fast rock does.
-_VS_DEVIATION = ((1.0, 2.0, 3.0, 3.6, 4.2), (0.45, 0.33, 0.2, 0.13, 0.11))
-_MANTLE_DEVIATION, _ICE_DEVIATION, _FIRN_DEVIATION, _SLOWEST_ICE = 0.065, 0.04, 0.25, 1.6
+_VS_DEVIATION = ((1.0, 2.0, 3.0, 3.6, 4.2), (0.45, 0.33, 0.18, 0.12, 0.1))
+# The most for a model with no Moho: with a given start, and with one that was made from the curve and so is near.
+_GROUND_DEVIATION = (0.38, 0.3)
+_MANTLE_DEVIATION, _ICE_DEVIATION, _FIRN_DEVIATION, _SLOWEST_ICE = 0.06, 0.04, 0.25, 1.6
 # The deviation of Vp/Vs above its floor, against Vs. Soil on land may be dry or full of water, if no model says which.
 _RATIO_DEVIATION = ((0.5, 2.0, 3.0), (0.35, 0.3, 0.2))
 _MANTLE_RATIO_DEVIATION, _SOIL_RATIO_DEVIATION = 0.12, ((0.5, 1.5), (1.0, 0.0))
@@ -74,7 +76,7 @@ class CellValues:
         median = exp(mean)
         values = [
             mean,
-            _vs_deviation(settings, names, depths, median),
+            _vs_deviation(problem, settings, names, depths, median),
             0 * mean,
             _ratio_deviation(problem, settings, stack, names, median, ratio / np.maximum(ratio - least, 1e-3)),
             0 * mean,
@@ -146,10 +148,11 @@ def _at_depths(given: float | list[list[float]], depths: Floats) -> Floats:
     return np.asarray(np.interp(depths, *np.transpose(given if isinstance(given, list) else [[0, given]])))
 
 
-def _vs_deviation(settings: McmcSettings, names: np.ndarray, depths: Floats, vs: Floats) -> Floats:
+def _vs_deviation(problem: Problem, settings: McmcSettings, names: np.ndarray, depths: Floats, vs: Floats) -> Floats:
     if settings.vs_deviation is not None:
         return _at_depths(settings.vs_deviation, depths)
     deviation = np.interp(vs, *_VS_DEVIATION)
+    deviation[names == "ground"] = deviation[names == "ground"].clip(0, _GROUND_DEVIATION[problem.start_is_from_curve])
     deviation[names == "mantle"] = _MANTLE_DEVIATION
     deviation[names == "ice"] = np.where(vs[names == "ice"] > _SLOWEST_ICE, _ICE_DEVIATION, _FIRN_DEVIATION)
     return np.asarray(deviation)

@@ -17,8 +17,11 @@ from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.chains.draws import Draws
 from hpcdisp.invert.chains.ladders import Ladders
 
-# A difference of more errors than this, from one model to the next, is taken as a sign of backward waves.
-_ERRATIC = 3.0
+# The sampler solves more finely until its difference from the exact solver scatters by less than this share of the
+# noise, or it cuts gradients so many times as finely as usual.
+_CLOSE_ENOUGH, _FINEST = 0.15, 4
+# A difference of more than this many times the noise, in more than this share of the data, is a sign of backward waves.
+_ERRATIC, _ERRATIC_SHARE = 3.0, 0.01
 # The number of draws that are compared.
 _CHECKED = 12
 
@@ -48,24 +51,37 @@ def differences(ladders: Ladders, states: Floats) -> Floats:
     solver, exact = CurveSolver(likelihood.curve), np.full((len(states), len(likelihood.curve)), np.nan)
     for row, state in zip(exact, states, strict=True):
         with suppress(InputError):
-            row[:] = solver.predict(with_deep_earth(prior.model(state), prior.start)).values
+            row[:] = solver.predict(with_deep_earth(prior.model(state, 2 + likelihood.refinement), prior.start)).values
     return np.asarray(likelihood.fitted(exact) - likelihood.fitted(ladders.values(states)))
 
 
 def corrected(draws: Draws) -> Ladders:
     """Return the ladders with the median difference for some of their draws added to their predictions."""
     ladders, states = draws.ladders, draws.some(_CHECKED)
-    likelihood, found = ladders.likelihood, differences(ladders, states)
-    known = np.isfinite(found).any(axis=0)
-    change = np.nanmedian(np.where(known, found, 0), axis=0)
-    scans = likelihood.scans or bool((np.abs(found - change) > _ERRATIC * likelihood.error).mean() > 0.01)
-    near = ladders.prior.model(states[states[:, -1].argmax()], 1)
-    return replace(ladders, likelihood=replace(likelihood, near=near, offset=likelihood.offset + change, scans=scans))
+    while True:
+        likelihood, found = ladders.likelihood, differences(ladders, states)
+        change = np.nanmedian(np.where(np.isfinite(found).any(axis=0), found, 0), axis=0)
+        scatter = _over_noise(ladders, states, found - change)
+        if not likelihood.scans and (np.abs(scatter) > _ERRATIC).mean() > _ERRATIC_SHARE:
+            likelihood = replace(likelihood, scans=True)
+        elif likelihood.refinement < _FINEST and _size(scatter) > _CLOSE_ENOUGH:
+            likelihood = replace(likelihood, refinement=2 * likelihood.refinement)
+        else:
+            near = ladders.prior.model(states[states[:, -1].argmax()], 1)
+            return replace(ladders, likelihood=replace(likelihood, near=near, offset=likelihood.offset + change))
+        ladders = replace(ladders, likelihood=likelihood)
 
 
 def solver_error(draws: Draws) -> float:
     """Return the RMS difference from the exact solver over the noise, as the upper quartile over some of the draws."""
     ladders, states = draws.ladders, draws.some(_CHECKED)
+    return _size(_over_noise(ladders, states, differences(ladders, states)))
+
+
+def _over_noise(ladders: Ladders, states: Floats, found: Floats) -> Floats:
     scales = states[:, ladders.prior.state_size : -1 : 2][:, ladders.likelihood.set_of_datum]
-    shares = np.nan_to_num(differences(ladders, states)) / (scales * ladders.likelihood.error)
+    return np.asarray(np.nan_to_num(found) / (scales * ladders.likelihood.error))
+
+
+def _size(shares: Floats) -> float:
     return float(np.percentile(np.sqrt((shares**2).mean(axis=1)), 75))

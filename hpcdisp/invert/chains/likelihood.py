@@ -1,7 +1,7 @@
 """The likelihood of the sampler, in which the size and the correlation of each data set's errors are unknown.
 
 The covariance of a data set is the square of its scale times the stated variances, with the correlation of
-`DataErrors` at one of a few lengths. fortran/chains/likelihood.f90 evaluates what is prepared here.
+`DataErrors` in one of a few forms. fortran/chains/likelihood.f90 evaluates what is prepared here.
 """
 
 import math
@@ -22,8 +22,14 @@ from hpcdisp.invert.data_errors import Correlation, DataErrors
 from hpcdisp.invert.fit_scale import FitScale
 from hpcdisp.invert.problem import Problem
 
-# The lengths of correlation in octaves that are tried, and their prior probabilities.
-OCTAVES, _OCTAVE_ODDS = (0.0, 0.25, 0.5, 1.0, 2.0), (0.6, 0.1, 0.1, 0.1, 0.1)
+# The correlations that are tried, each with its length in octaves and its share of the variance. The errors are
+# independent with the last probability, and the others are equally likely.
+CORRELATIONS = [
+    Correlation(1.0, 0.15),
+    Correlation(1.0, 0.5),
+    *(Correlation(length, 0.9) for length in (0.25, 0.5, 1.0, 2.0)),
+]
+_INDEPENDENT = 0.55
 # A branch with fewer data than this shares its noise with another of its wave and kind.
 _FEWEST_DATA = 4
 
@@ -54,12 +60,14 @@ class Likelihood:
     offset: Floats
     # Whether the solver looks for backward waves, which few models have and which can take most of its time.
     scans: bool = False
+    # How many times as finely as usual the sampler cuts gradients into layers.
+    refinement: int = 1
 
     @classmethod
     def of(cls, problem: Problem, settings: McmcSettings, stack: Stack) -> "Likelihood":
         curve, levels = problem.curve, [problem.correlation]
         if settings.noise_correlation and not problem.correlation.octaves:
-            levels = [Correlation(octaves, settings.error_correlated_share) for octaves in OCTAVES]
+            levels = [Correlation(), *CORRELATIONS]
         sets = _data_sets([BranchRows.of(curve, branch, data) for branch, data in branches(curve).items()])
         whitened = [[_whitened(curve, rows, level) for level in levels] for parts in sets for rows in parts]
         return cls(curve, stack, settings, sets, levels, whitened, problem.start, np.zeros(len(curve)))
@@ -142,9 +150,11 @@ class Likelihood:
                 weights.append(_upper_rows([part.root for part in found], bool(dense[at])))
                 remainder[at] = sum(fits[member][level][1] for member in members)
                 determinant[at] = sum(part.errors.log_determinant for part in found)
-                odds[at] = FORBIDDEN if level and is_alone else math.log(_OCTAVE_ODDS[level])
+                chance = (1 - _INDEPENDENT) / len(CORRELATIONS) if level else _INDEPENDENT
+                odds[at] = FORBIDDEN if level and is_alone else math.log(chance)
         return packed(
             surface_gravity(self.near) if "compliance" in self.curve.kind else 0,
+            self.refinement,
             self.settings.noise_scale,
             np.column_stack([runs, [self.scans] * len(runs), self.row_ends]),
             sets,

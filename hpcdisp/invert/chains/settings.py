@@ -27,7 +27,7 @@ class McmcSettings(MethodSettings):
     bottom: Annotated[Positive, Field(le=6000)] | None = None
     # The number of nodes of Vs, besides those at the seafloor, the basement and the Moho, has a Poisson distribution
     # of this mean, which is cut to this range.
-    expected_nodes: Annotated[float, Field(ge=0.1, le=MOST_NODES)] = 10.0
+    expected_nodes: Annotated[float, Field(ge=0.1, le=MOST_NODES)] = 9.0
     node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO] = [0, 30]
     # Whether Vs may run linearly from one node to the next. Otherwise all layers are uniform.
     gradients: bool = True
@@ -51,7 +51,7 @@ class McmcSettings(MethodSettings):
     moho_deviation: Annotated[float, Field(ge=0, le=1)] | None = None
 
     # The range of the factor on each data set's errors. Two equal values fix it.
-    noise_scale: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e4)]], TWO] = [1.0, 30.0]
+    noise_scale: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e4)]], TWO] = [1.0, 100.0]
     # Whether the correlation of the errors is unknown. It is not if `error_correlation` is given.
     noise_correlation: bool = True
     # Without the likelihood, the chains sample the prior.
