@@ -90,8 +90,15 @@ class Draws:
     @property
     def noise_octaves(self) -> Floats:
         """The length of the errors' correlation in octaves as [draw, data set], which is 0 for none."""
-        octaves = np.array([level.octaves for level in self.ladders.likelihood.levels])
-        return np.asarray(octaves[self.pooled[:, self.ladders.prior.state_size + 1 : -1 : 2].astype(int) - 1])
+        return self._of_forms([form.correlation.octaves for form in self.ladders.likelihood.forms])
+
+    @property
+    def noise_floor(self) -> Floats:
+        """Whether the errors have a floor, as [draw, data set]."""
+        return self._of_forms([form.has_floor for form in self.ladders.likelihood.forms])
+
+    def _of_forms(self, values: Sequence[float]) -> Floats:
+        return np.asarray(np.array(values)[self.pooled[:, self.ladders.prior.state_size + 1 : -1 : 2].astype(int) - 1])
 
     def interface_probability(self, tops: Floats) -> Floats:
         """Return the share of the draws that have a step of Vs in each layer. `tops` are in km below the seafloor."""

@@ -16,6 +16,7 @@ from hpcdisp.errors import InputError
 from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.chains.draws import Draws
 from hpcdisp.invert.chains.ladders import Ladders
+from hpcdisp.invert.chains.likelihood import Likelihood
 
 # The sampler solves more finely until its difference from the exact solver scatters by less than this share of the
 # noise, or it cuts gradients so many times as finely as usual.
@@ -58,18 +59,30 @@ def differences(ladders: Ladders, states: Floats) -> Floats:
 def corrected(draws: Draws) -> Ladders:
     """Return the ladders with the median difference for some of their draws added to their predictions."""
     ladders, states = draws.ladders, draws.some(_CHECKED)
-    while True:
-        likelihood, found = ladders.likelihood, differences(ladders, states)
-        change = np.nanmedian(np.where(np.isfinite(found).any(axis=0), found, 0), axis=0)
-        scatter = _over_noise(ladders, states, found - change)
-        if not likelihood.scans and (np.abs(scatter) > _ERRATIC).mean() > _ERRATIC_SHARE:
-            likelihood = replace(likelihood, scans=True)
-        elif likelihood.refinement < _FINEST and _size(scatter) > _CLOSE_ENOUGH:
-            likelihood = replace(likelihood, refinement=2 * likelihood.refinement)
-        else:
-            near = ladders.prior.model(states[states[:, -1].argmax()], 1)
-            return replace(ladders, likelihood=replace(likelihood, near=near, offset=likelihood.offset + change))
-        ladders = replace(ladders, likelihood=likelihood)
+    found = differences(ladders, states)
+    if not ladders.likelihood.scans and (np.abs(_scatter(ladders, states, found)) > _ERRATIC).mean() > _ERRATIC_SHARE:
+        ladders, found = _if_closer(ladders, states, found, replace(ladders.likelihood, scans=True))
+    if ladders.likelihood.refinement < _FINEST and _size(_scatter(ladders, states, found)) > _CLOSE_ENOUGH:
+        finer = replace(ladders.likelihood, refinement=2 * ladders.likelihood.refinement)
+        ladders, found = _if_closer(ladders, states, found, finer)
+    near, offset = ladders.prior.model(states[states[:, -1].argmax()], 1), ladders.likelihood.offset + _median(found)
+    return replace(ladders, likelihood=replace(ladders.likelihood, near=near, offset=offset))
+
+
+def _if_closer(ladders: Ladders, states: Floats, found: Floats, dearer: Likelihood) -> tuple[Ladders, Floats]:
+    """Return the ladders with the dearer likelihood and its differences, if that is worth its cost."""
+    other = replace(ladders, likelihood=dearer)
+    closer = differences(other, states)
+    squares = [(_scatter(ladders, states, part) ** 2).sum() for part in (found, closer)]
+    return (other, closer) if squares[1] < squares[0] / 2 else (ladders, found)
+
+
+def _median(found: Floats) -> Floats:
+    return np.asarray(np.nanmedian(np.where(np.isfinite(found).any(axis=0), found, 0), axis=0))
+
+
+def _scatter(ladders: Ladders, states: Floats, found: Floats) -> Floats:
+    return _over_noise(ladders, states, found - _median(found))
 
 
 def solver_error(draws: Draws) -> float:

@@ -1,43 +1,34 @@
 """The likelihood of the sampler, in which the size and the correlation of each data set's errors are unknown.
 
-The covariance of a data set is the square of its scale times the stated variances, with the correlation of
-`DataErrors` in one of a few forms. fortran/chains/likelihood.f90 evaluates what is prepared here.
+The covariance of a data set is the square of its scale times that of one of the `noise_forms`.
+fortran/chains/likelihood.f90 evaluates what is prepared here.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers
-from hpcdisp.earth.curve import UNKNOWN_MODE, Curve, branch_name, branches, take_data
+from hpcdisp.earth.curve import Curve, branch_name, branches, take_data
 from hpcdisp.earth.model import Model, surface_gravity
 from hpcdisp.invert.algebra import cholesky, product
-from hpcdisp.invert.chains.compiled import FORBIDDEN, packed
+from hpcdisp.invert.chains.compiled import FORBIDDEN, log, packed
 from hpcdisp.invert.chains.data_rows import BranchRows
+from hpcdisp.invert.chains.noise_forms import FEWEST_DATA, NoiseForm, noise_forms
 from hpcdisp.invert.chains.settings import McmcSettings
 from hpcdisp.invert.chains.units import Stack
-from hpcdisp.invert.data_errors import Correlation, DataErrors
+from hpcdisp.invert.data_errors import DataErrors
 from hpcdisp.invert.fit_scale import FitScale
 from hpcdisp.invert.problem import Problem
-
-# The correlations that are tried, each with its length in octaves and its share of the variance. The errors are
-# independent with the last probability, and the others are equally likely.
-CORRELATIONS = [
-    Correlation(1.0, 0.15),
-    Correlation(1.0, 0.5),
-    *(Correlation(length, 0.9) for length in (0.25, 0.5, 1.0, 2.0)),
-]
-_INDEPENDENT = 0.55
-# A branch with fewer data than this shares its noise with another of its wave and kind.
-_FEWEST_DATA = 4
 
 
 @dataclass(frozen=True, eq=False)
 class _Whitened:
-    """A branch at one length of correlation: the lower Cholesky factor of its rows' precision, or its diagonal."""
+    """A branch with one form of noise: the lower Cholesky factor of its rows' precision, or its diagonal."""
 
+    # The standard deviations on the scale of the fit, and their correlation.
+    error: Floats
     errors: DataErrors
     root: Floats
     # The least-squares rows are this matrix [row, datum] times the whitened data. It is None if the rows are the data.
@@ -52,8 +43,10 @@ class Likelihood:
     stack: Stack
     settings: McmcSettings
     sets: list[list[BranchRows]]
-    levels: list[Correlation]
-    # These are [branch][level].
+    # The forms that the noise may have, which the Fortran calls levels, and their probabilities as [data set, form].
+    forms: list[NoiseForm]
+    odds: Floats
+    # These are [branch][form].
     whitened: list[list[_Whitened]]
     # A model like those of the posterior, and what the exact solver adds to the sampler's on the scale of the fit.
     near: Model
@@ -65,12 +58,12 @@ class Likelihood:
 
     @classmethod
     def of(cls, problem: Problem, settings: McmcSettings, stack: Stack) -> "Likelihood":
-        curve, levels = problem.curve, [problem.correlation]
-        if settings.noise_correlation and not problem.correlation.octaves:
-            levels = [Correlation(), *CORRELATIONS]
+        curve = problem.curve
         sets = _data_sets([BranchRows.of(curve, branch, data) for branch, data in branches(curve).items()])
-        whitened = [[_whitened(curve, rows, level) for level in levels] for parts in sets for rows in parts]
-        return cls(curve, stack, settings, sets, levels, whitened, problem.start, np.zeros(len(curve)))
+        data = [take_data(curve, np.concatenate([rows.data for rows in parts])) for parts in sets]
+        forms, odds = noise_forms(data, problem.correlation, settings)
+        whitened = [[_whitened(curve, rows, form) for form in forms] for parts in sets for rows in parts]
+        return cls(curve, stack, settings, sets, forms, odds, whitened, problem.start, np.zeros(len(curve)))
 
     @cached_property
     def branches(self) -> list[BranchRows]:
@@ -118,7 +111,7 @@ class Likelihood:
         """The stated errors on that scale."""
         error = np.empty(len(self.curve))
         for rows in self.branches:
-            error[rows.data] = _error(self.curve, rows)
+            error[rows.data] = rows.fitted_error(self.curve.value[rows.data], self.curve.error[rows.data])
         return error
 
     def misfit(self, predicted: Floats) -> Floats:
@@ -136,22 +129,20 @@ class Likelihood:
         fits = [
             [self._fit(rows, part) for part in parts] for rows, parts in zip(self.branches, self.whitened, strict=True)
         ]
-        shape = (len(self.sets), len(self.levels))
-        start, dense, remainder, determinant, odds = (np.zeros(shape) for _ in range(5))
+        shape = (len(self.sets), len(self.forms))
+        start, dense, remainder, determinant = (np.zeros(shape) for _ in range(4))
         sets, weights, first = [], list[Floats](), 0
         for number, parts in enumerate(self.sets):
             members = range(first, first := first + len(parts))
             last_row, count = self.row_ends[members[-1]], sum(len(rows.data) for rows in parts)
             sets.append([last_row - sum(len(rows.period) for rows in parts) + 1, last_row, count])
-            is_alone = count < _FEWEST_DATA or parts[0].mode == UNKNOWN_MODE
-            for level in range(len(self.levels)):
+            for level in range(len(self.forms)):
                 at, found = (number, level), [self.whitened[member][level] for member in members]
                 start[at], dense[at] = sum(map(len, weights)), any(part.root.ndim == 2 for part in found)
                 weights.append(_upper_rows([part.root for part in found], bool(dense[at])))
                 remainder[at] = sum(fits[member][level][1] for member in members)
-                determinant[at] = sum(part.errors.log_determinant for part in found)
-                chance = (1 - _INDEPENDENT) / len(CORRELATIONS) if level else _INDEPENDENT
-                odds[at] = FORBIDDEN if level and is_alone else math.log(chance)
+                determinant[at] = sum(part.errors.log_determinant + 2 * log(part.error).sum() for part in found)
+            determinant[number] -= 2 * sum(log(self.error[rows.data]).sum() for rows in parts)
         return packed(
             surface_gravity(self.near) if "compliance" in self.curve.kind else 0,
             self.refinement,
@@ -163,13 +154,13 @@ class Likelihood:
             np.concatenate(guides),
             np.concatenate([np.sqrt(_diagonal(parts[0].root)) for parts in self.whitened]),
             np.concatenate(weights),
-            *(start, dense, remainder, determinant, odds),
-            [np.concatenate([fit[level][0] for fit in fits]) for level in range(len(self.levels))],
+            *(start, dense, remainder, determinant, np.where(self.odds > 0, log(self.odds.clip(1e-300)), FORBIDDEN)),
+            [np.concatenate([fit[level][0] for fit in fits]) for level in range(len(self.forms))],
         )
 
     def _fit(self, rows: BranchRows, whitened: _Whitened) -> tuple[Floats, float]:
         """Return the values of a branch's rows that fit its data best, and the sum of the squares that is left."""
-        observed, error = rows.fitted(self.curve.value[rows.data]) - self.offset[rows.data], self.error[rows.data]
+        observed, error = rows.fitted(self.curve.value[rows.data]) - self.offset[rows.data], whitened.error
         if whitened.projection is None:
             return observed, 0.0
         target = np.zeros(len(rows.period))
@@ -182,30 +173,27 @@ class Likelihood:
 
 
 def _data_sets(found: list[BranchRows]) -> list[list[BranchRows]]:
+    """Return the data sets. A branch with very few data shares its noise with another of its wave and kind."""
     sets: list[list[BranchRows]] = []
     for rows in sorted(found, key=lambda rows: -len(rows.data)):
         alike = [parts for parts in sets if (parts[0].wave, parts[0].kind) == (rows.wave, rows.kind)]
-        if alike and len(rows.data) < _FEWEST_DATA:
+        if alike and len(rows.data) < FEWEST_DATA:
             alike[0].append(rows)
         else:
             sets.append([rows])
     return sorted(sets, key=lambda parts: found.index(parts[0]))
 
 
-def _error(curve: Curve, rows: BranchRows) -> Floats:
-    return rows.fitted_error(curve.value[rows.data], curve.error[rows.data])
-
-
-def _whitened(curve: Curve, rows: BranchRows, level: Correlation) -> _Whitened:
-    """The errors of data whose mode is unknown are independent, since neighbours may be of different modes."""
-    errors = DataErrors.of(take_data(curve, rows.data), Correlation() if rows.mode == UNKNOWN_MODE else level)
-    error, is_plain = _error(curve, rows), len(rows.period) == len(rows.data)
+def _whitened(curve: Curve, rows: BranchRows, form: NoiseForm) -> _Whitened:
+    data = take_data(curve, rows.data)
+    errors = DataErrors.of(data, form.correlation_of(data))
+    error, is_plain = rows.fitted_error(data.value, form.errors_of(data)), len(rows.period) == len(rows.data)
     if is_plain and errors.are_independent:
-        return _Whitened(errors, 1 / error, None)
+        return _Whitened(error, errors, 1 / error, None)
     design = errors.whiten(rows.design() / error[:, None])
     root, inverse = cholesky(product(design.T, design))
     projection = None if is_plain else product(inverse.T, product(inverse, design.T))
-    return _Whitened(errors, root if np.tril(root, -1).any() else root.diagonal().copy(), projection)
+    return _Whitened(error, errors, root if np.tril(root, -1).any() else root.diagonal().copy(), projection)
 
 
 def _diagonal(root: Floats) -> Floats:

@@ -12,7 +12,7 @@ from hpcdisp.invert.chains.draws import Draws
 from hpcdisp.invert.chains.ladders import DRAWS, Ladders, Saved
 
 # The correction to the exact solver is renewed after these rounds, so it hardly changes within the draws that are kept.
-_CORRECTED_AFTER = (1, 3, 9, 27)
+_CORRECTED_AFTER = (1, 2, 4, 9, 27)
 # The convergence is looked at whenever the chains have grown by this factor.
 _GROWTH = 1.1
 

@@ -40,9 +40,11 @@ def describe_prior(prior: NodePrior, likelihood: Likelihood) -> list[str]:
     ]:
         lines.append(f"prior of the thicknesses (log-normal, one standard deviation): {'; '.join(sizes)}")
     lines.append(_describe_elasticity(prior))
-    (low, high), is_unknown = settings.noise_scale, len(likelihood.levels) > 1
+    (low, high), forms = settings.noise_scale, likelihood.forms
     scale = f"times {low:g}" if low == high else f"times {low:g} to {high:g}, with the smaller factors likelier"
-    return [*lines, f"prior of the noise: the stated errors {scale}" + ", and perhaps correlated" * is_unknown]
+    scale += ", perhaps with a floor" * any(form.has_floor for form in forms)
+    scale += ", and perhaps correlated" * (len({form.correlation for form in forms}) > 1)
+    return [*lines, f"prior of the noise: the stated errors {scale}"]
 
 
 def _describe_elasticity(prior: NodePrior) -> str:
@@ -62,12 +64,16 @@ def summary(ensemble: Ensemble) -> list[str]:
     """Return the lines that sum up the chains of one curve."""
     verdict = "converged" if ensemble["converged"] else "have NOT converged"
     scales = np.median(pooled(ensemble, "noise_scale"), axis=0)
+    floors = [" (with a floor)" * bool(share > 0.5) for share in pooled(ensemble, "noise_floor").mean(axis=0)]
+    noise = (
+        f"{scale:.2f}{floor} for {name}"
+        for name, scale, floor in zip(ensemble["data_set"], scales, floors, strict=True)
+    )
     lines = [
         *ensemble["prior_statement"].tolist(),
         f"the chains {verdict}: the largest R-hat is {ensemble['rhat']:.3f}, and the least effective sample size"
         f" {ensemble['ess']:.0f}",
-        "the noise is the stated errors times "
-        + "; ".join(f"{scale:.2f} for {name}" for name, scale in zip(ensemble["data_set"], scales, strict=True)),
+        f"the noise is the stated errors times {'; '.join(noise)}",
     ]
     if ensemble["rescues"]:
         lines.append(

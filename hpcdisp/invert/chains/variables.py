@@ -41,6 +41,7 @@ CHAINS = (
     Variable("chain_nodes", _DRAW, "", "its number of nodes of Vs that are not at an interface", "i4"),
     Variable("chain_noise_scale", _DRAW + _DATA_SET, "1", "its factor on the errors of each data set"),
     Variable("chain_noise_correlation", _DRAW + _DATA_SET, "octave", "length of their correlation, 0 for none", "f4"),
+    Variable("chain_noise_floor", _DRAW + _DATA_SET, "", "1 where the errors have a floor", "i1"),
     Variable("monitored_rhat", ("monitored",), "1", "rank-normalised R-hat of each monitored quantity"),
     Variable("monitored_ess", ("monitored",), "1", "the lesser of its bulk and tail effective sample sizes"),
     Variable("rescues", (), "", "times that a ladder in a far poorer fit began again from a better one", "i4"),

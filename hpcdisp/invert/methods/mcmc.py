@@ -203,6 +203,7 @@ class TransdimensionalMcmc(Method[McmcSettings]):
             "nodes": draws.node_count,
             "noise_scale": draws.noise_scale,
             "noise_correlation": draws.noise_octaves,
+            "noise_floor": draws.noise_floor,
             "moho": self._mohos,
             "water": draws.seafloor,
         }
