@@ -23,11 +23,12 @@ class Assignment(NamedTuple):
     is_doubtful: Mask
 
 
-def assign_modes(model: Model, curve: Curve, members: Floats | None = None) -> Assignment:
+def assign_modes(model: Model, curve: Curve, members: Floats | None = None, start: Model | None = None) -> Assignment:
     """Return the modes of a curve's data in a model.
 
     `members` has the values [member, datum] that the models of an ensemble predict. Where those often lie nearer to
-    another of this model's modes, the datum's mode is in doubt.
+    another of this model's modes, the datum's mode is in doubt. So it is if the `start` gave it another, since an
+    inversion can fit a branch by slipping a further mode under it.
     """
     solver, mode, is_doubtful = CurveSolver(curve), curve.mode.copy(), np.zeros(len(curve), dtype=bool)
     if not len(rows := solver.unknown):
@@ -43,4 +44,6 @@ def assign_modes(model: Model, curve: Curve, members: Floats | None = None) -> A
             np.isfinite(member) & (np.abs(values - member).argmin(axis=0) != nearest) for member in members[:, rows]
         )
         is_doubtful[rows] |= others > _DISSENT * len(members)
+    if start is not None:
+        is_doubtful |= assign_modes(start, curve).mode != mode
     return Assignment(mode, is_doubtful)

@@ -74,6 +74,8 @@ def test_a_datum_between_two_modes_or_far_from_all_is_in_doubt():
     assert assignment.is_doubtful.tolist() == [False, True, True, False, False]
     members = np.array([values, [second, *values[1:]]])
     assert assign_modes(SOIL.model, curve, members).is_doubtful[0]
+    slower = replace(SOIL.model, vs=0.6 * SOIL.model.vs)
+    assert assign_modes(SOIL.model, curve, start=slower).is_doubtful.tolist() == [True] * 4 + [False]
 
 
 def test_doubts_are_told_and_drawn():
@@ -104,3 +106,15 @@ def test_what_needs_a_number_refuses_the_mode_unknown():
     for forward in (hpcdisp.dispersion, hpcdisp.SamplerSphere):
         with pytest.raises(InputError, match="unknown"):
             forward(LAND.model, [20], mode="unknown")
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::hpcdisp.InputWarning")
+@pytest.mark.parametrize("method", ["damped", "lm", "tv"])
+@pytest.mark.parametrize("folder", ["nearsurface", "crustmantle"])
+def test_public_curves_of_four_modes_get_no_wrong_mode_without_a_mark(data, folder, method):
+    path = data / "qedispinv_curves" / folder / "curve.csv"
+    fit = hpcdisp.invert_curve(path, method=method, mode="unknown", earth="flat", realisations=0).table("fit")
+    is_wrong = fit["mode"] != hpcdisp.read_curve(path).mode
+    assert fit["mode_is_doubtful"][is_wrong].all()
+    assert method == "lm" or not is_wrong.any()

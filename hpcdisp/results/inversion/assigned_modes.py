@@ -7,7 +7,7 @@ import numpy as np
 from hpcdisp.common.variables import DATUM, Variable
 from hpcdisp.earth.curve import UNKNOWN_MODE, UNKNOWN_MODES, Curve
 from hpcdisp.invert.mode_assignment import assign_modes
-from hpcdisp.results.stored import load_curve, load_model
+from hpcdisp.results.stored import load_curve, load_model, load_start
 from hpcdisp.runtime.records import count_failures
 from hpcdisp.runtime.store import Group
 
@@ -20,7 +20,7 @@ def store_modes(group: Group) -> None:
     """Store the mode of each datum in the best model, if any was unknown."""
     if UNKNOWN_MODE in group["mode"] and not count_failures(group, "best"):
         members = group.read("member_predicted", slice(_MEMBERS_ASKED)) if "member_predicted" in group else None
-        assignment = assign_modes(load_model(group), load_curve(group), members)
+        assignment = assign_modes(load_model(group), load_curve(group), members, load_start(group))
         group.write(_MODE, assignment.mode)
         group.write(_DOUBT, assignment.is_doubtful)
 
@@ -50,7 +50,7 @@ def remarks(group: Group) -> list[str]:
             where = f"from {periods[0]:.3g} to {periods[-1]:.3g} s"
         found.append(
             f"the mode of {len(periods)} of the {unknown.sum()} data of unknown mode is in doubt ({where}), since"
-            " another mode fits about as well or none fits; the table `fit` marks them"
+            " another mode fits about as well, none fits, or the starting model gave another; the table `fit` marks them"
         )
     for wave in np.unique(group["wave"][unknown]).tolist():
         used = np.unique(mode[(group["wave"] == wave) & (mode >= 0)])
