@@ -50,7 +50,8 @@ def remarks(group: Group) -> list[str]:
             where = f"from {periods[0]:.3g} to {periods[-1]:.3g} s"
         found.append(
             f"the mode of {len(periods)} of the {unknown.sum()} data of unknown mode is in doubt ({where}), since"
-            " another mode fits about as well, none fits, or the starting model gave another; the table `fit` marks them"
+            " another mode fits about as well, none fits, or the starting model gave another;"
+            " the table `fit` marks them"
         )
     for wave in np.unique(group["wave"][unknown]).tolist():
         used = np.unique(mode[(group["wave"] == wave) & (mode >= 0)])
