@@ -94,6 +94,11 @@ class CellValues:
         level = [VS_STD, RATIO_STD, BASE_RATIO, BASE_RHO, BASE_XI, -4, -3, -2, -1]
         at_top[level] += rise[level] / 2
         rise[level] = 0
+        if settings.increasing:
+            ends = np.maximum.accumulate(
+                np.column_stack([at_top[BASE_VS], at_top[BASE_VS] + rise[BASE_VS]])[free].ravel()
+            )
+            at_top[BASE_VS, free], rise[BASE_VS, free] = ends[::2], ends[1::2] - ends[::2]
         return cls(nature, at_top, rise, laws, least)
 
     def middles(self, quantity: int) -> Floats:
@@ -134,7 +139,7 @@ def _mean_and_trend(
     last = np.argmax(shaped) - 1 if shaped.any() else -1
     trend = np.where(shaped[:, None], log_vs - log_vs[last, -1], 0)
     mean[shaped] = mean[last, -1]
-    return mean, np.maximum.accumulate(trend.ravel()).reshape(trend.shape) if settings.increasing else trend
+    return mean, trend
 
 
 def _never_falling(values: Floats) -> Floats:

@@ -1,17 +1,38 @@
 """The settings of the method `mcmc`."""
 
-from typing import Annotated, Literal, Self
+from functools import partial
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field
 
 from hpcdisp.common.settings import RISING, TWO, Positive
-from hpcdisp.errors import SettingError
+from hpcdisp.errors import InputError
 from hpcdisp.invert.method import MethodSettings, Realisations
 
 MOST_NODES = 50
 
+
+def _not_falling(ends: list[float]) -> list[float]:
+    if ends[0] > ends[1]:
+        raise InputError(f"the range runs from {ends[0]:g} to {ends[1]:g}, but must not fall")
+    return ends
+
+
+def _profile(most: float, unit: str, given: float | list[list[float]] | None) -> float | list[list[float]] | None:
+    pairs = given if isinstance(given, list) else [[0, most if given is None else given]]
+    if any(deeper[0] < upper[0] for upper, deeper in pairwise(pairs)):
+        raise InputError("the depths must not decrease")
+    if wrong := [value for _, value in pairs if not 1e-4 <= value <= most]:
+        raise InputError(f"the value {wrong[0]:g} is out of range, since it must be {unit}")
+    return given
+
+
+_NOT_FALLING = AfterValidator(_not_falling)
+_SPEEDS = AfterValidator(partial(_profile, 20, "a velocity in km/s"))
+_SHARES = AfterValidator(partial(_profile, 1, "a share, such as 0.1 for 10 %"))
+
 Deviation = Annotated[float, Field(ge=0, le=3)]
-PositiveDeviation = Annotated[float, Field(ge=1e-4, le=1)]
 # Pairs of a depth in km and a value, between which the value varies linearly.
 Pairs = Annotated[list[Annotated[list[Annotated[float, Field(ge=0, allow_inf_nan=False)]], TWO]], Field(min_length=1)]
 
@@ -28,12 +49,12 @@ class McmcSettings(MethodSettings):
     # The number of nodes of Vs, besides those at the seafloor, the basement and the Moho, has a Poisson distribution
     # of this mean, which is cut to this range.
     expected_nodes: Annotated[float, Field(ge=0.1, le=MOST_NODES)] = 9.0
-    node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO] = [0, 30]
+    node_range: Annotated[list[Annotated[int, Field(ge=0, le=MOST_NODES)]], TWO, _NOT_FALLING] = [0, 30]
     # Whether Vs may run linearly from one node to the next. Otherwise all layers are uniform.
     gradients: bool = True
     # The median of Vs in km/s, its deviation, and limits that it may not pass. The defaults come from the start.
-    prior_vs: Positive | Pairs | None = None
-    vs_deviation: PositiveDeviation | Pairs | None = None
+    prior_vs: Annotated[float | Pairs | None, _SPEEDS] = None
+    vs_deviation: Annotated[float | Pairs | None, _SHARES] = None
     vs_range: Annotated[list[Positive], TWO, RISING] | None = None
     # By default the radial anisotropy is free if there are both Love and Rayleigh waves.
     anisotropy: bool | None = None
@@ -51,7 +72,7 @@ class McmcSettings(MethodSettings):
     moho_deviation: Annotated[float, Field(ge=0, le=1)] | None = None
 
     # The range of the factor on each data set's errors. Two equal values fix it.
-    noise_scale: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e4)]], TWO] = [1.0, 100.0]
+    noise_scale: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e4)]], TWO, _NOT_FALLING] = [1.0, 100.0]
     # Whether the correlation of the errors is unknown. It is not if `error_correlation` is given.
     noise_correlation: bool = True
     # Without the likelihood, the chains sample the prior.
@@ -67,29 +88,13 @@ class McmcSettings(MethodSettings):
     target_rhat: Annotated[float, Field(gt=1, le=2)] = 1.01
     target_ess: Annotated[int, Field(ge=10, le=1_000_000)] = 400
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        for key in ("node_range", "noise_scale"):
-            low, high = getattr(self, key)
-            if low > high:
-                raise SettingError(key, f"{key} runs from {low:g} to {high:g}, but must not fall")
-        for key, most in (("prior_vs", 20), ("vs_deviation", 1)):
-            given = getattr(self, key)
-            pairs = given if isinstance(given, list) else [[0, given or most]]
-            if any(deeper[0] < upper[0] for upper, deeper in zip(pairs, pairs[1:], strict=False)):
-                raise SettingError(key, f"the depths of {key} must not decrease")
-            if wrong := [value for _, value in pairs if not 1e-4 <= value <= most]:
-                unit = "a velocity in km/s" if key == "prior_vs" else "a share, such as 0.1 for 10 %"
-                raise SettingError(key, f"{key} has the value {wrong[0]:g}, but must be {unit}")
-        return self
-
     def ensemble_kinds(self) -> tuple[str, ...]:
         return ("posterior",)
 
     def describe(self) -> str:
         return f"({self.ladders} ladders of {self.temperatures} temperatures)"
 
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"speed": "voigt"}
 
 
