@@ -94,3 +94,15 @@ def test_an_unknown_family_is_refused_and_the_prior_has_no_families(folder):
         run(folder, 'truths_from = ["chanel"]\n')
     assert refusal.value.line == 6
     assert "families" not in run(folder, 'method = "damped"\ntruths = 1\n').tables
+
+
+@pytest.mark.long
+def test_with_no_model_mcmc_is_calibrated_on_outside_truths(folder):
+    """The chains are cut short, so this shows only that the parts fit together."""
+    stage = '[[stage]]\nkind = "calibrate"\ncurves = ["curve.csv"]\nwater = 2.75\nearth = "flattened"\ntruths = 2\n'
+    short = 'rounds = 2\nsteps = 700\ntemperatures = 1\nladders = 2\nensembles = ["posterior", "damped"]\n'
+    (folder / "job.toml").write_text(f"{stage}{short}realisations = 39\n")
+    result = hpcdisp.run("job.toml", "out.h5")
+    sampled, damped = result.table("families").query("band_percent == 95 and family == 'all'").coverage_percent
+    assert result.dataset().method == "mcmc"
+    assert sampled > 80 and sampled > damped

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Mask
 from hpcdisp.earth.curve import Curve
-from hpcdisp.earth.model import Model, outer_depth, outer_rows, seafloor, solid_top
+from hpcdisp.earth.model import Model, is_anisotropic, outer_depth, outer_rows, seafloor, solid_top
 from hpcdisp.earth.water import foot_of_water
 from hpcdisp.errors import InputError
 from hpcdisp.invert.ensemble import PERCENTILES, Ensemble, member_statistics
@@ -37,9 +37,17 @@ def counted_depths(curve: Curve, start: Model, reach: float = REACH) -> Floats:
     return middles(np.linspace(0, min(reach * wavelength, above_core), _DEPTHS + 1))[:-1]
 
 
+def compared_speed(named: str | None, curve: Curve, start: Model) -> str:
+    """Return the average of the true Vsv and Vsh with which a profile is compared.
+
+    It is the one that the method names. Otherwise it is Vsv, unless an isotropic profile had to serve Love waves too.
+    """
+    return named or ("voigt" if "love" in curve.wave and not is_anisotropic(start) else "vsv")
+
+
 def speed_of(method: Method[Any]) -> str:
-    """Return the name of the average of Vsv and Vsh that a method's profiles hold."""
-    return str(method.settings.attributes().get("speed", "vsv"))
+    """Return the `compared_speed` of a method's profiles."""
+    return compared_speed(method.settings.attributes().get("speed"), method.problem.curve, method.problem.start)
 
 
 def vs_below_seafloor(model: Model, depths: Floats, speed: str) -> Floats:

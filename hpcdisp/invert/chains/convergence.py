@@ -131,4 +131,4 @@ def _ess(chains: Floats) -> Floats:
     # The next even lag counts once, which steadies the estimate for chains that alternate.
     next_lag = np.where(pairs[end] >= 0, even[end], np.maximum(even[end], 0))
     time = 2 * (np.minimum.accumulate(pairs, axis=1) * counted).sum(axis=1) - 1 + next_lag
-    return np.where(whole > 0, total / np.maximum(time, 1 / math.log10(total)), total)
+    return np.asarray(np.where(whole > 0, total / np.maximum(time, 1 / math.log10(total)), total))

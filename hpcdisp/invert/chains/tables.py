@@ -54,7 +54,8 @@ def _noise(ensemble: Ensemble) -> dict[str, Any]:
     octaves = pooled(ensemble, "noise_correlation")
     columns = {"data_set": ensemble["data_set"], "scale": median, "scale_p2.5": low, "scale_p97.5": high}
     columns["correlation_octaves"] = np.percentile(octaves, 50, axis=0, method="lower")
-    return columns | {"correlation_probability": (octaves > 0).mean(axis=0)}
+    columns["correlation_probability"] = (octaves > 0).mean(axis=0)
+    return columns | {"floor_probability": pooled(ensemble, "noise_floor").mean(axis=0)}
 
 
 def _convergence(ensemble: Ensemble) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def chain_plates(stage: ReportedStage) -> Iterator[Plate]:
     """Give the plates of the number of nodes, of the noise and of the chains themselves."""
     caption = (
         "The number of nodes of Vs against its prior, and the depths of those interfaces that were unknown. If the"
-        " posterior piles up at the largest number, raise `node_range`."
+        " posterior lies well above the prior, raise `expected_nodes`."
     )
     yield Plate("nodes", caption, partial(_nodes, stage))
     caption = (
@@ -51,7 +51,7 @@ def _nodes(stage: ReportedStage) -> Figure:
     unknown = [name for name in _INTERFACES if f"chain_{name}" in ensemble and np.ptp(pooled(ensemble, name)) > 0]
     counts, *panels = figure.subplots(1, 1 + len(unknown), squeeze=False)[0]
     prior = ensemble["node_count_prior"]
-    counts.bar(np.arange(len(prior)), prior, 1, color="0.86", label="Prior")
+    counts.stairs(prior, np.arange(len(prior) + 1) - 0.5, color=style.VERMILION, zorder=3, label="Prior")
     counts.bar(np.arange(len(prior)), node_count_posterior(ensemble), 0.7, color=style.BLUE, label="Posterior")
     counts.set(title="(a) Nodes of Vs", xlabel="Number", ylabel="Probability")
     counts.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -93,7 +93,7 @@ def _noise(group: Group) -> Figure:
 
 def _chains(stage: ReportedStage) -> Figure:
     group, figure = stage.group, new_figure(5.6)
-    left, right = figure.subfigures(1, 2, width_ratios=[1, 1.15])
+    left, right = (figure.add_subfigure(part) for part in figure.add_gridspec(1, 2, width_ratios=[1, 1.15]))
     vs = group["chain_vs"]
     layer = int(np.argmin(bulk_ess(vs)))
     traces = {
@@ -106,7 +106,8 @@ def _chains(stage: ReportedStage) -> Figure:
             axes.plot(chain, color=colour, linewidth=0.35, alpha=0.75, rasterized=True)
         axes.set(title=title, xlim=(0, draws.shape[1]))
     axes.set_xlabel("Draw")
-    _draw_diagnostics(*right.subplots(1, 2, sharey=True), stage)
+    of_rhat, of_ess = right.subplots(1, 2, sharey=True)
+    _draw_diagnostics(of_rhat, of_ess, stage)
     return figure
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.model import seafloor
-from hpcdisp.invert.appraisal.coverage import counted_depths, score_bands, tops_below_seafloor
+from hpcdisp.invert.appraisal.coverage import compared_speed, counted_depths, score_bands, tops_below_seafloor
 from hpcdisp.report import style
 from hpcdisp.report.inversion.profile_figures import outline, speed_label
 from hpcdisp.report.plates import Plate, Section, true_model
@@ -45,12 +45,12 @@ def comparison_section(groups: Sequence[Group]) -> Section | None:
 def _bands(groups: Sequence[Group]) -> Figure:
     figure, start, truth = new_figure(4.6), load_start(groups[-1]), true_model(groups[-1])
     panels = figure.subplots(1, len(groups), sharex=True, sharey=True)
-    depths, floor = counted_depths(load_curve(groups[-1]), start, reach=0.5), seafloor(start)
+    depths, floor = counted_depths(curve := load_curve(groups[-1]), start, reach=0.5), seafloor(start)
     bottom, moho = floor + depths[0] + depths[-1], max(group.attribute("moho_km", 0) for group in groups)
     # The low speeds of a thin crust would squeeze all the rest.
     scaled_from, shown = 1.5 * moho if 5 * moho < bottom else floor, list[Floats]()
     for axes, group in zip(panels, groups, strict=True):
-        edges, speed = layer_edges(group["depth"]), group.attribute("speed", "vsv")
+        edges, speed = layer_edges(group["depth"]), compared_speed(group.attribute("speed"), curve, load_start(group))
         edges[-1] = max(edges[-1], bottom)
         lowest, low, median, high, highest = np.where(group["vs"] > 0, group["vs_percentile"], np.nan)
         shade_layers(axes, lowest, highest, edges, color=style.SKY, alpha=0.4, label="95 % band")

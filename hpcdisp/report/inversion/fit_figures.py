@@ -148,7 +148,7 @@ def _draw_posterior(
     looks: dict[tuple[str, int, str], tuple[str, str]],
     per_km: float,
 ) -> None:
-    """Draw the band of the posterior's predictions over the data and among the residuals, and the scaled errors."""
+    """Draw the band of the posterior's predictions over the data, and the scaled errors among the residuals."""
     curve, predicted = take_data(load_assigned_curve(group), shown), group["predicted"][shown]
     band = np.full((2, len(curve)), np.nan)
     if "member_predicted" in group:
@@ -156,13 +156,11 @@ def _draw_posterior(
         trapped = np.isfinite(members).any(axis=0)
         band[:, trapped] = np.nanpercentile(members[:, trapped], (2.5, 97.5), axis=0)
         top.fill_between([], [], color="0.4", alpha=0.3, linewidth=0, label="95 % of the posterior")
-    scale = FitScale.of(curve)
-    offsets = scale.residual(curve.value, predicted) - scale.residual(curve.value, band) + 0 * band
     for branch, rows in branches(curve).items():
         period, colour, noise = curve.period[rows], looks[branch][0], group["noise_scale"][shown][rows]
-        for axes, edges, values in ((top, band, predicted), (bottom, offsets, curve.value)):
-            at = _places(period, values[rows], per_km)[0]
-            axes.fill_between(at, *edges[:, rows], color=colour, alpha=0.3, linewidth=0, zorder=1)
+        at = _places(period, predicted[rows], per_km)[0]
+        top.fill_between(at, *band[:, rows], color=colour, alpha=0.3, linewidth=0, zorder=1)
+        at = _places(period, curve.value[rows], per_km)[0]
         bottom.plot(at, np.column_stack([-noise, noise]), "--", color=colour, linewidth=0.6)
 
 

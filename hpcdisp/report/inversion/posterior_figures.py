@@ -46,8 +46,9 @@ def posterior_plates(stage: ReportedStage) -> Iterator[Plate]:
     yield Plate("profile", caption, partial(_profile, stage))
     if "anisotropy_probability" in stage.group:
         caption = (
-            "The posterior density of radial anisotropy, and the probability that it is switched on. Where the data say"
-            " nothing, that probability stays near its prior value."
+            "The posterior density of radial anisotropy where it is switched on, and the probability that it is. The"
+            " median and the band count the isotropic draws too. Where the data say nothing, the probability stays near"
+            " its prior value."
         )
         yield Plate("anisotropy", caption, partial(_anisotropy, stage))
 
@@ -57,11 +58,11 @@ def _ranges(group: Group) -> list[_Range]:
     floor = foot_of_water(group["depth"], group["vs"], group["rho"])
     bottom = min(group.attribute("bottom_km", np.inf), layer_edges(group["depth"])[-1])
     moho = float(group["fitted_moho"]) if "fitted_moho" in group else np.inf
-    if moho - floor < 0.25 * (bottom - floor):
-        shallow = ("Crust", floor + 2 * (moho - floor), floor + 1.5 * (moho - floor))
+    if moho - floor < 0.35 * (bottom - floor):
+        shallow = ("Crust", floor + 1.8 * (moho - floor), floor + 1.5 * (moho - floor))
     else:
         shallow = ("Upper part", floor + 0.3 * (bottom - floor), floor + 0.02 * (bottom - floor))
-    parts = ((*shallow[:2], floor), ("Whole depth", bottom, shallow[2]))
+    parts = ((*shallow[:2], floor + 0.015 * (shallow[1] - floor)), ("Whole depth", bottom, shallow[2]))
     return [_Range(title, floor * (floor > 0.35 * foot), foot, scaled) for title, foot, scaled in parts]
 
 
@@ -103,12 +104,14 @@ def _draw_density(axes: Axes, stage: ReportedStage, quantity: str, part: _Range)
     shown = [low[scaled], high[scaled]]
     if (truth := stage.true_model) is not None:
         values, depth = outline(truth, quantity, group.attribute("speed", "vsv"), part.bottom)
-        axes.plot(np.where(values > 0, values, np.nan), depth, zorder=4, **(TRUE_LINE | {"linewidth": 1.5}))
+        axes.plot(np.where(values > 0, values, np.nan), depth, zorder=4, linewidth=1.5, **TRUE_LINE)
         shown.append(values[(depth > part.scaled_from) & (depth < part.bottom) & (values > 0)])
     least, most = np.concatenate(shown).min(), np.concatenate(shown).max()
     margin = 0.12 * (most - least) + 0.003 * most
     bins = np.linspace(max(least - margin, 0), most + margin, _BINS + 1)
-    density = np.where(solid[:, None], _relative_density(draws, bins), np.nan)
+    # The draws that are exactly isotropic would make a spike that hides all the others.
+    switched_on = np.where(draws == 1, np.nan, draws) if quantity == "xi" else draws
+    density = np.where(solid[:, None], _relative_density(switched_on, bins), np.nan)
     axes.pcolormesh(bins, edges, density, cmap=_DENSITY, vmin=0, vmax=1, rasterized=True)
     axes.fill_between([], [], color=_DENSITY(0.6), label="Posterior density")
     for bound in (low, high):
@@ -121,11 +124,12 @@ def _draw_density(axes: Axes, stage: ReportedStage, quantity: str, part: _Range)
 
 
 def _relative_density(draws: Floats, bins: Floats) -> Floats:
-    """Return the counts of [draw, layer] as [layer, bin], over the largest count of each layer."""
+    """Return the counts of [draw, layer] as [layer, bin], with each layer's peak at its share that is not NaN."""
     counts = np.array([np.histogram(values, bins)[0] for values in draws.T])
     # A layer that lies mostly outside the bins must not show its tail as a peak.
-    outside = (len(draws) - counts.sum(axis=1)) / 10
-    return np.asarray(counts / np.maximum(counts.max(axis=1), outside)[:, None])
+    counted = np.isfinite(draws).sum(axis=0)
+    peak = np.maximum(counts.max(axis=1), (counted - counts.sum(axis=1)) / 10).clip(1)
+    return np.asarray(counts * (counted / len(draws) / peak)[:, None])
 
 
 def _draw_probability(axes: Axes, group: Group, name: str, part: _Range) -> None:
@@ -134,5 +138,6 @@ def _draw_probability(axes: Axes, group: Group, name: str, part: _Range) -> None
     largest = probability[(edges[1:] > part.scaled_from) & (edges[:-1] < part.bottom)].max(initial=0.02)
     axes.set(xlabel="Probability", xlim=(0, min(1.1 * largest, 1)))
     axes.locator_params(axis="x", nbins=2)
+    axes.xaxis.set_major_formatter("{x:g}")
     depth_axis(axes, part.bottom, top=part.top, label=False)
     axes.tick_params(labelleft=False)

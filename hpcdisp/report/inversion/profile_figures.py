@@ -48,7 +48,8 @@ class _Panel:
 
 def speed_label(group: Group) -> str:
     """Return the axis label of the stored `vs`, which in an anisotropic model is some average of Vsv and Vsh."""
-    return f"{_SPEED_NAMES[group.attribute('speed', 'vsv')] if 'vsh' in group else 'Vs'} (km/s)"
+    anisotropic = "member_xi" in group or ("xi" in group and (np.abs(group["xi"] - 1) > 0).any())
+    return f"{_SPEED_NAMES[group.attribute('speed', 'vsv')] if anisotropic else 'Vs'} (km/s)"
 
 
 def mark_interfaces(axes: Axes, group: Group) -> None:
