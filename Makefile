@@ -46,6 +46,7 @@ benchmarks: install .venv/extra-test .venv/extra-peers
 	.venv/bin/python benchmarks/many_data.py
 	.venv/bin/python benchmarks/search.py
 	.venv/bin/python benchmarks/search.py beghein
+	.venv/bin/python benchmarks/mcmc.py
 	.venv/bin/python benchmarks/tomography.py
 	.venv/bin/python benchmarks/measuring.py
 	.venv/bin/python benchmarks/measuring.py memory
