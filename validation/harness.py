@@ -4,13 +4,14 @@ Run a script as `python validation/NAME.py [FOLDER]`, with HPCDISP_DATA set to t
 The results are kept in FOLDER, and a result that is already there is used again. Without it they are thrown away.
 """
 
+import argparse
 import io
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
@@ -25,13 +26,30 @@ DATA = Path(os.environ["HPCDISP_DATA"]).resolve()
 
 
 @contextmanager
-def working_folder() -> Iterator[None]:
-    """Work in the folder that the command line names, or in a temporary one, beside a copy of the examples."""
+def working_folder(name: str | None = None) -> Iterator[None]:
+    """Work in the folder of this name, or in a temporary one if it is empty, beside a copy of the examples.
+
+    The default is the name on the command line.
+    """
     with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(sys.argv[1] if len(sys.argv) > 1 else temporary)
+        folder = Path(("".join(sys.argv[1:2]) if name is None else name) or temporary)
         shutil.copytree(ROOT / "inputs", folder / "inputs", dirs_exist_ok=True)
         with chdir(folder):
             yield
+
+
+def row_parser(description: str, rows: Collection[str]) -> argparse.ArgumentParser:
+    """Return the parser of a script that takes long, and can therefore print only some of its rows."""
+
+    def chosen(text: str) -> list[str]:
+        if unknown := set(text.split(",")) - set(rows):
+            raise argparse.ArgumentTypeError(f"there is no row {unknown.pop()}")
+        return text.split(",")
+
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", nargs="?", default="", help="where the results are kept")
+    parser.add_argument("--rows", type=chosen, default=",".join(rows), help="the default is %(default)s")
+    return parser
 
 
 def hpcdisp(*arguments: object, ranks: int = 1) -> str:

@@ -1,5 +1,6 @@
 """The figures on the validation page are those that its scripts measure."""
 
+import math
 import re
 import subprocess
 import sys
@@ -14,6 +15,10 @@ NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-\d+)?")
 # A random search follows another path on a processor that rounds differently, so only its tables' form is compared.
 # The tests that the page names beside them bound their figures.
 RANDOM_SEARCHES = "global_searches"
+# So do Markov chains. Their figures come as a ± b, where b is the Monte Carlo error, and are compared within that.
+MARKOV_CHAINS, ESTIMATE = "markov_chains", re.compile(r"([\d.]+) ± ([\d.]+)")
+# These scripts take too long to be run whole, so only some rows of their tables are compared.
+SOME_ROWS = {"outside_truths": "damped", MARKOV_CHAINS: "oysand,seafloor"}
 
 
 def tables(text):
@@ -26,18 +31,50 @@ def agree(printed, stated):
     return abs(printed - stated) <= Decimal(10) ** stated.as_tuple().exponent
 
 
+def agree_within_errors(printed, stated):
+    """Return whether two tables' estimates differ by at most five times the Monte Carlo error of the difference."""
+    pairs = zip(*([map(float, found) for found in ESTIMATE.findall(table)] for table in (printed, stated)), strict=True)
+    return all(abs(new - old) <= 5 * math.hypot(error, old_error) for (new, error), (old, old_error) in pairs)
+
+
+def printed_and_stated(script, rows=None):
+    """Yield each table that a script prints with that of the page. With `rows`, both have only those rows."""
+    page = PAGE.read_text()
+    assert f"`validation/{script.name}`" in page
+    stated = {table.splitlines()[0]: table for table in tables(page)}
+    words = [sys.executable, script, *(["--rows", rows] if rows else [])]
+    printed = tables(ended(subprocess.run(words, capture_output=True, text=True), 0).stdout)
+    assert printed
+    for table in printed:
+        lines, labels = stated[table.splitlines()[0]].splitlines(keepends=True), re.findall(r"^\|.*?\|", table, re.M)
+        yield table, "".join(line for line in lines if not rows or line.startswith(tuple(labels)))
+
+
 @pytest.mark.long
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_the_page_has_what_the_script_prints(script, data):
-    page = PAGE.read_text()
-    assert f"`validation/{script.name}`" in page
-    stated = {table.splitlines()[0]: table for table in tables(page)}
-    printed = tables(ended(subprocess.run([sys.executable, script], capture_output=True, text=True), 0).stdout)
-    assert printed
-    for table in printed:
-        on_page = stated[table.splitlines()[0]]
+    for table, on_page in printed_and_stated(script, SOME_ROWS.get(script.stem)):
         assert NUMBER.sub("#", table) == NUMBER.sub("#", on_page)
-        if script.stem != RANDOM_SEARCHES:
+        message = f"The script prints\n{table}but the page has\n{on_page}"
+        if script.stem == MARKOV_CHAINS:
+            assert agree_within_errors(table, on_page), message
+        elif script.stem != RANDOM_SEARCHES:
             pairs = zip(NUMBER.findall(table), NUMBER.findall(on_page), strict=True)
-            assert all(agree(*pair) for pair in pairs), f"The script prints\n{table}but the page has\n{on_page}"
+            assert all(agree(*pair) for pair in pairs), message
+
+
+@pytest.mark.long
+@pytest.mark.timeout(3600)
+def test_the_band_of_mcmc_holds_120_truths_that_no_prior_made(data):
+    """The columns are the six families and then all of them. The inversions have no starting model."""
+    (coverage, stated_coverage), (width, stated_width) = (
+        [[float(number) for number in NUMBER.findall(table.splitlines()[-1])] for table in pair]
+        for pair in printed_and_stated(ROOT / "validation/outside_truths.py", "curve")
+    )
+    assert coverage[6] >= 90
+    assert min(coverage[:6]) >= 70
+    assert width[6] <= 20
+    # Other chains move the edges of each band a little, which mostly averages out over so many truths.
+    assert coverage[:7] == pytest.approx(stated_coverage[:7], abs=3)
+    assert width == pytest.approx(stated_width, rel=0.1)
