@@ -97,7 +97,7 @@ class Misfits:
             if is_poor and not (is_off[rows].any() and rms(self.residuals[rows][~is_off[rows]]) <= _NEVER):
                 is_off[rows] = False
                 places.append(f"{branch_name(*branch)} has a normalised RMS misfit of {rms(self.residuals[rows]):.2f}")
-        worst = sorted(np.flatnonzero(is_off), key=lambda row: -abs(self.residuals[row]))
+        worst = sorted(np.flatnonzero(is_off).tolist(), key=lambda row: -abs(self.residuals[row]))
         places += [f"{self.name(row)} is off by {abs(self.residuals[row]):.1f} errors" for row in worst[:_MOST_NAMED]]
         if len(worst) > _MOST_NAMED:
             places.append(f"and so are {len(worst) - _MOST_NAMED} more")

@@ -107,7 +107,7 @@ def test_no_step_of_svd_raises_the_misfit(iterations):
     assert iterations == 1 or ((record["step"] > 0) & (record["step"] < 1)).any()
 
 
-@pytest.mark.parametrize("method", DESCENTS[:2] + ["tv"])
+@pytest.mark.parametrize("method", ["damped", "lm", "tv"])
 def test_a_sediment_does_not_drag_the_crust_along(method):
     """The start has the true crust, under a sediment that is 30 % too fast."""
     true = Model([3, 0.5, 2, 4.5, 0], [1.5, 1.8, 5, 6.8, 8.1], [0, 0.4, 2.7, 3.8, 4.5], [1.03, 1.9, 2.5, 2.9, 3.3])

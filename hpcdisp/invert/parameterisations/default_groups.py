@@ -134,7 +134,7 @@ class FinerCrust:
             uncut = BASEMENT - SEDIMENT if part == "sediment" else len(CRUST_LAYERS) - BASEMENT
             top, foot, finer = tops[first], tops[last], []
             if any(top < cut < foot for cut in site.cuts):
-                count = _groups_for(np.count_nonzero(np.diff(tops[first : last + 1])))
+                count = _groups_for(int(np.count_nonzero(np.diff(tops[first : last + 1]))))
                 finer = self._tapered(top, foot, count, share)
                 groups = [_fixed(group) if _sets(group, names) else group for group in groups]
             slots = _groups_for(last - first) if last - first > uncut else 0

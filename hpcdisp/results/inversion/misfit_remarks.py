@@ -59,7 +59,7 @@ def _of_maps(group: Group, misfits: Misfits, squares: np.ndarray, used: np.ndarr
     if overall > rms_limit(np.count_nonzero(used) * np.sqrt(used.max())):
         yield f"{together} {MISSES} (a normalised RMS misfit of {overall:.2f})"
     elif len(poor := np.flatnonzero(by_map > rms_limit(np.sqrt(used), CHANCE / len(used)))):
-        worst = sorted(poor, key=lambda row: -by_map[row])[:_MOST_NAMED]
+        worst = sorted(poor.tolist(), key=lambda row: -by_map[row])[:_MOST_NAMED]
         names = "; ".join(f"{misfits.name(row)} has a normalised RMS misfit of {by_map[row]:.2f}" for row in worst)
         yield f"{together} the model misses {counted(len(poor), 'map')} by far more than their errors ({names})"
 
