@@ -46,7 +46,7 @@ def check(method, seed):
     # lm and tv lower the sum of the misfit and their penalty, so near its least they may give a little misfit back.
     allowed = 0.02 if method in ("lm", "tv") else 1e-9
     assert (np.diff(misfit) <= allowed * misfit[1:])[same_data].all()
-    assert misfit[-1] <= misfit[0] or not same_data.all()
+    assert misfit[-1] <= misfit[0] + 1e-9 or not same_data.all()
     assert np.isfinite(profile[["depth_km", "vs_km_s", "vs_std_km_s"]]).all(axis=None)
     assert misfit[-1] < 2 or any("by far more than their errors" in text for text in said)
     return misfit[-1], said

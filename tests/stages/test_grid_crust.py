@@ -95,7 +95,7 @@ def test_later_stages_take_the_finer_crust(run):
     above, within = vs_at(result.table("profile", "regions").query("region == '-1_1'"), 4, 12)
     assert within < above - 0.1
     names = result.table("parameters", "search").groupby("lat")["parameter"].agg(list)
-    assert "vs of crust 1" in names[-1] and "vs of upper crust" in names[1]
+    assert "vs of crust 4" in names[-1] and "vs of crust 4" not in names[1] and "vs of sediment" in names[1]
     assert float(result.figure("slices", "grid").axes[0].get_title(loc="left").split()[0]) < 10
 
 

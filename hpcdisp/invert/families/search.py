@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -17,6 +16,7 @@ from hpcdisp.forward.sampler_sphere import SamplerSphere
 from hpcdisp.invert import priors
 from hpcdisp.invert.algebra import norms
 from hpcdisp.invert.ensemble import PARAMETER, Ensemble
+from hpcdisp.invert.families.group_trials import GroupTrials
 from hpcdisp.invert.families.parametric import PARAMETER_VALUE, ParametricMethod
 from hpcdisp.invert.families.search_settings import MOST_PARAMETERS, SearchSettings
 from hpcdisp.invert.method import MethodTable, Part, Randomness, Record
@@ -34,8 +34,6 @@ from hpcdisp.invert.solvers.least_squares import Fit, Solver
 _SHARES = 10
 # If the usual groups cannot fit a curve, the crust is divided into groups of these many steps of resolution in turn.
 _FINER = (4.0, 2.8, 2.0, 1.4)
-# The iterations of the quick fit by which groups are tried.
-_TRIAL_ITERATIONS = 10
 
 TRIAL_POINT = Variable("trial_point", ("trial", "axis"), "1", "the model, as shares of the free parameters' ranges")
 TRIAL_COST = Variable("trial_cost", ("trial",), "1", "minus the logarithm of the model's likelihood")
@@ -113,7 +111,7 @@ class SearchMethod(ParametricMethod[AnySettings]):
         """Return the groups that are searched if the settings list no parameter."""
         usual, model, site = self.usual_groups(), self.given_model, self.problem.site
         if not self.settings.resolve_crust:
-            return usual if site else self._felt(usual)
+            return usual if site else GroupTrials(self._trial).felt(usual)
         finer = FinerCrust(model, self.interfaces_of(model), Ruler.of(model, self.resolution))
         if site:
             return finer.for_cell(usual, site)
@@ -122,34 +120,11 @@ class SearchMethod(ParametricMethod[AnySettings]):
         deepest = min((solid_top(model) + reach) / 2, self.bottom)
         more = [*usual, *self.further_groups()]
         choices = [usual, more] * (self.moho is not None) + [finer.for_curve(more, steps, deepest) for steps in _FINER]
-        return self._plainest(self._felt(list(groups)) for groups in dict.fromkeys(map(tuple, choices)))
+        return GroupTrials(self._trial).plainest(map(list, dict.fromkeys(map(tuple, choices))))
 
-    def _plainest(self, choices: Iterable[list[Group]]) -> list[Group]:
-        """Return the first groups with which a quick descent fits the data, or else the best for their number."""
-        tried, observed = [], self.problem.curve.velocity
-        for groups in choices:
-            parameters, limits = self._parameterise(groups)
-            objective, prior = self._objective_of(parameters), priors.independent((limits.high - limits.low) / 4)
-            state = Solver(_TRIAL_ITERATIONS).fit(objective, observed, prior).state
-            state = objective.evaluate(state.x.clip(limits.low, limits.high), state, jacobian=False) or objective.origin
-            squares = objective.residual(state, observed, np.ones(len(observed), dtype=bool)) ** 2
-            # A right model's chi² seldom lies further above its mean than this.
-            if squares.sum() <= len(squares) + 2.5 * math.sqrt(2 * len(squares)):
-                return groups
-            tried.append((squares.sum(), groups))
-        # What no groups can fit is not mended by bending the crust a little nearer to it.
-        if (least := min(total for total, _ in tried)) > tried[0][0] / 2:
-            return tried[0][1]
-        # With the errors scaled up to the best fit, each further group must lower chi² by 4.
-        scale = least / len(squares)
-        return min(tried, key=lambda entry: entry[0] / scale + 4 * len(entry[1]))[1]
-
-    def _felt(self, groups: list[Group]) -> list[Group]:
-        """Leave out each group whose whole range changes the data by less than one standard error."""
+    def _trial(self, groups: list[Group]) -> tuple[Objective, Limits]:
         parameters, limits = self._parameterise(groups)
-        objective = self._objective_of(parameters)
-        effect = norms(objective.whiten(objective.origin.jacobian).T) * (limits.high - limits.low)
-        return [group for group, size in zip(groups, effect, strict=True) if size >= min(1, effect.max())]
+        return self._objective_of(parameters), limits
 
     def _parameterise(self, groups: list[Group]) -> tuple[Parameters, Limits]:
         settings, model = self.settings, self.given_model
