@@ -55,7 +55,9 @@ contains
       integer :: try, change, shifts
 
       shifts = size(prior%shift_std)
-      if (beta > 0 .and. .not. chain%solution%is_linearised) call solve_sample(prior, data, chain%sample, .true., chain%solution)
+      if (beta > 0 .and. .not. chain%solution%is_linearised) then
+         call solve_sample(prior, data, chain%sample, .true., chain%solution)
+      end if
       call draw_tether(prior, chain%sample, looseness, stream, tether)
       call find_conditional(prior, data, chain%solution, chain%noise, beta, tether, chain%sample, scratch%present)
       held = log_density(prior, chain%sample) + log_tether(prior, tether, chain%sample)
@@ -164,7 +166,8 @@ contains
                   trial%scale = trial%scale*exp(normal(stream)*1.6_dp/sqrt(1 + beta*data%sets(set_data, set)))
                end if
                if (.not. (trial%scale >= data%scale_range(1) .and. trial%scale <= data%scale_range(2))) cycle
-               gain = set_log_likelihood(data, set, trial, trial_squares) - set_log_likelihood(data, set, noise, squares)
+               gain = set_log_likelihood(data, set, trial, trial_squares) &
+                      - set_log_likelihood(data, set, noise, squares)
                if (.not. passes(stream, beta*gain + log(noise%scale/trial%scale) + data%level_odds(trial%level, set) &
                                 - data%level_odds(noise%level, set))) cycle
                if (beta > 0) chain%log_likelihood = chain%log_likelihood + gain

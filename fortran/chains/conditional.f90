@@ -75,7 +75,7 @@ contains
       jacobian(:, :shifts) = solution%by_shift
       jacobian(:, shifts + 1:) = 0
       do f = 1, fields
-         call add_columns(solution, sample%field(f), f, normal%index(:, f), size(jacobian, 1), jacobian)
+         call add_columns(solution, sample%field(f), f, normal%index(:, f), size(jacobian, 1), normal%n, jacobian)
       end do
       do set = 1, size(noise)
          associate (first => data%sets(set_first, set), last => data%sets(set_last, set), level => noise(set)%level)
@@ -93,11 +93,11 @@ contains
    end subroutine set_to_data
 
    !> Add the derivatives by the values of one field's nodes, from the integrals of its kernel between them.
-   pure subroutine add_columns(solution, nodes, f, index, m, jacobian)
+   pure subroutine add_columns(solution, nodes, f, index, m, n, jacobian)
       type(solution_t), intent(in) :: solution
       type(nodes_t), intent(in) :: nodes
-      integer, intent(in) :: f, index(:), m
-      real(dp), intent(inout) :: jacobian(m, *)
+      integer, intent(in) :: f, index(:), m, n
+      real(dp), intent(inout) :: jacobian(m, n)
       real(dp), dimension(m) :: above, below, moment_above, moment_below
       real(dp) :: position, share, lower, slope
       integer :: i, j, r

@@ -101,9 +101,11 @@ contains
 
       pure real(dp) function position_of(at)
          real(dp), intent(in) :: at
+         integer :: above
 
-         position_of = count(new(1:prior%bottom) <= at)
-         if (position_of < prior%bottom) position_of = position_of + (at - new(int(position_of)))/height(new, position_of)
+         above = count(new(1:prior%bottom) <= at)
+         position_of = above
+         if (above < prior%bottom) position_of = above + (at - new(above))/(new(above + 1) - new(above))
       end function position_of
 
    end subroutine exchange_interface

@@ -60,8 +60,8 @@ contains
                if (r == 1 .or. mod(sweep, 2) == 0) call blind_step(prior, data, betas(r), stream, chain, scratch)
                do step = 1, merge(cold_tethers, hot_tethers, r == 1)
                   call draw_looseness(tuning, r, stream, looseness, changes)
-                  call guided_steps(prior, data, betas(r), looseness, sweep <= schedule%greedy, stream, chain, scratch, &
-                                    solved, accepted)
+                  call guided_steps(prior, data, betas(r), looseness, sweep <= schedule%greedy, stream, chain, &
+                                    scratch, solved, accepted)
                   call learn_from_steps(tuning, r, schedule%gain, changes, solved, accepted)
                   counts(of_solved:of_accepted, r) = counts(of_solved:of_accepted, r) + [solved, accepted]
                end do
@@ -77,7 +77,8 @@ contains
             on(r:r + 1) = [on(r + 1), on(r)]
             counts(of_swaps, r) = counts(of_swaps, r) + 1
          end do
-         if (mod(sweep, schedule%thinning) == 0) call write_chain(prior, chains(on(1)), draws(:, sweep/schedule%thinning))
+         if (mod(sweep, schedule%thinning) > 0) cycle
+         call write_chain(prior, chains(on(1)), draws(:, sweep/schedule%thinning))
       end do
       do r = 1, size(betas)
          call write_chain(prior, chains(on(r)), states(:, r))

@@ -108,12 +108,13 @@ contains
       real(dp), intent(in), contiguous :: values(:)
       integer, intent(in) :: missing
       type(noise_t), intent(in) :: noise(:)
+      real(dp) :: squares
       integer :: set
 
       log_likelihood = -lost_mode*missing
       do set = 1, size(noise)
-         log_likelihood = log_likelihood &
-                          + set_log_likelihood(data, set, noise(set), sum_of_squares(data, values, set, noise(set)%level))
+         squares = sum_of_squares(data, values, set, noise(set)%level)
+         log_likelihood = log_likelihood + set_log_likelihood(data, set, noise(set), squares)
       end do
    end function log_likelihood
 

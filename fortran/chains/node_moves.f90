@@ -2,8 +2,8 @@
 module hpcdisp_node_moves
    use hpcdisp_constants, only: dp
    use hpcdisp_node_prior, only: prior_t, node_moments
-   use hpcdisp_nodes, only: sample_t, nodes_t, fields, of_vs, shapes, switched_off, is_pinned, free_count, insert_node, &
-                            remove_node
+   use hpcdisp_nodes, only: sample_t, nodes_t, fields, of_vs, shapes, switched_off, is_pinned, free_count, &
+                            insert_node, remove_node
    use hpcdisp_random_stream, only: stream_t, uniform, one_of, normal, log_uniform
    implicit none (type, external)
    private

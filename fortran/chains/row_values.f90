@@ -14,7 +14,7 @@ module hpcdisp_row_values
 contains
 
    !> Compute the values of a run's rows, which begin at `first`, and optionally their kernels(row, layer, column).
-   !> `lost` marks those whose mode is not trapped. Such a velocity stands at the half-space's Vs, and such a ratio at 0.
+   !> `lost` marks those whose mode is not trapped. Such a velocity stands at the half-space's Vs, and a ratio at 0.
    pure subroutine solve_run(data, run, first, model, water, hints, values, lost, kernels)
       type(data_t), intent(in) :: data
       integer, intent(in) :: run(:), first
@@ -73,16 +73,16 @@ contains
       real(dp) :: found(size(periods)), distance(size(periods)), compared
       real(dp), allocatable :: part(:, :, :)
       integer, allocatable :: rows(:)
-      logical :: open(size(periods))
+      logical :: is_open(size(periods))
       integer :: chosen(size(periods)), mode, i, k, n
 
       branch = branch_t(run(run_wave), 0, run(run_kind), run(run_scans) /= 0)
       values = nan
       distance = huge(distance)
       chosen = -1
-      open = .true.
+      is_open = .true.
       do mode = run(lowest_mode), run(highest_mode)
-         rows = pack([(i, i=1, size(periods))], open)
+         rows = pack([(i, i=1, size(periods))], is_open)
          n = size(rows)
          if (n == 0) exit
          hints = hint_t()
@@ -92,7 +92,7 @@ contains
             i = rows(k)
             compared = merge(hints(k)%c, abs(found(k)), run(by_phase) /= 0)
             ! The phase velocities of later modes are higher still.
-            open(i) = exists(hints(k)%c) .and. .not. (run(by_phase) /= 0 .and. compared >= guide(i))
+            is_open(i) = exists(hints(k)%c) .and. .not. (run(by_phase) /= 0 .and. compared >= guide(i))
             if (.not. abs(compared - guide(i)) < distance(i)) cycle
             distance(i) = abs(compared - guide(i))
             values(i) = found(k)

@@ -115,7 +115,8 @@ contains
             else if (size(kernels, 3) == by_rho) then
                !$omp simd
                do i = 1, size(kernels, 1)
-                  by(first + i - 1, j, of_vs) = slab%row(by_vs)*kernels(i, k, by_vs) + slab%vp_by_vs*kernels(i, k, by_vp) &
+                  by(first + i - 1, j, of_vs) = slab%row(by_vs)*kernels(i, k, by_vs) &
+                                                + slab%vp_by_vs*kernels(i, k, by_vp) &
                                                 + slab%rho_by_vs*kernels(i, k, by_rho)
                   by(first + i - 1, j, of_ratio) = slab%vp_by_ratio*kernels(i, k, by_vp)
                end do

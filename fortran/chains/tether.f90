@@ -64,7 +64,8 @@ contains
       n = prior%bottom - prior%top
       do f = 1, fields
          if (sample%field(f)%count == 0) cycle
-         log_tether = log_tether - sum(tether%weight(:n, f)*(cell_means(prior, sample%field(f)) - tether%centre(:n, f))**2)/2
+         log_tether = log_tether &
+                      - sum(tether%weight(:n, f)*(cell_means(prior, sample%field(f)) - tether%centre(:n, f))**2)/2
       end do
    end function log_tether
 

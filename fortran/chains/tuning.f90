@@ -49,7 +49,8 @@ contains
       allocate (tuning%log_factor, source=stored(rungs + entries + 1:))
       allocate (tuning%group(entries), tuning%power(0))
       do f = 1, fields
-         tuning%group((f - 1)*n + 1:f*n) = size(tuning%power) + 1 + [(c, c=0, n - 1)]/merge(vs_cells, other_cells, f == of_vs)
+         tuning%group((f - 1)*n + 1:f*n) = size(tuning%power) + 1 &
+                                           + [(c, c=0, n - 1)]/merge(vs_cells, other_cells, f == of_vs)
          groups = tuning%group(f*n) - size(tuning%power)
          tuning%power = [tuning%power, spread(merge(1.0_dp, 0.5_dp, f == of_vs)*min(prior%room(f, 1), 1), 1, groups)]
       end do

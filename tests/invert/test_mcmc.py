@@ -12,6 +12,7 @@ from hpcdisp import Curve, InputError, InputWarning, Model, dispersion
 from hpcdisp.earth.curve import join_curves
 from hpcdisp.earth.model import seafloor
 from hpcdisp.invert.chains.ladders import Ladders
+from hpcdisp.invert.chains.prior import ANISOTROPIC
 from hpcdisp.invert.profile import profile_values
 
 SHORT = {"rounds": 3, "steps": 2100, "ladders": 3, "realisations": 300}
@@ -27,7 +28,7 @@ OCEAN_START = replace(OCEAN, vs=[0, 0.5, 3, 3.7, 4.45, 4.45], vp=[1.5, 1.8, 5.4,
 
 
 def synthetic(model, periods, error, seed=1, noise=1.0, **branch):
-    """Return a branch with this relative error, whose noise is `noise` times as large. `periods` is (first, last, n)."""
+    """Return a branch with this relative error, and `noise` times as much noise. `periods` is (first, last, n)."""
     periods = np.geomspace(*periods)
     values = dispersion(model, periods, **branch)
     noisy = values * (1 + noise * error * np.random.default_rng(seed).standard_normal(len(periods)))
@@ -114,8 +115,8 @@ def test_anisotropy_is_switched_on_where_it_is():
     parts = [synthetic(true, (12, 150, 16), 0.002, seed, wave=wave) for seed, wave in enumerate(("rayleigh", "love"))]
     result, _ = invert(join_curves(parts), water=3.0, earth="flat")
     found = result.table("interfaces")
-    assert between(found, 85, 120).anisotropy_probability.mean() > 0.8
-    assert between(found, 15, 30).anisotropy_probability.max() < 0.5
+    assert between(found, 85, 120).anisotropy_probability.min() > 2 * ANISOTROPIC
+    assert between(found, 15, 30).anisotropy_probability.mean() < ANISOTROPIC
     xi = between(result.table("profile"), 90, 115)
     assert (abs(xi.xi - 1.14) < 2 * xi.xi_std).all() and (xi.xi > 1.08).all()
 
@@ -151,7 +152,7 @@ def test_a_few_tiny_errors_among_scattered_data_do_not_decide_the_result():
 def test_the_seafloor_moves_only_if_the_data_feel_it():
     true = Model([3, 6, 0], [1.5, 6.6, 8.1], [0, 3.7, 4.5], [1.03, 2.9, 3.3])
     start = replace(true, thickness=[2.9, 6, 0])
-    felt, _ = invert(synthetic(true, (4, 40, 16), 0.002), start, sediment=False)
+    felt, _ = invert(synthetic(true, (4, 40, 16), 0.002), start, sediment=False, vs_deviation=0.02)
     assert abs(seafloor(felt.model()) - 3) < 3 * felt.dataset().chain_water.std() < 0.08
     unfelt, _ = invert(synthetic(true, (10, 60, 10), 0.005, wave="love"), start)
     assert unfelt.dataset().chain_water.std() == pytest.approx(0.02 * 2.9, rel=0.15)

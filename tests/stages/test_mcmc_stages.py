@@ -15,6 +15,11 @@ CURVE = "wave,mode,kind,period_s,velocity_km_s,error_km_s\n" + "".join(
 )
 
 
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def words(rounds, steps):
     Path("curve.csv").write_text(CURVE)
     settings = (f"rounds={rounds}", f"steps={steps}", "target_ess=100000")
@@ -42,7 +47,7 @@ def test_a_killed_run_continues_from_its_saved_rounds_and_verifies():
     hpcdisp(*words(6, 2800), "-o", "a.h5")
     assert Path("a.h5").read_bytes() == Path("whole.h5").read_bytes()
     checked = hpcdisp("verify", "a.h5", "--sample", 1).stdout
-    assert "round 6, 1 of 4 tasks: identical" in checked and "DIFFERENT" not in checked
+    assert "round_6, 1 of 4 tasks: identical" in checked and "DIFFERENT" not in checked
 
 
 @pytest.mark.long

@@ -41,7 +41,7 @@ _SHARES = (np.arange(8) + 0.5) / 8
 
 @dataclass(frozen=True, eq=False)
 class CellValues:
-    """The arrays are [quantity, cell], but for `laws`, which is [(ln Vs, ln of Vp/Vs above its floor, ln density), ...]."""
+    """The quantities are [quantity, cell], and the laws [(ln Vs, ln of Vp/Vs above its floor, ln density), row]."""
 
     nature: Integers
     at_top: Floats

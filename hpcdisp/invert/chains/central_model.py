@@ -52,7 +52,7 @@ def model_tops(stack: Stack) -> Floats:
 
 
 def moved_tops(draws: Draws, tops: Floats) -> Floats:
-    """Return depths of the starting model moved with the ice and the seafloor, as far as the data say where those are."""
+    """Return depths of the start, moved with the ice and the seafloor as far as the data say where those are."""
     prior = draws.ladders.prior
     shifts = np.zeros((1, len(prior.shifts)))
     for i, shift in enumerate(prior.shifts):

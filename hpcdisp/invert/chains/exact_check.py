@@ -6,12 +6,13 @@ much the same for all the models of a posterior, so it is measured on a few of t
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hpcdisp.earth.checks import Floats
 from hpcdisp.earth.knots import SAME_DEPTH, as_knots, row_depths, with_knots
-from hpcdisp.earth.model import Model, outer_rows, row_properties
+from hpcdisp.earth.model import Model, outer_rows, row_properties, velocities
 from hpcdisp.errors import InputError
 from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.chains.draws import Draws
@@ -34,15 +35,11 @@ def with_deep_earth(model: Model, start: Model) -> Model:
     upper, foot = as_knots(model), model.depth[-1]
     lower = with_knots(start, np.array([foot]), np.empty(0))
     below = row_depths(lower) > foot - SAME_DEPTH * (lower.thickness > 0)
-    known = row_properties(lower)
-    known = {
-        "vph": lower.vp,
-        "vsh": lower.vs,
-        "eta": 0 * lower.vs + 1,
-        "q_mu": 0 * lower.vs,
-        "q_kappa": 0 * lower.vs,
-    } | known
-    columns = {name: np.append(values[:-1], known[name][below]) for name, values in row_properties(upper).items()}
+    vpv, vph, _, vsh, eta, _ = velocities(lower)
+    known = {"vph": vph, "vsh": vsh, "eta": eta, "q_mu": 0 * vpv, "q_kappa": 0 * vpv} | row_properties(lower)
+    columns: dict[str, Any] = {
+        name: np.append(values[:-1], known[name][below]) for name, values in row_properties(upper).items()
+    }
     return replace(upper, thickness=np.append(upper.thickness[:-1], lower.thickness[below]), mass=start.mass, **columns)
 
 

@@ -108,9 +108,9 @@ class Ladders:
         return self.likelihood.predicted(found.T)
 
     def _descended(self, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return the states and the tuning with which a ladder begins: those of the best of some greedy descents.
+        """Return the states and the tuning with which a ladder begins, from the best of some greedy descents.
 
-        A descent that has free rein often ends in a slow channel under a fast lid, which fits poorly and is hard to leave.
+        An unconstrained descent often ends in a slow channel under a fast lid, which fits poorly and is hard to leave.
         """
         found, rungs = [], len(self.betas)
         for descent in range(_DESCENTS):

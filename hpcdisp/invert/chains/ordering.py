@@ -50,4 +50,5 @@ def allowed_shares(
         for more in range(1, min(most, 5) + 1):
             added = with_node(added[:-1], chances[step], place) / (len(places) * more)
             found = found + np.pad(added, ((more, 0), (0, 0)))
-    return np.maximum(found.sum(axis=1) * [float(math.factorial(count)) for count in range(most + 1)], 1e-300)
+    orders = np.array([float(math.factorial(count)) for count in range(most + 1)])
+    return np.asarray(np.maximum(found.sum(axis=1) * orders, 1e-300))

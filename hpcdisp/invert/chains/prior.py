@@ -141,7 +141,7 @@ class NodePrior:
             np.reshape([shift.stretch for shift in self.shifts], (-1, len(stack.tops))),
             [shift.deviation for shift in self.shifts],
             *(values.nature, values.at_top.T, values.rise.T, values.laws),
-            [[1 - gradients, gradients, 0], [1, 0, 0], [ANISOTROPIC, 0, 1 - ANISOTROPIC]],
+            np.array([[1 - gradients, gradients, 0], [1, 0, 0], [ANISOTROPIC, 0, 1 - ANISOTROPIC]]),
             count_odds,
             self.room,
         )
@@ -180,7 +180,7 @@ class NodePrior:
 
     def check(self) -> None:
         """Raise a SettingError if the settings leave the prior's median no room."""
-        mean, std = self._moments(np.arange(*self.node_span) + 0.5)
+        mean, std = self._moments(np.arange(*self.node_span, dtype=float) + 0.5)
         low, high = self._limits
         if (far := (mean + 4 * std < low) | (mean - 4 * std > high)).any():
             cell = int(far.argmax())

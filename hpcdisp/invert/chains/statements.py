@@ -35,7 +35,8 @@ def describe_prior(prior: NodePrior, likelihood: Likelihood) -> list[str]:
     limits = " and always within {:g} to {:g} km/s".format(*settings.vs_range) if settings.vs_range else ""
     lines.append(f"prior of Vs (log-normal): {'; '.join(speeds)}{limits}")
     if sizes := [
-        f"{shift.unit.name} {_length(shift.unit.foot - shift.unit.top)}, within a factor of {np.exp(shift.deviation):.3g}"
+        f"{shift.unit.name} {_length(shift.unit.foot - shift.unit.top)},"
+        f" within a factor of {np.exp(shift.deviation):.3g}"
         for shift in prior.shifts
     ]:
         lines.append(f"prior of the thicknesses (log-normal, one standard deviation): {'; '.join(sizes)}")
@@ -77,8 +78,8 @@ def summary(ensemble: Ensemble) -> list[str]:
     ]
     if ensemble["rescues"]:
         lines.append(
-            f"{counted(int(ensemble['rescues']), 'time')} a ladder was caught in a far poorer fit than another, and began"
-            " again from that one; the draws until then are left out"
+            f"{counted(int(ensemble['rescues']), 'time')}, a ladder was caught in a far poorer fit than another and"
+            " began again from that one; the draws until then are left out"
         )
     for name, words in (("moho", "the Moho"), ("water", "the seafloor")):
         if f"chain_{name}" in ensemble:
@@ -93,8 +94,9 @@ def remarks(ensemble: Ensemble) -> list[str]:
     if diagnostics.ran_out_of_rounds(ensemble):
         worst = ensemble["monitored"][np.argmax(ensemble["monitored_rhat"])]
         found.append(
-            f"the chains have not converged (R-hat is {ensemble['rhat']:.3f} for {worst}, and the least effective sample"
-            f" size is {ensemble['ess']:.0f}), so the band is not to be trusted; raise `rounds` or `temperatures`"
+            f"the chains have not converged (R-hat is {ensemble['rhat']:.3f} for {worst}, and the least effective"
+            f" sample size is {ensemble['ess']:.0f}), so the band is not to be trusted;"
+            " raise `rounds` or `temperatures`"
         )
     if diagnostics.is_too_approximate(ensemble):
         found.append(
@@ -118,8 +120,9 @@ def remarks(ensemble: Ensemble) -> list[str]:
     if beyond.mean() > _BEYOND_THE_PRIOR:
         depths = ensemble["depth"][beyond]
         found.append(
-            f"between {_length(depths[0])} and {_length(depths[-1])} the data ask for a Vs outside the prior's 95 % band,"
-            " so the prior may bias the result; check the start and its water, or set `prior_vs` and `vs_deviation`"
+            f"between {_length(depths[0])} and {_length(depths[-1])} the data ask for a Vs outside the prior's 95 %"
+            " band, so the prior may bias the result; check the start and its water, or set `prior_vs` and"
+            " `vs_deviation`"
         )
     return found
 

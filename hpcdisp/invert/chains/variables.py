@@ -61,5 +61,5 @@ PRIOR_STATEMENT = Variable("prior_statement", ("statement",), "", "the prior in 
 
 
 def saved_round(number: int) -> Variable:
-    """Return the variable in which the ladders save a round."""
-    return Variable(f"round_{number}", ("round_entry",), "", "the states and the draws that a ladder saved")
+    """Return the variable in which the ladders save a round, whose number counts from 0."""
+    return Variable(f"round_{number + 1}", ("round_entry",), "", "the states and the draws that a ladder saved")

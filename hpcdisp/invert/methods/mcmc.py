@@ -1,4 +1,4 @@
-"""The method `mcmc`: reversible-jump sampling (Green 1995) with hierarchical noise (Bodin et al. 2012) and tempering."""
+"""The method `mcmc`: tempered reversible-jump chains (Green 1995) with hierarchical noise (Bodin et al. 2012)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -100,7 +100,7 @@ class TransdimensionalMcmc(Method[McmcSettings]):
         while not progress.has_ended:
             variable = variables.saved_round(len(progress.rounds))
             work = _Round(progress.ladders, len(progress.rounds), progress.before)
-            yield Part(f"round {work.number + 1}", {"round_ladder": self.settings.ladders}, (variable,), work)
+            yield Part(variable.name, {"round_ladder": self.settings.ladders}, (variable,), work)
             progress.add(self.explored[variable.name])
         self.ladders, self.draws, self.rescues = progress.ladders, progress.draws, progress.rescues
 
