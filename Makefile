@@ -16,7 +16,7 @@ install: .venv/installed
 
 demo: install
 	mkdir -p out
-	.venv/bin/mpiexec -n 2 .venv/bin/hpcdisp run inputs/east_pacific_rise.toml -o out/east_pacific_rise.h5 --force
+	.venv/bin/mpiexec -n 2 .venv/bin/hpcdisp run inputs/demo.toml -o out/east_pacific_rise.h5 --force
 	.venv/bin/hpcdisp report out/east_pacific_rise.h5
 
 test: install .venv/extra-test

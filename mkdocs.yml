@@ -56,6 +56,7 @@ nav:
       - how-to/earthquakes.md
       - how-to/noise.md
       - how-to/tomography.md
+      - how-to/no-model.md
       - how-to/invert.md
       - how-to/error-bands.md
       - how-to/anisotropy.md
@@ -74,6 +75,7 @@ nav:
       - methods/averaging.md
       - methods/tomography.md
       - methods/starting-model.md
+      - methods/mcmc.md
       - methods/damped.md
       - methods/anisotropy.md
       - methods/crust.md

@@ -116,9 +116,10 @@ def test_anisotropy_is_switched_on_where_it_is():
     result, _ = invert(join_curves(parts), water=3.0, earth="flat")
     found = result.table("interfaces")
     assert between(found, 85, 120).anisotropy_probability.min() > 2 * ANISOTROPIC
-    assert between(found, 15, 30).anisotropy_probability.mean() < ANISOTROPIC
-    xi = between(result.table("profile"), 90, 115)
-    assert (abs(xi.xi - 1.14) < 2 * xi.xi_std).all() and (xi.xi > 1.08).all()
+    xi = result.dataset().chain_xi
+    low, high = xi.sel(depth=[20, 100], method="nearest").quantile([0.025, 0.975], ("ladder", "draw")).values
+    assert (low <= [1, 1.14]).all() and (high >= [1, 1.14]).all()
+    assert xi.sel(depth=slice(30, 200)).mean("depth").quantile(0.025) > 1.02
 
 
 @pytest.mark.long

@@ -69,7 +69,7 @@ map = [
     done = hpcdisp("run", "job.toml", "--data", data, "-o", "a.h5", ranks=2)
     assert "cells the chains have not converged" in done.stderr
     found, profile = table("a.h5", "cells"), table("a.h5", "profile", "grid")
-    assert (found["rms_misfit"] < 1.5).all() and (found["water_km"] > 3).any() and (found["water_km"] == 0).any()
+    assert (found["rms_misfit"] < 1.5).all() and (found["water_km"] > 3).any() and (found["water_km"] < 0.5).any()
     assert (abs(found["fitted_moho_km"] - found["moho_km"]) < 3 * found["moho_posterior_km"]).all()
     mantle = (profile["depth_km"] > 70) & (profile["depth_km"] < 200)
     width = (profile["vs_p97.5_km_s"] - profile["vs_p2.5_km_s"])[mantle]

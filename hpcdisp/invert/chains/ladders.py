@@ -15,7 +15,7 @@ from hpcdisp.invert.chains.prior import NodePrior
 from hpcdisp.invert.chains.settings import McmcSettings
 from hpcdisp.invert.method import Randomness
 
-# The proposals that a chain makes in one sweep, as fortran/chains/chain_steps.f90 has them, and the draws of a round.
+# The proposals that the coldest chain makes in one sweep of fortran/chains/ladder.f90, and the draws of a round.
 STEPS_A_SWEEP, DRAWS = 7, 100
 # The power of the likelihood falls by this factor from each rung to the next.
 _COOLING = 0.65

@@ -81,7 +81,7 @@ class McmcSettings(MethodSettings):
     # The independent ladders, each of which is a task, and the chains of each.
     ladders: Annotated[int, Field(ge=2, le=10_000)] = 4
     temperatures: Annotated[int, Field(ge=1, le=64)] = 3
-    # The steps that each chain takes in a round, after which it is saved, and the most rounds.
+    # The steps that the coldest chain takes in a round, after which it is saved, and the most rounds.
     steps: Annotated[int, Field(ge=700, le=10**9)] = 7000
     rounds: Annotated[int, Field(ge=2, le=1000)] = 40
     # The run ends once every R-hat is at most the first, and every effective sample size at least the second.

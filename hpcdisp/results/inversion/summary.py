@@ -59,7 +59,7 @@ def describe_misfit(group: Group) -> str:
     if "trial_cost" in group:
         effort = f"a search of {np.count_nonzero(~np.isnan(group['trial_cost']))} models"
     if "steps" in group:
-        effort = f"{group['steps']} steps of each chain"
+        effort = f"{group['steps']} steps of each ladder"
     return f"{misfit[0]:.2f} for {used[0]} data at the start, {misfit[-1]:.2f} for {used[-1]} after {effort}"
 
 
