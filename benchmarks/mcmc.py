@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -78,6 +79,8 @@ if __name__ == "__main__":
         print("The benchmark of mcmc needs HPCDISP_DATA.")
         sys.exit()
     common.print_machine()
+    # The isotropic layers miss the data by about twice their errors, which the noise scale takes up.
+    warnings.filterwarnings("ignore", "the model misses the data", hpcdisp.InputWarning)
     curves = [Path(os.environ["HPCDISP_DATA"]) / "nomelt" / name for name in ("rayleigh.csv", "love.csv")]
     if count := int(sys.argv[1]) if len(sys.argv) > 1 else 200_000:
         compare(curves, count)

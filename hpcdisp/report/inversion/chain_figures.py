@@ -93,7 +93,8 @@ def _noise(group: Group) -> Figure:
 
 def _chains(stage: ReportedStage) -> Figure:
     group, figure = stage.group, new_figure(5.6)
-    left, right = (figure.add_subfigure(part) for part in figure.add_gridspec(1, 2, width_ratios=[1, 1.15]))
+    halves = figure.add_gridspec(1, 2, width_ratios=[1, 1.15])
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     vs = group["chain_vs"]
     layer = int(np.argmin(bulk_ess(vs)))
     traces = {
