@@ -131,6 +131,8 @@ class Method(ABC, Generic[AnySettings]):
     cell_earth: ClassVar[str] = "spherical"
     # The packages besides NumPy on which the bits of its results depend.
     libraries: ClassVar[tuple[str, ...]] = ()
+    # Whether the last bit of a number can change its course, so that other software gives another sample.
+    is_chaotic: ClassVar[bool] = False
     percentile_rule: ClassVar[PercentileRule] = "weibull"
     # With no members, the arrays with this ending stand for the standard deviation, as "vs_error" does for Vs.
     linear_std: ClassVar[str] = "error"

@@ -19,7 +19,7 @@ from hpcdisp.common.variables import Variable
 from hpcdisp.errors import InputError
 
 FORMAT = "hpcdisp result"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class Group:

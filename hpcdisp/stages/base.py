@@ -40,6 +40,8 @@ class Stage(ABC, Generic[AnySettings]):
 
     # The packages besides NumPy on which the bits of its results depend.
     libraries: tuple[str, ...] = ()
+    # Whether its tasks can be repeated only by the same software, since their last bits decide their course.
+    is_chaotic = False
     # The job sets these two before any step. `others` has the stages of the job by name.
     files: Files
     others: Mapping[str, "Stage[Any]"]

@@ -263,6 +263,7 @@ def test_data_that_the_prior_does_not_suit_give_a_warning():
         ({"vs_range": [0.1, 0.2]}, "far from the prior"),
         ({"bottom": 2}, "below the water"),
         ({"fixed": [[0, 5000]]}, "everything is fixed"),
+        ({"fixed": [[depth, depth + 0.5] for depth in range(10, 70)]}, "too many pieces"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(settings, words):

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdisp.earth.checks import Floats, Integers, Mask
 from hpcdisp.earth.knots import sample
-from hpcdisp.earth.model import Model, is_earth, losses, velocities
+from hpcdisp.earth.model import is_earth, losses, velocities
 from hpcdisp.earth.scaling import usual_density, usual_vp
 from hpcdisp.invert.chains.compiled import exp, log
 from hpcdisp.invert.chains.settings import McmcSettings
@@ -56,7 +56,7 @@ class CellValues:
         depths = stack.tops[:, None] + (feet - stack.tops)[:, None] * _SHARES
         units = [stack.unit_at(middle) for middle in depths.mean(axis=1)]
         names, added = np.array([unit.name for unit in units]), np.array([unit.is_added for unit in units])
-        nature = _natures(start, settings, stack, names, depths.mean(axis=1))
+        nature = _natures(problem, settings, stack, names, depths.mean(axis=1))
         solid, free = nature != FLUID, nature >= FREE
 
         columns = sample(start, np.vstack([velocities(start), losses(start)]), depths.ravel()).reshape(8, *depths.shape)
@@ -72,7 +72,7 @@ class CellValues:
         laws = _laws(settings, least)
         by_law = np.array([np.interp(log(vs), laws[0], law) for law in laws[1:]]) * (nature == LAWFUL)[:, None]
         excess = log(np.where(solid[:, None], np.maximum(ratio - least, 1e-3), vpv)) - by_law[0]
-        mean, trend = _mean_and_trend(start, settings, stack, names, depths, log(vs))
+        mean, trend = _mean_and_trend(problem, settings, stack, names, depths, log(vs))
         median = exp(mean)
         values = [
             mean,
@@ -106,11 +106,11 @@ class CellValues:
         return np.asarray(self.at_top[quantity] + self.rise[quantity] / 2)
 
 
-def _natures(start: Model, settings: McmcSettings, stack: Stack, names: np.ndarray, middles: Floats) -> Integers:
+def _natures(problem: Problem, settings: McmcSettings, stack: Stack, names: np.ndarray, middles: Floats) -> Integers:
     nature = np.where(np.isin(names, ("ice", "mantle")), FREE, LAWFUL)
     for top, foot in settings.fixed:
         nature[(middles > top - 1e-9 * (middles == middles[-1])) & (middles < foot)] = FIXED
-    if is_earth(start):
+    if is_earth(problem.start) and not problem.start_is_from_curve:
         nature[(names == "mantle") & (stack.tops >= max(stack.bottom, _LOWER_MANTLE))] = FIXED
     return np.where(np.isin(names, ("water", "fluid")), FLUID, nature)
 
@@ -122,7 +122,7 @@ def _laws(settings: McmcSettings, least: float) -> Floats:
 
 
 def _mean_and_trend(
-    start: Model, settings: McmcSettings, stack: Stack, names: np.ndarray, depths: Floats, log_vs: Floats
+    problem: Problem, settings: McmcSettings, stack: Stack, names: np.ndarray, depths: Floats, log_vs: Floats
 ) -> tuple[Floats, Floats]:
     """Return the mean of the nodes' ln Vs, and what is added to them where the model has the start's shape.
 
@@ -132,8 +132,10 @@ def _mean_and_trend(
     mean[names == "mantle"] = _never_falling(log_vs[names == "mantle"].ravel()).reshape(-1, len(_SHARES))
     if settings.prior_vs is not None:
         mean = log(_at_depths(settings.prior_vs, depths))
+    if problem.start_is_from_curve:
+        return mean, 0 * mean
     shaped: Mask = stack.tops >= stack.bottom - 1e-9
-    if is_earth(start):
+    if is_earth(problem.start):
         shaped |= (names == "mantle") & (depths.mean(axis=1) > TRANSITION_ZONE)
     shaped[: np.flatnonzero(names != names[-1]).max(initial=-1) + 2] = False
     last = np.argmax(shaped) - 1 if shaped.any() else -1

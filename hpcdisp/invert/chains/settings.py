@@ -44,7 +44,7 @@ class McmcSettings(MethodSettings):
     realisations: Realisations = 1000
     ensemble: Literal["posterior"] = "posterior"
 
-    # The depth down to which nodes may lie. The default is 0.6 times the longest wavelength.
+    # The depth down to which nodes may lie. The default follows from the longest wavelength.
     bottom: Annotated[Positive, Field(le=6000)] | None = None
     # The number of nodes of Vs, besides those at the seafloor, the basement and the Moho, has a Poisson distribution
     # of this mean, which is cut to this range.

@@ -20,8 +20,9 @@ from hpcdisp.invert.start.sketch import wavelengths
 
 UnitName = Literal["water", "ice", "fluid", "sediment", "crust", "mantle", "ground"]
 
-# Nodes lie down to this share of the longest wavelength, and the model continues for this many wavelengths more.
-_BOTTOM, _BELOW = 0.6, 1.2
+# Nodes lie down to this share of the longest wavelength: with a given start, and with one that was made from the curve
+# and so knows nothing of what lies deeper. The model continues for the last number of wavelengths more.
+_BOTTOM, _BELOW = (0.6, 0.8), 1.2
 # The height of a cell in the logarithm of depth, above the bottom and below it, and the limits on their number above.
 _STEP, _DEEP_STEP, _FEWEST, _MOST = 0.3, 0.4, 12, 36
 # Below this depth in km the mantle of the Earth has the shape of the starting model's.
@@ -30,7 +31,8 @@ TRANSITION_ZONE = 380.0
 _CRYSTALLINE, _ADDED_SEDIMENT = 2.6, 0.15
 # Sediment may turn out far thicker than the start's, so it has the cells of a basin of this depth in km, up to a limit.
 _BASIN, _BASIN_CELLS = 2.0, 4
-_MOST_UNITS = 6
+# The Fortran has room for so many solid units, shifts and cells.
+_MOST_UNITS, _MOST_CELLS = 6, 96
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,14 @@ class Stack:
         step = _STEP / (1 + 0.5 * (problem.curve.mode > 0).mean())
         step = min(max(step, whole / _MOST), whole / _FEWEST)
         tops = [end]
-        for top, foot in pairwise(_breaks(start, units, settings, bottom, end)):
+        for top, foot in pairwise(_breaks(problem, units, settings, bottom, end)):
             name = stack.unit_at((top + foot) / 2).name
             count = round((stack.stretched(foot) - stack.stretched(top)) / (step if top < bottom else _DEEP_STEP))
             if name == "sediment":
                 count = max(count, min(round(stack.stretched(top + _BASIN) / step), _BASIN_CELLS))
             tops += stack.spaced(top, foot, 1 if name in ("water", "fluid") else max(count, 1 + (name == "crust")))
+        if len(tops) > _MOST_CELLS:
+            raise SettingError("fixed", "fixed: these ranges cut the model into too many pieces for mcmc; give fewer")
         return replace(stack, tops=np.sort(tops))
 
     def stretched(self, depth: float) -> float:
@@ -124,7 +128,7 @@ def _deepest(start: Model) -> float:
 def _default_bottom(problem: Problem, longest: float, moho: float | None) -> float:
     """Return a depth in km that lies below what the waves sense, and well below a Moho that they may sense."""
     start, curve, floor = problem.start, problem.curve, seafloor(problem.start)
-    reach = _BOTTOM * longest
+    reach = _BOTTOM[problem.start_is_from_curve] * longest
     # An overtone reaches down to where Vs is as high as its phase velocity.
     if (overtones := (curve.mode > 0) & (curve.kind == "phase")).any():
         turning = start.depth[start.vs > curve.value[overtones].max()].min(initial=floor) - floor
@@ -151,8 +155,8 @@ def _units(problem: Problem, settings: McmcSettings, moho: float | None, bottom:
     if moho and (holder := next((u for u in units if u.name == "ground" and u.top < moho < u.foot), None)):
         place = units.index(holder)
         units[place : place + 1] = [*_crust(problem, settings, holder.top, moho), Unit("mantle", moho, holder.foot)]
-    if sum(unit.name not in ("water", "fluid") for unit in units) > _MOST_UNITS:
-        raise SettingError("model", f"the method mcmc takes at most {_MOST_UNITS} solids between its fluids")
+    if sum(unit.name != "fluid" for unit in units) > _MOST_UNITS:
+        raise SettingError("model", f"the method mcmc takes at most {_MOST_UNITS} units of water, ice and rock")
     return units
 
 
@@ -172,15 +176,16 @@ def _crust(problem: Problem, settings: McmcSettings, top: float, moho: float) ->
     return [Unit("sediment", top, basement, is_added=True), Unit("crust", basement, moho)]
 
 
-def _breaks(start: Model, units: list[Unit], settings: McmcSettings, bottom: float, end: float) -> Floats:
+def _breaks(problem: Problem, units: list[Unit], settings: McmcSettings, bottom: float, end: float) -> Floats:
     """Return the depths at which a cell must end, which include the start's larger steps where those are kept."""
+    start = problem.start
     depths, rises = discontinuities(start)
     by_size = np.argsort(-np.abs(rises), kind="stable")
     depths, rises = depths[by_size], np.abs(rises[by_size])
     shaped = min(bottom, TRANSITION_ZONE) if units[-1].name == "mantle" and is_earth(start) else bottom
     is_fixed = np.array([any(top < depth < foot for top, foot in settings.fixed) for depth in depths], dtype=bool)
     breaks = [*(unit.top for unit in units), bottom, *depths[is_fixed][:24], *np.ravel(settings.fixed)]
-    breaks += depths[(depths > shaped) & (rises > 0.03)][:4].tolist()
+    breaks += depths[(depths > shaped) & (rises > 0.03)][:4].tolist() * (not problem.start_is_from_curve)
     for unit in units:
         if unit.name in ("water", "fluid"):
             rows = np.unique(start.depth[(start.depth > unit.top) & (start.depth < unit.foot)])

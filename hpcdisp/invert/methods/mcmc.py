@@ -56,7 +56,7 @@ class TransdimensionalMcmc(Method[McmcSettings]):
     libraries = ("scipy",)
     linear_std = "posterior"
     tables = TABLES
-    explores = True
+    explores = is_chaotic = True
 
     @classmethod
     def background(cls, settings: McmcSettings, reference: Reference) -> SmoothBackground:

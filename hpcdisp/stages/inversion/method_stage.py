@@ -23,6 +23,7 @@ class MethodStage(Stage[AnySettings]):
         # The ranks are sent only the method's part of the settings.
         self.method_settings = self.settings_of_method(self.method_class).model_construct(**dict(settings))
         self.libraries += self.method_class.libraries
+        self.is_chaotic = self.method_class.is_chaotic
 
     @classmethod
     def settings_of_method(cls, method: type[Method[Any]]) -> type[MethodSettings]:

@@ -58,6 +58,8 @@ def verify(result: Path, count: int, files: Files) -> Iterator[Finding]:
             with warnings.catch_warnings(action="ignore"):
                 if missing := [source for source in stage.bulk_inputs() if source not in found]:
                     yield Finding(f"{name}: its tasks are not repeated, since they need {missing[0]}")
+                elif others and stage.is_chaotic:
+                    yield Finding(f"{name}: its tasks are not repeated, since other software gives other chains")
                 else:
                     yield from (
                         _repeat(group, tasks, count, allowed_in_tasks, is_older) for tasks in stage.task_sets(group)
