@@ -172,6 +172,9 @@ def other_data(name):
         true = Model([0.004, 0.01, 0], [0.4, 0.7, 1.2], [0.18, 0.3, 0.55], [1.8, 1.9, 2.1])
         parts = [synthetic(true, (0.03, 0.2, 8), 0.01), synthetic(true, (0.015, 0.05, 8), 0.01, mode=1)]
         return true, [replace(part, mode="unknown") for part in parts], {}, 0.02
+    if name == "soil on bedrock":
+        true = Model([0.01, 0], [0.36, 3.0], [0.18, 1.5], [1.9, 2.3])
+        return true, [synthetic(true, (0.02, 0.12, 16), 0.01)], {}, 0.025
     if name == "a crust under floating ice":
         columns = [3.8, 1.44, 3, 6.2, 8], [1.9, 0, 1.5, 3.6, 4.5], [0.917, 1.03, 2.2, 2.8, 3.3]
         true = Model([0.3, 0.5, 1, 20, 0], *columns)
@@ -191,6 +194,7 @@ def other_data(name):
         "compliance and admittance",
         "ellipticity and group velocity",
         "metres of soil with unknown modes",
+        "soil on bedrock",
         "a crust under floating ice",
         "ten thousand data",
         "a lossy sphere with a core",
