@@ -15,6 +15,10 @@ from hpcdisp.invert.ensemble import Ensemble
 
 # A quantity is searched only if the ensemble has the array beside it. ξ has an error only if it was inverted for.
 _SEARCHED_IF = {"vs": "vs", "xi": "xi_error", "gc": "gc", "gs": "gs"}
+_ROUGH_IF = "interface_probability"
+# Rough members are averaged over this factor in depth, up and down. A fall counts if this share of them has it.
+_WINDOW, _CREDIBLE = 1.3, 0.975
+_OF_VS = np.isin(PROXIES, ("vs", "mid"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,8 @@ class Profiles:
     values: dict[str, Floats]
     # A model that is given and not inverted has no uncertainty but that of its layers' thickness.
     given: bool = False
+    # Members that have layers of their own show falls of Vs that come from the prior alone.
+    are_rough: bool = False
 
     @classmethod
     def of_model(cls, model: Model) -> "Profiles":
@@ -42,13 +48,13 @@ class Profiles:
         tops = ensemble["depth"]
         floor = foot_of_water(tops, ensemble["vs"], ensemble.get("rho", np.full(len(tops), np.inf)))
         moho = ensemble.get("fitted_moho", floor if start_moho is None else start_moho)
-        return cls(tops, float(moho), _searched(ensemble))
+        return cls(tops, float(moho), _searched(ensemble), are_rough=_ROUGH_IF in ensemble)
 
     @classmethod
     def of_cell(cls, ensemble: Ensemble, crust_layers: int) -> "Profiles":
         """Return the profiles of a cell or a region, whose first `crust_layers` layers are those of the crust."""
         tops = ensemble["depth"]
-        return cls(tops, tops[crust_layers], _searched(ensemble))
+        return cls(tops, tops[crust_layers], _searched(ensemble), are_rough=_ROUGH_IF in ensemble)
 
 
 def _searched(ensemble: Ensemble) -> dict[str, Floats]:
@@ -83,7 +89,19 @@ def estimate_lab(profiles: Profiles, settings: ProxySettings, motion: float = np
     members = depths[1:][succeeded[1:]]
     has_ensemble = len(members) >= 2
     median, std, share = summarise_depths(layers, members if has_ensemble else depths[:1])
+    if profiles.are_rough and not _falls_credibly(layers, values["vs"][1:]):
+        median[_OF_VS] = std[_OF_VS] = np.nan
     return LabEstimate(median, std if has_ensemble or profiles.given else std * np.nan, share, depths[0], depths[1:])
+
+
+def _falls_credibly(layers: SearchedLayers, members: Floats) -> bool:
+    """Return whether there are two ranges of depth between which Vs falls in nearly all the members [member, layer]."""
+    if len(members) < 2 or len(layers.rows) < 2:
+        return False
+    depth, vs = layers.middles, members[:, layers.rows]
+    windows = (depth > depth[:, None] / _WINDOW) & (depth < depth[:, None] * _WINDOW)
+    means = np.array([np.average(vs, axis=1, weights=window * (depth - layers.tops)) for window in windows])
+    return any((upper > means[row + 1 :]).mean(axis=1).max() >= _CREDIBLE for row, upper in enumerate(means[:-1]))
 
 
 def summarise_depths(layers: SearchedLayers, depths: Floats) -> tuple[Floats, Floats, Floats]:

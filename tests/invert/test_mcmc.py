@@ -89,6 +89,17 @@ def test_an_isotropic_earth_gives_no_anisotropy(on_land):
     assert (between(result.table("profile"), 3, 80).xi == 1).all()
 
 
+def test_a_uniform_mantle_gives_no_lab(on_land):
+    lab = on_land[1].table("lab").iloc[0]
+    assert np.isnan(lab.lab_vs_km) and np.isnan(lab.lab_mid_km) and lab.lab_mid_share > 0.3
+
+
+@pytest.mark.long
+def test_the_foot_of_a_lid_gives_one():
+    lab = invert(synthetic(OCEAN, (12, 150, 20), 0.003), OCEAN_START)[0].table("lab").iloc[0]
+    assert abs(lab.lab_mid_km - 69.4) < min(2 * lab.lab_mid_std_km, 25)
+
+
 def test_the_prior_is_stated_and_a_short_run_says_that_it_has_not_converged(on_land):
     text = str(on_land[1])
     assert "3.6 km/s ± 12 % in the crust" in text and "have NOT converged" in text
