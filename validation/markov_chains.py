@@ -41,7 +41,14 @@ CASES = {
     "seafloor": Case("SEIS_FILO", "seis_filo_obs", ("curve.csv", "ellipticity_admittance.csv"), "true.txt", 2.0),
 }
 HEADER = (
-    *("data set", "data", "median misfit", "largest noise scale", "depths at which the band holds the authors' Vs (%)"),
+    *(
+        "data set",
+        "data",
+        "largest R-hat",
+        "median misfit",
+        "largest noise scale",
+        "depths at which the band holds the authors' Vs (%)",
+    ),
     *("median distance from it (% of Vs)", "median width of the band (% of Vs)"),
 )
 
@@ -96,7 +103,7 @@ if __name__ == "__main__":
         figure = style.new_figure(6.4)
         for number, key in enumerate(options.rows, 1):
             case, result = CASES[key], invert(key)
-            rows.append([case.name, len(result.curve()), *figures(case, result)])
+            rows.append([case.name, len(result.curve()), f"{result.dataset().rhat.item():.2f}", *figures(case, result)])
             draw(case, result, figure.add_subplot(2, 3, number))
         style.legend_below(figure, figure.axes[0], columns=4)
         figure.savefig("markov-chains.png", dpi=140)
