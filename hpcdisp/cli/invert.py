@@ -42,8 +42,12 @@ _shared_options = stacked(
     ),
     click.option("--increasing", is_flag=True, default=None, help="Let Vs only increase with depth."),
     click.option("--discontinuities", type=values.NUMBERS, help="Further depths at which smoothing is released."),
-    click.option("--basis", metavar="layers|triangles|splines", help="Not for damped.  [default: the method's]"),
-    click.option("--bottom", type=float, metavar="KM", help="Where the basis ends.  [default: the longest wavelength]"),
+    click.option(
+        "--basis", metavar="layers|triangles|splines", help="Not for damped or mcmc.  [default: the method's]"
+    ),
+    click.option(
+        "--bottom", type=float, metavar="KM", help="Where the basis or the nodes end.  [default: by the wavelengths]"
+    ),
     click.option(
         "--anisotropy/--no-anisotropy", default=None, help="[default: free if there are Love and Rayleigh waves]"
     ),
@@ -79,7 +83,9 @@ _shared_options = stacked(
     " Algorithm, annealing of the crust, a grid search, or transdimensional Markov chains."
     "  [default: mcmc; with a model, damped]",
 )
-@click.option("--realisations", type=int, help="Members of the ensemble.  [default: 100; na 200; tv and anneal 0]")
+@click.option(
+    "--realisations", type=int, help="Members of the ensemble.  [default: 100; mcmc 1000; na 200; tv and anneal 0]"
+)
 @click.option(
     "--ensemble", metavar="noise|posterior", help="lm, svd, tv: draw the data's noise alone, or the prior model too."
 )
@@ -91,8 +97,12 @@ _shared_options = stacked(
     help="damped: the dampings of the trade-off curve.  [default: 0.01 to 100 times --damping]",
 )
 @click.option("--weights", type=values.NUMBERS, help="damped: one a layer; a larger one lets it change more freely.")
-@click.option("--vp-vs", type=values.NUMBERS, help="damped: one ratio, or one a layer.  [default: the model's]")
-@click.option("--density", metavar="brocher|fixed", help="damped: whether density follows Vp.  [default: brocher]")
+@click.option(
+    "--vp-vs", type=values.NUMBERS, help="damped, mcmc: one ratio; damped: or one a layer.  [default: the model's]"
+)
+@click.option(
+    "--density", metavar="brocher|fixed", help="damped, mcmc: whether density follows Vp.  [default: brocher]"
+)
 @click.option("--azimuthal", multiple=True, metavar="FILE", help="2ψ terms, to be inverted for G and its fast axis.")
 @click.option(
     "--projection",

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from support import ROOT, figures, hpcdisp, refusal, table
 
+from hpcdisp import open_result
+
 VERSION_1 = ROOT / "tests/data/format_1.h5"
 
 
@@ -124,6 +126,29 @@ def test_and_its_report_has_the_figures_of_its_four_kinds_of_data(tmp_path):
 @pytest.mark.long
 def test_a_file_of_format_version_4_verifies(tmp_path):
     assert "is verified" in hpcdisp("verify", unpacked("format_4.h5.gz", tmp_path), "--sample", 1).stdout
+
+
+def test_a_file_of_format_version_5_opens_whole(tmp_path):
+    path = unpacked("format_5.h5.gz", tmp_path)
+    tables = {
+        "mcmc": "curve model profile fit members iterations interfaces prior nodes noise convergence lab",
+        "unknown_modes": "curve model profile fit",
+        "calibrate": "coverage families",
+        "grid": "profile fit cells interfaces prior lab",
+    }
+    exported = {(stage, name): table(path, name, stage) for stage, names in tables.items() for name in names.split()}
+    assert all(len(column) for columns in exported.values() for column in columns.values())
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 5 and len(file["grid/crust_layer"]) > 8
+        np.testing.assert_array_equal(exported["mcmc", "profile"]["vs_p97.5_km_s"], file["mcmc/vs_percentile"][-1])
+        np.testing.assert_array_equal(open_result(path).chains("mcmc").posterior["vs"], file["mcmc/chain_vs"])
+
+
+@pytest.mark.long
+def test_a_file_of_format_version_5_reports_and_verifies(tmp_path):
+    path = unpacked("format_5.h5.gz", tmp_path)
+    assert {"mcmc_profile", "mcmc_chains"} < figures(path)
+    assert "is verified" in hpcdisp("verify", path, "--sample", 1).stdout
 
 
 def test_a_file_from_a_later_release_is_refused(demo, tmp_path):

@@ -23,7 +23,7 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 def words(rounds, steps):
     Path("curve.csv").write_text(CURVE)
     settings = (f"rounds={rounds}", f"steps={steps}", "target_ess=100000")
-    return ["invert", "curve.csv", "--water", 4, "--seed", 3, *(word for key in settings for word in ("--set", key))]
+    return ["invert", "curve.csv", "--water", 4, "--seed", 3, "--vp-vs", 1.8, *(word for key in settings for word in ("--set", key))]
 
 
 def test_any_number_of_ranks_and_python_give_the_same_bits():
@@ -32,7 +32,7 @@ def test_any_number_of_ranks_and_python_give_the_same_bits():
     hpcdisp(*words(3, 700), "-o", "three.h5", ranks=3)
     assert Path("one.h5").read_bytes() == Path("three.h5").read_bytes()
     with pytest.warns(package.InputWarning, match="have not converged"):
-        result = package.invert_curve("curve.csv", water=4, seed=3, rounds=3, steps=700, target_ess=100_000)
+        result = package.invert_curve("curve.csv", water=4, seed=3, vp_vs=1.8, rounds=3, steps=700, target_ess=100_000)
     assert result.table("profile").equals(package.open_result("one.h5").table("profile"))
 
 

@@ -4,7 +4,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from hpcdisp.common.settings import RISING, TWO, Positive
 from hpcdisp.errors import InputError
@@ -26,6 +26,11 @@ def _profile(most: float, unit: str, given: float | list[list[float]] | None) ->
     if wrong := [value for _, value in pairs if not 1e-4 <= value <= most]:
         raise InputError(f"the value {wrong[0]:g} is out of range, since it must be {unit}")
     return given
+
+
+def _only_value(given: object) -> object:
+    """The command gives a list, since `damped` takes a value for each layer."""
+    return given[0] if isinstance(given, list) and len(given) == 1 else given
 
 
 _NOT_FALLING = AfterValidator(_not_falling)
@@ -60,7 +65,7 @@ class McmcSettings(MethodSettings):
     anisotropy: bool | None = None
     anisotropy_deviation: Annotated[float, Field(ge=1e-4, le=0.2)] = 0.08
     # One Vp/Vs for all the rock. By default it is that of the start, and rises as sediment gets slower.
-    vp_vs: Annotated[float, Field(ge=1.2, le=100)] | None = None
+    vp_vs: Annotated[float, Field(ge=1.2, le=100), BeforeValidator(_only_value)] | None = None
     vp_vs_deviation: Annotated[float, Field(ge=0, le=1)] | None = None
     density: Literal["brocher", "fixed"] = "brocher"
     # Whether a crust has sediment of unknown thickness on top, even if the start has none.
