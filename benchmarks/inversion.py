@@ -57,7 +57,7 @@ def main() -> None:
     problem = DampedProblem(curve, parameterise(START, moho=options["moho"]))
     ours = common.race({"": lambda: solve(problem, curve.velocity, options["damping"], options["iterations"])})[""]
     difference = np.abs(hpcdisp.invert_damped(curve, START, **options).model.vs[1:] - theirs).max()
-    common.header("the demo's inversion", "realisations a second")
+    common.header("the damped inversion", "realisations a second")
     common.row("hpcdisp, as a rank runs it", f"{1 / ours:.0f}")
     common.row("disba and NumPy", f"{1 / peer:.2f}")
     print(f"\nhpcdisp is {peer / ours:.0f} times faster. The two models differ by at most {difference:.4f} km/s.")

@@ -1,4 +1,4 @@
-"""Whole runs of the demo job, start-up and writing included: time and memory against ranks and ensemble size.
+"""Whole runs of east_pacific_rise.toml, start-up and writing included: time and memory against ranks and ensemble size.
 
 python benchmarks/ranks.py [N]       one rank against two, on N realisations
 python benchmarks/ranks.py tasks     10^5 against 10^6 realisations of one iteration each, on two ranks
@@ -26,7 +26,7 @@ main()
 
 
 def run(folder: Path, name: str, ranks: int, realisations: int, iterations: int) -> tuple[float, float, Path]:
-    """Run the demo, and return the seconds, the largest rank's memory in MB, and the result's path."""
+    """Run the job, and return the seconds, the largest rank's memory in MB, and the result's path."""
     job = (common.INPUTS / "east_pacific_rise.toml").read_text()
     job = job.replace("realisations = 100", f"realisations = {realisations}")
     (folder / f"{name}.toml").write_text(job.replace("iterations = 30", f"iterations = {iterations}"))

@@ -38,7 +38,7 @@ def prem():
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """The result of the demo job on two ranks."""
+    """The result of east_pacific_rise.toml on two ranks."""
     path = tmp_path_factory.mktemp("demo") / "demo.h5"
     hpcdisp("run", DEMO, "-o", path, ranks=2)
     return path
