@@ -11,6 +11,8 @@ from hpcdisp.invert.fit_scale import FitScale
 POOR_RHAT = 1.1
 # So does a sampler whose predictions differ from the exact ones by more than this share of the noise, in RMS.
 LARGEST_SOLVER_ERROR = 0.3
+# A posterior's central model stands for its samples if it predicts what they do to this share of the noise.
+LARGEST_CENTRAL_ERROR = 0.7
 # No rock of the mantle above this depth, in km, has a Vs outside this range, in km/s.
 PLAUSIBLE_DEPTH, PLAUSIBLE_VS = 200.0, (3.6, 5.1)
 

@@ -183,6 +183,9 @@ def other_data(name):
         true = Model([0.004, 0.01, 0], [0.4, 0.7, 1.2], [0.18, 0.3, 0.55], [1.8, 1.9, 2.1])
         parts = [synthetic(true, (0.03, 0.2, 8), 0.01), synthetic(true, (0.015, 0.05, 8), 0.01, mode=1)]
         return true, [replace(part, mode="unknown") for part in parts], {}, 0.02
+    if name == "a basin that the start lacks":
+        true = Model([0.5, 1.5, 30, 0], [2.5, 3.9, 6, 7.9], [1, 2.2, 3.4, 4.5], [2.1, 2.4, 2.7, 3.3])
+        return true, [synthetic(true, (0.5, 4, 12), 0.01)], {"start": LAND_START}, 4
     if name == "soil on bedrock":
         true = Model([0.01, 0], [0.36, 3.0], [0.18, 1.5], [1.9, 2.3])
         return true, [synthetic(true, (0.02, 0.12, 16), 0.01)], {}, 0.025
@@ -205,6 +208,7 @@ def other_data(name):
         "compliance and admittance",
         "ellipticity and group velocity",
         "metres of soil with unknown modes",
+        "a basin that the start lacks",
         "soil on bedrock",
         "a crust under floating ice",
         "ten thousand data",

@@ -8,35 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcdisp.earth.checks import Floats, Integers, Mask
-from hpcdisp.earth.curve import is_velocity
+from hpcdisp.earth.checks import Floats, Integers
 from hpcdisp.earth.knots import sample
 from hpcdisp.earth.model import is_earth, losses, velocities
 from hpcdisp.earth.scaling import usual_density, usual_vp
 from hpcdisp.invert.chains.compiled import exp, log
 from hpcdisp.invert.chains.settings import McmcSettings
-from hpcdisp.invert.chains.units import TRANSITION_ZONE, Stack
+from hpcdisp.invert.chains.units import Stack
+from hpcdisp.invert.chains.vs_prior import vs_prior
 from hpcdisp.invert.problem import Problem
 
 # These agree with fortran/chains/node_prior.f90.
 FLUID, FIXED, FREE, LAWFUL = range(4)
 VS_MEAN, VS_STD, _, RATIO_STD, _, XI_STD, BASE_VS, BASE_RATIO, BASE_RHO, BASE_XI = range(10)
 
-# The deviation of Vs against Vs in km/s. Slow ground varies far more from place to place than fast rock does.
-_VS_DEVIATION = ((1.0, 2.0, 3.0, 3.6, 4.2), (0.45, 0.33, 0.18, 0.12, 0.1))
-# The most for a model with no Moho: with a given start, and with one that was made from the curve and so is near.
-_GROUND_DEVIATION = (0.38, 0.3)
-# Over bedrock, the deviation is the start's rise within this distance in the logarithm of depth, less the rise that
-# compaction alone gives. It also grows towards the bottom, over these distances from it.
-_NEARBY, _COMPACTION, _UNSEEN_DEVIATION = 0.9, 0.55, ((-1.8, -0.3), (0.2, 0.5))
-# It has a limit, and keeps the Vs at two deviations below that of any rock, in km/s.
-_WIDEST, _FASTEST_ROCK = 0.8, 5.0
-# A start that was made from the curve may put any Vs in rock that the data hardly see. The prior's median is at most
-# this Vs in km/s, or this multiple of the fastest datum, and its deviation at least the last figure.
-_USUAL_ROCK, _OVER_THE_DATA, _LEAST_FROM_CURVE = 3.4, 1.1, 0.16
-# The mean rises by this share of what that adds to the deviation, since bedrock is never the slower.
-_LIFT = 1.0
-_MANTLE_DEVIATION, _ICE_DEVIATION, _FIRN_DEVIATION, _SLOWEST_ICE = 0.06, 0.04, 0.25, 1.6
 # The deviation of Vp/Vs above its floor, against Vs. Soil on land may be dry or full of water, if no model says which.
 _RATIO_DEVIATION = ((0.5, 2.0, 3.0), (0.35, 0.3, 0.2))
 _MANTLE_RATIO_DEVIATION, _SOIL_RATIO_DEVIATION = 0.12, ((0.5, 1.5), (1.0, 0.0))
@@ -60,6 +45,8 @@ class CellValues:
     laws: Floats
     # The floor of Vp/Vs.
     least_ratio: float
+    # Whether the prior of Vs follows the curve where the starting model is far from it.
+    overrules_start: bool
 
     @classmethod
     def of(cls, problem: Problem, settings: McmcSettings, stack: Stack, frees_anisotropy: bool) -> "CellValues":
@@ -83,11 +70,10 @@ class CellValues:
         laws = _laws(settings, least)
         by_law = np.array([np.interp(log(vs), laws[0], law) for law in laws[1:]]) * (nature == LAWFUL)[:, None]
         excess = log(np.where(solid[:, None], np.maximum(ratio - least, 1e-3), vpv)) - by_law[0]
-        mean, trend = _mean_and_trend(problem, settings, stack, names, depths, log(vs))
+        mean, deviation, trend, overrules_start = vs_prior(problem, settings, stack, names, depths, log(vs))
         median = exp(mean)
-        deviation, lift = _vs_deviation(problem, settings, stack, names, depths, median)
         values = [
-            mean + lift * (settings.prior_vs is None),
+            mean,
             deviation,
             0 * mean,
             _ratio_deviation(problem, settings, stack, names, median, ratio / np.maximum(ratio - least, 1e-3)),
@@ -111,7 +97,7 @@ class CellValues:
                 np.column_stack([at_top[BASE_VS], at_top[BASE_VS] + rise[BASE_VS]])[free].ravel()
             )
             at_top[BASE_VS, free], rise[BASE_VS, free] = ends[::2], ends[1::2] - ends[::2]
-        return cls(nature, at_top, rise, laws, least)
+        return cls(nature, at_top, rise, laws, least, overrules_start)
 
     def middles(self, quantity: int) -> Floats:
         """Return a quantity at the middle of each cell."""
@@ -131,78 +117,6 @@ def _laws(settings: McmcSettings, least: float) -> Floats:
     soft, dense = (np.minimum(exp(_LAW_AT), limit) for limit in (_SOFTEST_ROCK, _DENSEST_CRUST))
     ratio = log(usual_vp(soft) / soft - least) * (settings.vp_vs is None)
     return np.array([_LAW_AT, ratio, log(usual_density(usual_vp(dense))) * (settings.density == "brocher")])
-
-
-def _mean_and_trend(
-    problem: Problem, settings: McmcSettings, stack: Stack, names: np.ndarray, depths: Floats, log_vs: Floats
-) -> tuple[Floats, Floats]:
-    """Return the mean of the nodes' ln Vs, and what is added to them where the model has the start's shape.
-
-    The mantle's mean never decreases with depth, so that no lid or slow zone of the start is handed to the result.
-    """
-    mean = log_vs.copy()
-    mean[names == "mantle"] = _never_falling(log_vs[names == "mantle"].ravel()).reshape(-1, len(_SHARES))
-    if problem.start_is_from_curve:
-        fastest = problem.curve.value[is_velocity(problem.curve.kind)].max(initial=0)
-        mean[names == "ground"] = mean[names == "ground"].clip(
-            None, math.log(max(_USUAL_ROCK, _OVER_THE_DATA * fastest))
-        )
-    if settings.prior_vs is not None:
-        mean = log(_at_depths(settings.prior_vs, depths))
-    if problem.start_is_from_curve:
-        return mean, 0 * mean
-    shaped: Mask = stack.tops >= stack.bottom - 1e-9
-    if is_earth(problem.start):
-        shaped |= (names == "mantle") & (depths.mean(axis=1) > TRANSITION_ZONE)
-    shaped[: np.flatnonzero(names != names[-1]).max(initial=-1) + 2] = False
-    last = np.argmax(shaped) - 1 if shaped.any() else -1
-    trend = np.where(shaped[:, None], log_vs - log_vs[last, -1], 0)
-    mean[shaped] = mean[last, -1]
-    return mean, trend
-
-
-def _never_falling(values: Floats) -> Floats:
-    """Return the least-squares fit that never decreases."""
-    from scipy.optimize import isotonic_regression
-
-    return np.asarray(isotonic_regression(values).x) if len(values) else values
-
-
-def _at_depths(given: float | list[list[float]], depths: Floats) -> Floats:
-    return np.asarray(np.interp(depths, *np.transpose(given if isinstance(given, list) else [[0, given]])))
-
-
-def _vs_deviation(
-    problem: Problem, settings: McmcSettings, stack: Stack, names: np.ndarray, depths: Floats, vs: Floats
-) -> tuple[Floats, Floats]:
-    """Return the deviation of the nodes' ln Vs, and what is added to their mean where bedrock may lie."""
-    lift = np.zeros(vs.shape)
-    if settings.vs_deviation is not None:
-        return _at_depths(settings.vs_deviation, depths), lift
-    deviation = np.interp(vs, *_VS_DEVIATION)
-    deviation[names == "mantle"] = _MANTLE_DEVIATION
-    deviation[names == "ice"] = np.where(vs[names == "ice"] > _SLOWEST_ICE, _ICE_DEVIATION, _FIRN_DEVIATION)
-    if (ground := names == "ground").any():
-        made = problem.start_is_from_curve
-        usual = deviation[ground].clip(_LEAST_FROM_CURVE * made, _GROUND_DEVIATION[made])
-        deviation[ground] = np.maximum(usual, _for_bedrock(stack, depths[ground], log(vs[ground])))
-        lift[ground] = _LIFT * (deviation[ground] - usual)
-    return deviation, lift
-
-
-def _for_bedrock(stack: Stack, depths: Floats, log_vs: Floats) -> Floats:
-    """Return the deviation that lets soft ground give way to much faster rock, at rising depths [cell, share].
-
-    The data hardly tell how fast such rock is, so a smooth start has far too slow a Vs there. It shows where the rock
-    may begin by rising steeply. Rock may also lie unseen towards the bottom.
-    """
-    places, values = np.array([stack.stretched(depth) for depth in depths.ravel()]), log_vs.ravel()
-    is_near = np.abs(places[:, None] - places) <= _NEARBY
-    rise = np.where(is_near, values, -np.inf).max(axis=1) - np.where(is_near, values, np.inf).min(axis=1)
-    unseen = np.interp(places - stack.stretched(stack.bottom), *_UNSEEN_DEVIATION)
-    wanted = np.maximum(np.maximum.accumulate(rise - _COMPACTION), unseen)
-    room = (math.log(_FASTEST_ROCK) - values) / (2 + _LIFT)
-    return np.asarray(np.minimum(wanted, room).clip(0, _WIDEST).reshape(log_vs.shape))
 
 
 def _ratio_deviation(

@@ -23,10 +23,12 @@ from hpcdisp.invert.ensemble import PERCENTILES
 from hpcdisp.invert.fit_scale import FitScale, with_values
 from hpcdisp.invert.profile import middles
 
-# The number of the profile's layers, and the most data and draws that the change is fitted to.
-_LAYERS, _MOST_DATA, _SOME_DRAWS = 150, 200, 60
+# The number of the profile's layers, and the most data that the change is fitted to.
+_LAYERS, _MOST_DATA = 150, 200
 # The change is correlated from one layer to the next by this much, and is found in at most so many steps.
-_CORRELATION, _ITERATIONS = 0.9, 4
+_CORRELATION, _ITERATIONS = 0.9, 10
+# The steps end once one gains less than this in chi-square, or less than this is left.
+_SMALL_GAIN = 0.2
 # The data hold an interface in place if its posterior is this much narrower than its prior, or this far from it.
 _NARROWER, _FARTHER = 0.7, 0.7
 
@@ -74,17 +76,26 @@ def central_model(draws: Draws, tops: Floats) -> Model:
     prior, curve = ladders.prior, ladders.likelihood.curve
     columns = prior.columns(states, middles(tops) - prior.stack.seafloor)
     median = prior.model_of(np.vstack([np.append(np.diff(moved_tops(draws, tops)), 0), np.median(columns, axis=1)]))
-    predicted = ladders.values(draws.some(_SOME_DRAWS))
-    rows = np.flatnonzero(np.isfinite(predicted).all(axis=0))
+    rows = np.flatnonzero(np.isfinite(draws.predicted))
     if not (len(rows) and ladders.settings.likelihood):
         return median
     rows = rows[evenly_spread(range(len(rows)), _MOST_DATA)]
-    noise = np.median(draws.noise_scale, axis=0)[ladders.likelihood.set_of_datum]
-    wanted = with_values(take_data(curve, rows), np.median(predicted[:, rows], axis=0).clip(1e-20))
+    wanted = with_values(take_data(curve, rows), draws.predicted[rows].clip(1e-20))
     vs = voigt_and_xi(columns[AS_VELOCITIES])[0]
     centre, band = voigt_and_xi(velocities(median))[0], np.percentile(vs, PERCENTILES, axis=0)
     band = log(np.divide(band, centre, out=np.ones(band.shape), where=(centre > 0) & (band > 0)))
-    return _fitted(median, replace(wanted, error=wanted.error * noise[rows]), band, ladders.settings.increasing)
+    return _fitted(
+        median, replace(wanted, error=wanted.error * draws.datum_scale[rows]), band, ladders.settings.increasing
+    )
+
+
+def central_error(draws: Draws, predicted: Floats) -> float:
+    """Return the RMS difference, over the noise, of a model's predictions from the median of the draws'."""
+    likelihood = draws.ladders.likelihood
+    shares = (likelihood.fitted(predicted) - likelihood.fitted(draws.predicted)) / (
+        likelihood.error * draws.datum_scale
+    )
+    return float(np.sqrt(np.mean(np.nan_to_num(shares) ** 2))) * draws.ladders.settings.likelihood
 
 
 def _fitted(median: Model, wanted: Curve, band: Floats, increasing: bool) -> Model:
@@ -93,15 +104,18 @@ def _fitted(median: Model, wanted: Curve, band: Floats, increasing: bool) -> Mod
     root = np.tril(np.cumprod(np.where(lags > 0, _CORRELATION, 1))[np.abs(lags[:, None] - lags)])
     root[:, 1:] *= np.sqrt(1 - _CORRELATION**2)
     root *= (band[3] - band[1])[:, None] / 2
-    best, least, change = median, np.inf, np.zeros(len(median))
+    best, least, change, kept = median, np.inf, np.zeros(len(median)), np.zeros(len(median))
     with suppress(InputError):
         for _ in range(_ITERATIONS):
             model = _scaled(median, exp(change), increasing)
             found = solver.predict(model, kernels=True)
             residual = scale.residual(wanted.value, found.values, model.vs[-1])
             if not (squares := float((residual**2).sum())) < least:
+                change = (change + 2 * kept) / 3
+                continue
+            best, least, kept, gain = model, squares, change, least - squares
+            if min(gain, squares) < _SMALL_GAIN:
                 break
-            best, least = model, squares
             slopes = found.at_data((found.kernels[1:5] * velocities(model)[:4, None]).sum(axis=0))
             slopes = product(slopes / scale.error_at(found.values)[:, None], root)
             inverse = cholesky(product(slopes.T, slopes) + np.eye(len(root)))[1]

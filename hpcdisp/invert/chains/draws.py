@@ -19,6 +19,8 @@ from hpcdisp.invert.profile import middles
 _WARM_UP, _MOST_DRAWS = 0.25, 6000
 # A jump of ln Vs that is smaller than this is not counted as an interface.
 LEAST_JUMP = 0.02
+# The number of draws whose predictions give the median one.
+_PREDICTED = 101
 
 
 class Convergence(NamedTuple):
@@ -86,6 +88,20 @@ class Draws:
     def noise_scale(self) -> Floats:
         """The factor on the errors as [draw, data set]."""
         return self.pooled[:, self.ladders.prior.state_size : -1 : 2]
+
+    @cached_property
+    def datum_scale(self) -> Floats:
+        """The median factor on each datum's error."""
+        return np.asarray(np.median(self.noise_scale, axis=0)[self.ladders.likelihood.set_of_datum])
+
+    @cached_property
+    def predicted(self) -> Floats:
+        """The median prediction of some draws for each datum, which is NaN if most of them do not trap its mode."""
+        values = np.sort(self.ladders.values(self.some(_PREDICTED)), axis=0)
+        trapped = np.isfinite(values).sum(axis=0)
+        return np.where(
+            2 * trapped > len(values), values[trapped // 2 % len(values), np.arange(values.shape[1])], np.nan
+        )
 
     @property
     def noise_octaves(self) -> Floats:

@@ -11,9 +11,10 @@ from hpcdisp.invert.chains.tables import pooled
 from hpcdisp.invert.ensemble import Ensemble
 from hpcdisp.invert.profile import middles
 
-# A noise scale this near to the top of its range is held by it. A posterior is at the end of the range of the number of
-# nodes, or beyond the 95 % band of the prior, if it has more than these shares there.
-_NEAR_THE_LIMIT, _AT_THE_MOST_NODES, _BEYOND_THE_PRIOR = 0.8, 0.2, 0.25
+# A noise scale this near to the top of its range, or this large, may stand for something that the prior cannot express.
+_NEAR_THE_LIMIT, _HUGE_SCALE = 0.8, 8.0
+# A posterior is at the most nodes, or beyond the 95 % band of the prior, if it has more than these shares there.
+_AT_THE_MOST_NODES, _BEYOND_THE_PRIOR = 0.2, 0.25
 
 
 def describe_prior(prior: NodePrior, likelihood: Likelihood) -> list[str]:
@@ -34,6 +35,8 @@ def describe_prior(prior: NodePrior, likelihood: Likelihood) -> list[str]:
             speeds.append(f"{_range(median, '.3g')} km/s ± {_range(spread, '.0f')} % in the {unit.name}")
     limits = " and always within {:g} to {:g} km/s".format(*settings.vs_range) if settings.vs_range else ""
     lines.append(f"prior of Vs (log-normal): {'; '.join(speeds)}{limits}")
+    if values.overrules_start:
+        lines.append("the starting model is far from the data, so that prior follows the curve where the two disagree")
     if sizes := [
         f"{shift.unit.name} {_length(shift.unit.foot - shift.unit.top)},"
         f" within a factor of {np.exp(shift.deviation):.3g}"
@@ -104,10 +107,16 @@ def remarks(ensemble: Ensemble) -> list[str]:
             " which may shift the band"
         )
     low, high = ensemble["noise_scale_range"]
-    if low < high and (held := np.median(pooled(ensemble, "noise_scale"), axis=0) > _NEAR_THE_LIMIT * high).any():
+    scales = np.median(pooled(ensemble, "noise_scale"), axis=0)
+    if low < high and (far := (scales > _NEAR_THE_LIMIT * high) | (scales > _HUGE_SCALE * max(low, 1))).any():
         found.append(
-            f"no model comes near to the data of {'; '.join(ensemble['data_set'][held])}, whose noise is at the end of"
-            " its range (`noise_scale`); check their wave, mode and kind, their errors, and the water"
+            f"no model comes near to the data of {'; '.join(ensemble['data_set'][far])}; unless their errors are far"
+            " too small, the band may be wrong, so check their wave, mode and kind, the water, and the starting model"
+        )
+    if ensemble["central_error"] > diagnostics.LARGEST_CENTRAL_ERROR:
+        found.append(
+            "the samples differ so much that their median does not fit the data as they do; the table `fit` has the"
+            " median of their predictions, and further modelling should use the members"
         )
     allowed = np.flatnonzero(ensemble["node_count_prior"])
     at_most = (pooled(ensemble, "nodes") == allowed[-1]).mean() - ensemble["node_count_prior"][allowed[-1]]

@@ -17,6 +17,9 @@ BEST = (
     Variable("rhat", (), "1", "the largest rank-normalised R-hat of any monitored quantity"),
     Variable("ess", (), "1", "the least bulk or tail effective sample size of any of them"),
     Variable("converged", (), "", "1 if both have reached their targets", "i1"),
+    Variable(
+        "central_error", (), "1", "RMS difference of the final model's predictions from the draws', over the noise"
+    ),
     Variable("steps", (), "", "steps that the coldest chain of each ladder has taken", "i8"),
     Variable(
         "solver_error", (), "1", "RMS difference of the sampler's predictions from the exact ones, over the noise"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,14 @@ from hpcdisp.earth.model import Model
 from hpcdisp.forward.curve_solver import CurveSolver
 from hpcdisp.invert.background import Reference, SmoothBackground
 from hpcdisp.invert.chains import exact_check, statements, variables
-from hpcdisp.invert.chains.central_model import central_model, model_tops, moved_tops, prior_model, profile_tops
+from hpcdisp.invert.chains.central_model import (
+    central_error,
+    central_model,
+    model_tops,
+    moved_tops,
+    prior_model,
+    profile_tops,
+)
 from hpcdisp.invert.chains.draws import monitored_labels, voigt_and_xi
 from hpcdisp.invert.chains.ladders import DRAWS, STEPS_A_SWEEP, Ladders
 from hpcdisp.invert.chains.likelihood import Likelihood
@@ -21,8 +28,9 @@ from hpcdisp.invert.chains.prior import VS, NodePrior
 from hpcdisp.invert.chains.progress import Progress
 from hpcdisp.invert.chains.settings import McmcCellSettings, McmcSettings
 from hpcdisp.invert.chains.tables import TABLES
+from hpcdisp.invert.diagnostics import LARGEST_CENTRAL_ERROR
 from hpcdisp.invert.ensemble import PERCENTILES, Ensemble
-from hpcdisp.invert.method import Method, Part, Record
+from hpcdisp.invert.method import Method, Part, Randomness, Record
 from hpcdisp.invert.objective import traps_nothing
 from hpcdisp.invert.parameterisations.layers import moho_depth
 from hpcdisp.invert.profile import middles, profile_values
@@ -91,6 +99,11 @@ class TransdimensionalMcmc(Method[McmcSettings]):
         self.prior.check()
         if self.problem.site is None and np.isnan(self._start_predicted).all():
             raise traps_nothing(self.problem.start)
+
+    def with_data(self, values: Floats, randomness: Randomness) -> Self:
+        other = super().with_data(values, randomness)
+        other.prior = self.prior
+        return other
 
     # The rounds.
 
@@ -161,10 +174,10 @@ class TransdimensionalMcmc(Method[McmcSettings]):
         vs, xi = voigt_and_xi(prior.profiles(draws.pooled, self.depths))
         prior_vs = voigt_and_xi(prior.profiles(self.ladders.prior_draws(_PRIOR_DRAWS), self.depths))[0]
         predicted = CurveSolver(likelihood.curve).predict(exact_check.with_deep_earth(model, prior.start)).values
-        both, start = (
-            np.array([self._start_predicted, predicted]),
-            profile_values(prior.start, "voigt", middles(self.tops)),
-        )
+        if (error := central_error(draws, predicted)) > LARGEST_CENTRAL_ERROR:
+            predicted = draws.predicted
+        both = np.array([self._start_predicted, predicted])
+        start = profile_values(prior.start, "voigt", middles(self.tops))
         record: Record = {
             **profile_values(model, "voigt", middles(tops)),
             "depth": tops,
@@ -181,7 +194,8 @@ class TransdimensionalMcmc(Method[McmcSettings]):
             "prior_vs_percentile": np.percentile(prior_vs, PERCENTILES, axis=0),
             "interface_probability": draws.interface_probability(self.tops - prior.stack.seafloor),
             "anisotropy_probability": (xi != 1).mean(axis=0),
-            "noise_scale": np.median(draws.noise_scale, axis=0)[likelihood.set_of_datum],
+            "noise_scale": draws.datum_scale,
+            "central_error": error,
             "fitted_moho": np.median(moho),
             "moho_posterior": moho.std(ddof=1),
             "rhat": draws.convergence.rhat.max(),
