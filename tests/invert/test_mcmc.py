@@ -86,7 +86,8 @@ def test_the_central_model_predicts_the_fit_and_lies_in_the_band(on_land):
 def test_an_isotropic_earth_gives_no_anisotropy(on_land):
     _, result, _ = on_land
     assert between(result.table("interfaces"), 3, 80).anisotropy_probability.max() < 0.45
-    assert (between(result.table("profile"), 3, 80).xi == 1).all()
+    profile = between(result.table("profile"), 3, 80)
+    assert (profile.xi == 1).all() and (profile["xi_p2.5"] <= 1).all() and (profile["xi_p97.5"] >= 1).all()
 
 
 def test_a_uniform_mantle_gives_no_lab(on_land):
@@ -98,6 +99,11 @@ def test_a_uniform_mantle_gives_no_lab(on_land):
 def test_the_foot_of_a_lid_gives_one():
     lab = invert(synthetic(OCEAN, (12, 150, 20), 0.003), OCEAN_START)[0].table("lab").iloc[0]
     assert abs(lab.lab_mid_km - 69.4) < min(2 * lab.lab_mid_std_km, 25)
+
+
+def test_a_start_that_traps_no_love_wave_is_taken():
+    result, _ = invert(synthetic(LAND, (5, 40, 8), 0.01, wave="love"), Model([0], [6.5], [3.7], [2.9]), steps=700)
+    assert result.dataset().misfit[-1] < 1.3 and "follows the curve" in str(result)
 
 
 def test_the_prior_is_stated_and_a_short_run_says_that_it_has_not_converged(on_land):
@@ -280,6 +286,7 @@ def test_data_that_the_prior_does_not_suit_give_a_warning():
         ({"prior_vs": [[20, 4], [0, 3]]}, "must not decrease"),
         ({"vs_deviation": [[0, 10]]}, "0.1 for 10 %"),
         ({"vs_range": [0.1, 0.2]}, "far from the prior"),
+        ({"vp_vs": 100}, "would give this ground"),
         ({"bottom": 2}, "below the water"),
         ({"fixed": [[0, 5000]]}, "everything is fixed"),
         ({"fixed": [[depth, depth + 0.5] for depth in range(10, 70)]}, "too many pieces"),

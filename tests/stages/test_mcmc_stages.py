@@ -23,7 +23,17 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 def words(rounds, steps):
     Path("curve.csv").write_text(CURVE)
     settings = (f"rounds={rounds}", f"steps={steps}", "target_ess=100000")
-    return ["invert", "curve.csv", "--water", 4, "--seed", 3, "--vp-vs", 1.8, *(word for key in settings for word in ("--set", key))]
+    return [
+        "invert",
+        "curve.csv",
+        "--water",
+        4,
+        "--seed",
+        3,
+        "--vp-vs",
+        1.8,
+        *(word for key in settings for word in ("--set", key)),
+    ]
 
 
 def test_any_number_of_ranks_and_python_give_the_same_bits():

@@ -25,6 +25,8 @@ VS_MEAN, VS_STD, _, RATIO_STD, _, XI_STD, BASE_VS, BASE_RATIO, BASE_RHO, BASE_XI
 # The deviation of Vp/Vs above its floor, against Vs. Soil on land may be dry or full of water, if no model says which.
 _RATIO_DEVIATION = ((0.5, 2.0, 3.0), (0.35, 0.3, 0.2))
 _MANTLE_RATIO_DEVIATION, _SOIL_RATIO_DEVIATION = 0.12, ((0.5, 1.5), (1.0, 0.0))
+# Layering and mica make ξ vary this many times as much in the crust as in the mantle.
+CRUSTAL_ANISOTROPY = 1.75
 # The Vs in km/s of sediment that the starting model lacks, on land and under water.
 _ADDED_VS = (1.6, 0.5)
 # Below this depth in km, and below the deepest node, the Earth's mantle is that of the starting model.
@@ -78,7 +80,7 @@ class CellValues:
             0 * mean,
             _ratio_deviation(problem, settings, stack, names, median, ratio / np.maximum(ratio - least, 1e-3)),
             0 * mean,
-            0 * mean + settings.anisotropy_deviation,
+            0 * mean + settings.anisotropy_deviation * np.where(names == "mantle", 1, CRUSTAL_ANISOTROPY)[:, None],
             np.where(free[:, None], trend, log(vs)),
             excess,
             log(rho) - by_law[1],

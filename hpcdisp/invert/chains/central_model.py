@@ -75,14 +75,18 @@ def central_model(draws: Draws, tops: Floats) -> Model:
     ladders, states = draws.ladders, draws.some(1000)
     prior, curve = ladders.prior, ladders.likelihood.curve
     columns = prior.columns(states, middles(tops) - prior.stack.seafloor)
-    median = prior.model_of(np.vstack([np.append(np.diff(moved_tops(draws, tops)), 0), np.median(columns, axis=1)]))
+    (vs, xi), middle = voigt_and_xi(columns[AS_VELOCITIES]), np.median(columns, axis=1)
+    # The median of ξ is exactly 1 where most draws are isotropic, which those of Vsv and Vsh would not give.
+    centre, xi = np.median(vs, axis=0), np.median(xi, axis=0)
+    vsv = centre * np.sqrt(3 / (2 + xi))
+    middle[AS_VELOCITIES[2:4]] = vsv, vsv * np.sqrt(xi)
+    median = prior.model_of(np.vstack([np.append(np.diff(moved_tops(draws, tops)), 0), middle]))
     rows = np.flatnonzero(np.isfinite(draws.predicted))
     if not (len(rows) and ladders.settings.likelihood):
         return median
     rows = rows[evenly_spread(range(len(rows)), _MOST_DATA)]
     wanted = with_values(take_data(curve, rows), draws.predicted[rows].clip(1e-20))
-    vs = voigt_and_xi(columns[AS_VELOCITIES])[0]
-    centre, band = voigt_and_xi(velocities(median))[0], np.percentile(vs, PERCENTILES, axis=0)
+    band = np.percentile(vs, PERCENTILES, axis=0)
     band = log(np.divide(band, centre, out=np.ones(band.shape), where=(centre > 0) & (band > 0)))
     return _fitted(
         median, replace(wanted, error=wanted.error * draws.datum_scale[rows]), band, ladders.settings.increasing

@@ -188,6 +188,8 @@ class NodePrior:
             raise SettingError(
                 "vs_range", f"vs_range is far from the prior's Vs of {place}; widen it, or set `prior_vs`"
             )
+        if (self.settings.vp_vs or 0) * exp(mean + 3 * std).max() > FASTEST:
+            raise SettingError("vp_vs", f"vp_vs would give this ground a Vp of up to {FASTEST:g} km/s or more")
         rising = np.arange(*self.node_span) >= self._rising_from
         if (np.maximum.accumulate((mean - 3 * std)[rising]) > (mean + 3 * std)[rising]).any():
             raise SettingError("increasing", "the starting model's Vs falls too far with depth for `increasing`")

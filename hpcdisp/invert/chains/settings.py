@@ -34,7 +34,7 @@ def _only_value(given: object) -> object:
 
 
 _NOT_FALLING = AfterValidator(_not_falling)
-_SPEEDS = AfterValidator(partial(_profile, 20, "a velocity in km/s"))
+_SPEEDS = AfterValidator(partial(_profile, 10, "a velocity in km/s"))
 _SHARES = AfterValidator(partial(_profile, 1, "a share, such as 0.1 for 10 %"))
 
 Deviation = Annotated[float, Field(ge=0, le=3)]
@@ -63,7 +63,7 @@ class McmcSettings(MethodSettings):
     vs_range: Annotated[list[Positive], TWO, RISING] | None = None
     # By default the radial anisotropy is free if there are both Love and Rayleigh waves.
     anisotropy: bool | None = None
-    anisotropy_deviation: Annotated[float, Field(ge=1e-4, le=0.2)] = 0.08
+    anisotropy_deviation: Annotated[float, Field(ge=1e-4, le=0.1)] = 0.08
     # One Vp/Vs for all the rock. By default it is that of the start, and rises as sediment gets slower.
     vp_vs: Annotated[float, Field(ge=1.2, le=100), BeforeValidator(_only_value)] | None = None
     vp_vs_deviation: Annotated[float, Field(ge=0, le=1)] | None = None

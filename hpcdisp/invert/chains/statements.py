@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcdisp.common.words import counted
 from hpcdisp.invert import diagnostics
-from hpcdisp.invert.chains.cell_values import FREE, RATIO_STD, VS_MEAN, VS_STD
+from hpcdisp.invert.chains.cell_values import CRUSTAL_ANISOTROPY, FREE, RATIO_STD, VS_MEAN, VS_STD
 from hpcdisp.invert.chains.likelihood import Likelihood
 from hpcdisp.invert.chains.prior import ANISOTROPIC, RATIO, NodePrior
 from hpcdisp.invert.chains.tables import pooled
@@ -61,7 +61,10 @@ def _describe_elasticity(prior: NodePrior) -> str:
     if not prior.frees_anisotropy:
         return f"{text}; the anisotropy is that of the start"
     deviation = 100 * prior.settings.anisotropy_deviation
-    return f"{text}; ξ is 1, or with a probability of {ANISOTROPIC:g} it is 1 ± {deviation:g} %"
+    return (
+        f"{text}; ξ is 1, or with a probability of {ANISOTROPIC:g}"
+        f" it is 1 ± {deviation:g} % in the mantle and 1 ± {CRUSTAL_ANISOTROPY * deviation:g} % above"
+    )
 
 
 def summary(ensemble: Ensemble) -> list[str]:

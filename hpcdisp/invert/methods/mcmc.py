@@ -265,4 +265,7 @@ class TransdimensionalMcmc(Method[McmcSettings]):
 
     @cached_property
     def _start_predicted(self) -> Floats:
-        return CurveSolver(self.problem.curve).predict(self.problem.start).values
+        """The start's values, or if that traps no mode those of the middle of the prior, which may follow the curve."""
+        solver = CurveSolver(self.problem.curve)
+        values = solver.predict(self.problem.start).values
+        return solver.predict(self.start).values if np.isnan(values).all() else values

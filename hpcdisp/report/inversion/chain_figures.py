@@ -128,4 +128,4 @@ def _draw_diagnostics(left: Axes, right: Axes, stage: ReportedStage) -> None:
         axes.locator_params(axis="x", nbins=2)
     left.set_yticks(rows, labels[shown], fontsize=6.5)
     left.set(title="(d) R-hat", ylim=(len(shown) - 0.5, -0.5))
-    right.set(title="(e) Effective size", xlim=(0, None))
+    right.set(title="(e) ESS", xlim=(0, None))

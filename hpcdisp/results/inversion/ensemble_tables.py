@@ -76,6 +76,10 @@ def _profile(ensemble: Ensemble, std: dict[str, str]) -> Columns:
     columns |= _take(ensemble, names | {"xi_linear_error": "xi_error", "xi_posterior": "xi_posterior"})
     if "xi" in columns:
         columns["r_percent"] = 200 * (np.sqrt(columns["xi"]) - 1) / (np.sqrt(columns["xi"]) + 1)
+    if "anisotropy_probability" in ensemble and "xi_percentile" in ensemble:
+        # ξ is 1 in many of these members, so its standard deviation does not give its band.
+        percentiles = zip(ensemble["percentile"], np.moveaxis(ensemble["xi_percentile"], -2, 0), strict=True)
+        columns |= {f"xi_p{percentile:g}": values for percentile, values in percentiles}
     if "gc" in ensemble:
         gc, gs, error, posterior = (ensemble[name] for name in ("gc", "gs", std["g"], "g_posterior"))
         strength, axis = strength_and_axis(gc, gs)
