@@ -12,6 +12,7 @@ from hpcdisp.earth.model import (
     Model,
     body_mass,
     core_table,
+    is_anisotropic,
     is_dispersive,
     layer_table,
     losses,
@@ -20,7 +21,7 @@ from hpcdisp.earth.model import (
     velocities,
 )
 from hpcdisp.earth.whole_earth import added_core
-from hpcdisp.errors import InputError
+from hpcdisp.errors import InputError, RowError
 from hpcdisp.forward import core
 from hpcdisp.forward.both_solvers import for_all_rows, refuse_low_q, require_water
 from hpcdisp.forward.flattening import Flattening
@@ -34,6 +35,8 @@ _KINDS = ("phase", "group", "ellipticity", "admittance")
 _UNIT_MASS = 4e12 * math.pi
 # A mode that is fainter than this at the surface cannot be scaled to 1 there, and keeps about 1 at its peak.
 _FAINTEST = 1e-250
+# The least resistance of an anisotropic solid to stretching, as a share of its rigidity.
+_LEAST_STABILITY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +157,8 @@ def _modes(
 
 def _arguments(model: Model, earth: str) -> tuple[Floats, Floats]:
     """Return the model's table and its body, as fortran/bindings/element_entry_points.f90 takes them."""
+    if is_anisotropic(model):
+        _check_stability(model)
     if earth != "spherical":
         return layer_table(model), np.array([model.gradients, 0, model.reference_period or 0, -1, 0, 0, 0, 0], float)
     # A model cannot change, so what is derived from it is kept with it.
@@ -161,6 +166,20 @@ def _arguments(model: Model, earth: str) -> tuple[Floats, Floats]:
         vars(model)["_sphere"] = _sphere(model)
     sphere: tuple[Floats, Floats] = vars(model)["_sphere"]
     return sphere
+
+
+def _check_stability(model: Model) -> None:
+    """Refuse a solid that is all but unstable. One of its waves has almost no speed, so no mesh is fine enough."""
+    vpv, vph, vsv, _, eta, _ = velocities(model)
+    stretching, shear = vph * vpv, vsv**2
+    # This is (AC - F²) / (4 L √(AC)) times L over the density. It is over L / 4 in any isotropic solid.
+    margin = (stretching**2 - (eta * (vph**2 - 2 * shear)) ** 2) / (4 * stretching)
+    if (unstable := (margin < _LEAST_STABILITY * shear) & (shear > 0)).any():
+        raise RowError(
+            "knot" if model.gradients else "layer",
+            int(unstable.argmax()),
+            "the anisotropy is at the very edge of what is stable",
+        )
 
 
 def _sphere(model: Model) -> tuple[Floats, Floats]:

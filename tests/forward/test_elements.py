@@ -220,3 +220,11 @@ def test_velocities_are_smooth_in_the_model(prem):
     found = [elements.solve(model, np.geomspace(10, 300, 12), "rayleigh", 0, "spherical") for model in models]
     for values in ([modes.phase for modes in found], [modes.group for modes in found]):
         assert np.median(np.abs(np.diff(values, 4, axis=0))) < 1e-10
+
+
+def test_a_solid_at_the_edge_of_stability_is_refused_at_once():
+    vpv, vph, vsv = 7.0, 4.1, 1.3
+    eta = (1 - 1e-9) * vpv * vph / (vph**2 - 2 * vsv**2)
+    columns = {"vph": [vph, 8], "vsh": [0.01, 4.5], "eta": [eta, 1]}
+    with pytest.raises(InputError, match="edge of what is stable"):
+        dispersion(Model([2, 0], [vpv, 8], [vsv, 4.5], [2.2, 3.3], earth="spherical", **columns), [3.0])
