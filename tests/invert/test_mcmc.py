@@ -120,7 +120,7 @@ def test_a_run_ends_once_it_has_converged_by_arviz_s_own_measure():
     with warnings.catch_warnings(action="error", category=InputWarning):
         result = hpcdisp.invert_curve(synthetic(OCEAN, (15, 120, 8), 0.005), OCEAN_START, "mcmc", seed=2)
     found = result.dataset()
-    assert found.converged == 1 and found.steps < 40 * 7000
+    assert found.converged == 1 and found.steps < 60 * 7000
     chains = arviz.convert_to_dataset(found.chain_vs.values[..., found.depth.values > 15].astype(float))
     assert arviz.rhat(chains).x.max() < 1.015 and arviz.ess(chains).x.min() > 400
 

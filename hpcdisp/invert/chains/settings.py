@@ -88,7 +88,7 @@ class McmcSettings(MethodSettings):
     temperatures: Annotated[int, Field(ge=1, le=64)] = 3
     # The steps that the coldest chain takes in a round, after which it is saved, and the most rounds.
     steps: Annotated[int, Field(ge=700, le=10**9)] = 7000
-    rounds: Annotated[int, Field(ge=2, le=1000)] = 40
+    rounds: Annotated[int, Field(ge=2, le=1000)] = 60
     # The run ends once every R-hat is at most the first, and every effective sample size at least the second.
     target_rhat: Annotated[float, Field(gt=1, le=2)] = 1.01
     target_ess: Annotated[int, Field(ge=10, le=1_000_000)] = 400
