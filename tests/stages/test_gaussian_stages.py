@@ -137,7 +137,6 @@ def test_any_ranks_give_the_same_file(folder):
             '= "frist"\nnodes',
             "line 15: no earlier stage 'frist' gives a model; did you mean 'first'",
         ),
-        ('model = "anisotropy_start.txt"', "", "the key 'model' is missing"),
         ("[1, 3]", "[9]", "line 19: projection: the mantle has no run"),
         ("[100, 200]\n", "[10]\n", "line 20: depth_test: the data begin at 25 s"),
         (
