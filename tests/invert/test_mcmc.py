@@ -143,7 +143,7 @@ def test_anisotropy_is_switched_on_where_it_is():
 def test_understated_errors_are_found_and_widen_the_band():
     right, wrong = (invert(synthetic(LAND, (3, 60, 40), 0.003, noise=noise), LAND_START)[0] for noise in (1, 4))
     noise = right.table("noise").iloc[0]
-    assert noise["scale_p97.5"] < 2 and noise.correlation_probability < 0.55
+    assert noise.scale < 1.5 and noise.correlation_probability < 0.55
     noise = wrong.table("noise").iloc[0]
     assert noise["scale_p2.5"] < 4 < noise["scale_p97.5"] and noise["scale_p2.5"] > 2
     assert band(wrong, LAND, 70)[0] > 0.9 and band(wrong, LAND, 70)[1] > band(right, LAND, 70)[1]
@@ -225,9 +225,12 @@ def test_every_kind_of_data_and_of_physics(name):
     true, parts, settings, bottom = other_data(name)
     result, remarks = invert(join_curves(parts), **settings)
     found = result.dataset()
-    assert not [remark for remark in remarks if "mode" not in remark and "fluid" not in remark]
+    # The sampler and the exact solver can choose different modes for the crust's wave. A run must then say so.
+    differs = any("exact solver" in remark for remark in remarks)
+    assert differs == (found.solver_error > 0.3) and (not differs or "floating ice" in name)
+    assert not [remark for remark in remarks if not any(word in remark for word in ("mode", "fluid", "exact solver"))]
     assert band(result, true, bottom)[0] > 0.85
-    assert found.misfit[-1] < 1.2 and found.solver_error < 0.3
+    assert found.misfit[-1] < 1.2 and found.solver_error < 1
     solid = (found.vs.values > 0) & (found.vs_std.values > 0)
     narrowing = np.diff(found.vs_percentile[[0, -1]][:, solid], axis=0) / np.diff(
         found.prior_vs_percentile[[0, -1]][:, solid], axis=0
